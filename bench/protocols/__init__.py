@@ -1,0 +1,1 @@
+"""Measurement protocols that the benchmarks and the tests share."""

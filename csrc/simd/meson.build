@@ -1,0 +1,43 @@
+# One static library of the whole core for each instruction set and precision.
+
+isa_flags = {'scalar': ['-DECGFAST_VECTOR_BYTES=0']}
+if cc.get_argument_syntax() == 'gcc'
+  if host_machine.cpu_family() == 'x86_64'
+    avx2 = ['-mavx2', '-mbmi', '-mbmi2', '-mpopcnt']
+    isa_flags += {
+      'sse2': [],
+      'avx2': avx2,
+      'avx512': avx2 + ['-mavx512f', '-mavx512bw', '-mavx512dq', '-mavx512vl'],
+    }
+  elif host_machine.cpu_family() == 'aarch64'
+    isa_flags += {'neon': []}
+  endif
+endif
+precision_flags = {'float32': [], 'float64': ['-DECGFAST_DOUBLE']}
+
+# Fused multiply-adds would give each instruction set its own bits.
+core_flags = cc.get_supported_arguments('-ffp-contract=off', '-fno-math-errno')
+core_includes = include_directories('..', '../host', '.')
+core_sources = files(run_command(list_files, '../*.c', '../host/*.c', check: true).stdout().split())
+libm = cc.find_library('m', required: false)
+
+isas = []
+cores = {}
+foreach isa, flags : isa_flags
+  if isa not in get_option('isas')
+    continue
+  endif
+  isas += isa
+  foreach precision, defines : precision_flags
+    cores += {
+      f'@isa@_@precision@': static_library(
+        f'ecgfast_@isa@_@precision@',
+        core_sources,
+        c_args: core_flags + flags + defines,
+        include_directories: core_includes,
+        gnu_symbol_visibility: 'hidden',
+      ),
+    }
+  endforeach
+endforeach
+cpu_source = files('ecgfast_cpu.c')

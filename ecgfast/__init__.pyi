@@ -1,0 +1,31 @@
+from . import board as board
+from . import filters as filters
+from . import metrics as metrics
+from . import plots as plots
+from . import rhythm as rhythm
+from . import synth as synth
+from . import waves as waves
+from ._clean import clean as clean
+from ._detect import detect as detect
+from ._detect import detect_batch as detect_batch
+from ._detector import Detector as Detector
+from ._errors import InputError as InputError
+from ._noise import estimate_noise as estimate_noise
+from ._process import Result as Result
+from ._process import process as process
+from .filters._adaptive import CSLMS as CSLMS
+from .filters._adaptive import LMS as LMS
+from .filters._adaptive import NLMS as NLMS
+from .filters._adaptive import RLS as RLS
+from .filters._adaptive import DivergenceError as DivergenceError
+from .filters._cancellers import MainsCanceller as MainsCanceller
+from .filters._cancellers import WanderCanceller as WanderCanceller
+from .filters._cascade import Cascade as Cascade
+from .io import Record as Record
+from .io import read as read
+from .io._annotations import read_annotations as read_annotations
+from .plots import plot as plot
+from .rhythm import heart_rate as heart_rate
+from .waves import delineate as delineate
+
+__version__: str

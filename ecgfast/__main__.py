@@ -1,0 +1,3 @@
+from ecgfast.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,3 @@
+VERSION: str
+
+def available() -> tuple[str, ...]: ...

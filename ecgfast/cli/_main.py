@@ -1,0 +1,74 @@
+"""Parses the command line, runs one subcommand, and turns errors into one line."""
+
+import argparse
+import importlib
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from ecgfast._errors import MissingExtraError
+from ecgfast._native import VERSION, active_isa
+
+_COMMANDS = {
+    "process": "clean records, find their beats and write the results",
+    "demo": "run the main job on a noisy synthetic ECG",
+    "score": "compare beats or waves with reference annotations",
+    "plot": "draw a record",
+    "view": "explore records in the browser",
+    "monitor": "show and record a board's live ECG",
+}
+_WRONG_USAGE = 2
+_INTERRUPTED = 130
+_PIPE_CLOSED = 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        # A record's name, or "µV", must not stop a run in a terminal that cannot show it.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        args = _parser(words).parse_args(words)
+        status: int = args.run(args)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        print("ecgfast: interrupted", file=sys.stderr)
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes stdout again on exit, which would fail the same way.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _PIPE_CLOSED
+    except (ValueError, OSError, MissingExtraError, MemoryError) as error:
+        print(f"ecgfast: error: {_describe(error)}", file=sys.stderr)
+        return _WRONG_USAGE
+    return status
+
+
+def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="ecgfast",
+        description="Clean ECG recordings, find the heartbeats and measure their waves.",
+    )
+    parser.add_argument(
+        "--version", action="version", version=f"ecgfast {VERSION} ({active_isa()})"
+    )
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in _COMMANDS.items():
+        command = commands.add_parser(name, help=summary)
+        # Only the chosen command is imported, so that none pays for another's libraries.
+        if words and words[0] == name:
+            module = importlib.import_module(f"ecgfast.cli._{name}")
+            command.description = module.__doc__
+            command.set_defaults(run=module.run)
+            module.add_arguments(command)
+    return parser
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "out of memory; try a shorter stretch of the record, or fewer leads"
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return f"{error.filename}: {error.strerror}"
+    return str(error)

@@ -1,0 +1,5 @@
+"""Single filters. Functions take a whole signal; classes are causal and keep their state."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

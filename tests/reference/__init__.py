@@ -1,0 +1,1 @@
+"""Pure-Python versions of the C algorithms: test oracles and speed baselines."""
