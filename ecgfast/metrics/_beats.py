@@ -1,0 +1,128 @@
+"""Detected beats against reference beats."""
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ecgfast._arrays import check_fs
+from ecgfast._errors import InputError
+from ecgfast.metrics._match import match
+
+if TYPE_CHECKING:
+    from ecgfast.io._annotations import Annotations
+
+# The WFDB labels that stand for a heartbeat; the others mark rhythms, noise, waves and comments.
+BEAT_SYMBOLS = tuple("NLRBAaJSVrFejnE/fQ?")
+
+
+def _no_beats() -> NDArray[np.int64]:
+    return np.empty(0, np.int64)
+
+
+@dataclass(frozen=True)
+class BeatScore:
+    """Counts of matched (`tp`), false (`fp`) and missed (`fn`) beats.
+
+    The ratios run from 0 to 1, and are NaN when there is nothing to count. `missed` and `false`
+    hold the errors' sample indices. ``a + b`` and ``sum(scores)`` pool the counts of several
+    records; a pooled score has no indices.
+    """
+
+    tp: int = 0
+    fp: int = 0
+    fn: int = 0
+    missed: NDArray[np.int64] = field(default_factory=_no_beats, compare=False, repr=False)
+    false: NDArray[np.int64] = field(default_factory=_no_beats, compare=False, repr=False)
+
+    @property
+    def sensitivity(self) -> float:
+        """Share of the reference beats that were found, TP / (TP + FN)."""
+        return _share(self.tp, self.fn)
+
+    @property
+    def positive_predictivity(self) -> float:
+        """Share of the detections that are beats, TP / (TP + FP)."""
+        return _share(self.tp, self.fp)
+
+    @property
+    def f1(self) -> float:
+        """2 TP / (2 TP + FP + FN)."""
+        return _share(2 * self.tp, self.fp + self.fn)
+
+    @property
+    def accuracy(self) -> float:
+        """TP / (TP + FP + FN)."""
+        return _share(self.tp, self.fp + self.fn)
+
+    def __add__(self, other: "BeatScore") -> "BeatScore":
+        if not isinstance(other, BeatScore):
+            return NotImplemented
+        return BeatScore(self.tp + other.tp, self.fp + other.fp, self.fn + other.fn)
+
+    def __radd__(self, start: int) -> "BeatScore":
+        return self + BeatScore() if start == 0 else NotImplemented
+
+
+def score_beats(
+    reference: ArrayLike,
+    detected: ArrayLike,
+    fs: float,
+    tolerance: float = 0.15,
+    *,
+    exclude: ArrayLike = (),
+    skip: float = 0.0,
+) -> BeatScore:
+    """Match detected beats one to one with reference beats, and count the errors.
+
+    Args:
+        reference: Sample indices of the true beats, in any order.
+        detected: Sample indices of the beats to score.
+        fs: Sampling rate in Hz.
+        tolerance: Largest distance of a match, in seconds.
+        exclude: ``(first, last)`` sample spans whose beats are left out of both lists.
+        skip: Seconds left out at the start; ANSI/AAMI EC57 skips 300.
+    """
+    fs = check_fs(fs)
+    if not (0 <= tolerance < math.inf and 0 <= skip < math.inf):
+        raise InputError(f"tolerance ({tolerance}) and skip ({skip}) must be seconds, 0 or more")
+    spans = np.asarray(exclude).reshape(-1, 2)
+    truth, found = (
+        beats[(beats >= skip * fs) & ~_inside(beats, spans)]
+        for beats in (_sorted_beats(reference, "reference"), _sorted_beats(detected, "detected"))
+    )
+    in_truth, in_found = match(truth, found, tolerance * fs)
+    missed, false = np.delete(truth, in_truth), np.delete(found, in_found)
+    return BeatScore(len(in_truth), len(false), len(missed), missed, false)
+
+
+def reference_beats(annotations: "Annotations") -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The annotated beats, and the spans of ventricular flutter for `score_beats`' `exclude`."""
+    samples = np.asarray(annotations.samples, np.int64)
+    symbols = np.asarray(annotations.symbols, str)
+    starts = samples[symbols == "["]
+    # Flutter that is never closed lasts to the end of the record.
+    ends = np.append(samples[symbols == "]"], np.iinfo(np.int64).max)
+    spans = np.column_stack([starts, ends[np.searchsorted(ends, starts, "right")]])
+    return samples[np.isin(symbols, BEAT_SYMBOLS)], spans
+
+
+def _sorted_beats(beats: ArrayLike, name: str) -> NDArray[np.int64]:
+    array = np.asarray(beats)
+    if array.ndim != 1 or array.dtype.kind not in "iuf" or not np.isfinite(array).all():
+        raise InputError(f"{name} must be a flat list of sample indices, without NaN")
+    if (array < 0).any() or (array % 1).any():
+        raise InputError(f"{name} must hold sample indices from 0 up; for seconds, round(t * fs)")
+    return np.sort(array.astype(np.int64))
+
+
+def _inside(beats: NDArray[np.int64], spans: NDArray[np.int64]) -> NDArray[np.bool_]:
+    opened = np.searchsorted(np.sort(spans[:, 0]), beats, "right")
+    closed = np.searchsorted(np.sort(spans[:, 1]), beats, "left")
+    return opened > closed
+
+
+def _share(right: int, wrong: int) -> float:
+    return right / (right + wrong) if right + wrong else math.nan
