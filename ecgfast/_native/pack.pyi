@@ -1,0 +1,5 @@
+from ecgfast._arrays import Array
+
+def pack(
+    signal: Array, gains: tuple[float, ...], frames: Array
+) -> tuple[list[float], list[int]]: ...

@@ -1,0 +1,250 @@
+"""Writes WFDB records and beat files, without importing wfdb."""
+
+import contextlib
+import functools
+import math
+import os
+import re
+import unicodedata
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecgfast._arrays import Array, as_beats, as_signal, check_fs
+from ecgfast._errors import InputError
+from ecgfast._native import build_of, pack
+from ecgfast.io._write_annotations import decimal, encode_beats
+from ecgfast.io._write_atomic import Staging
+
+_MICROVOLT_STEPS = 1000.0
+# A lead "in mV" with a peak outside this range is mislabelled, and gets steps that suit its size.
+_MILLIVOLT_PEAKS = (0.03, 2e6)
+_NARROW_LIMIT = 2**15 - 1
+_WIDE_STEPS = 1e8  # finer than float32's own steps
+_LARGEST_EXPONENT = 30
+_RESCALED_FRAMES = 1 << 16
+
+
+class _Layout(NamedTuple):
+    """How physical values are stored."""
+
+    gains: tuple[float, ...]
+    bits: int  # also the WFDB format's number
+
+    @property
+    def dtype(self) -> str:
+        return f"<i{self.bits // 8}"
+
+
+class RecordWriter:
+    """Writes `path`.hea and its signal file a piece at a time, in bounded memory.
+
+    The record appears when the `with` block ends, or `close` is called, and not at all after an
+    error. With `staging`, it appears with that group's other files. NaN is stored as a gap.
+    Nothing is clipped: if a piece outgrows the steps in use, what is written is rescaled.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        fs: float,
+        leads: Sequence[str],
+        units: Sequence[str] | str = "mV",
+        *,
+        comments: Sequence[str] = (),
+        staging: Staging | None = None,
+    ) -> None:
+        self._units = [units] * len(leads) if isinstance(units, str) else list(units)
+        if not leads or len(self._units) != len(leads):
+            raise InputError(f"{path}: a record needs at least one lead, and a unit for each")
+        self._fs, self._leads, self._comments = check_fs(fs), leads, comments
+        self._header, self._data = record_files(Path(path))
+        self._peaks = [0.0] * len(leads)
+        self._checksums = [0] * len(leads)
+        self._layout = _layout_for(self._peaks, self._units)
+        self.length = 0
+        self._publishes = staging is None
+        self._staging = staging or Staging()
+        self._file = self._staging.open(self._data)
+
+    def write(self, piece: ArrayLike) -> None:
+        """Append (samples, leads), or (samples,) to a record of one lead."""
+        signal = as_signal(piece, block=True).array
+        signal = signal[:, None] if signal.ndim == 1 else signal
+        if signal.shape[1:] != (len(self._leads),):
+            raise InputError(
+                f"{self._header}: a piece of shape {signal.shape} is not "
+                f"(samples, {len(self._leads)})"
+            )
+        frames, peaks, checksums = _packed(signal, self._layout)
+        self._peaks = list(map(max, self._peaks, peaks))
+        layout = _layout_for(self._peaks, self._units)
+        if layout != self._layout:
+            self._rescale(layout)
+            frames, _, checksums = _packed(signal, layout)
+        self._append(frames, checksums)
+
+    def close(self) -> None:
+        """Finish the record."""
+        if self._file.closed:
+            return
+        try:
+            self._file.close()
+            if not self.length:
+                raise InputError(f"{self._header}: a record needs at least one sample")
+            self._staging.write(self._header, self._header_text().encode())
+            if self._publishes:
+                # An older header must never describe the new samples.
+                self._header.unlink(missing_ok=True)
+                self._staging.publish()
+        except BaseException:
+            self.discard()
+            raise
+
+    def discard(self) -> None:
+        """Give the record up, leaving no file."""
+        with contextlib.suppress(OSError):
+            self._file.close()
+        self._staging.discard()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if kind is None:
+            self.close()
+        else:
+            self.discard()
+
+    def _append(self, frames: Array, checksums: list[int]) -> None:
+        if not len(frames):
+            return
+        if not self.length:
+            self._first: list[int] = frames[0].tolist()
+        self._file.write(frames.data)
+        self._checksums = [a + b for a, b in zip(self._checksums, checksums, strict=True)]
+        self.length += len(frames)
+
+    def _rescale(self, layout: _Layout) -> None:
+        """Store what has been written in `layout`. Peaks only grow, so this is rare."""
+        old, self._layout = self._layout, layout
+        if not self.length:
+            return
+        self._file.close()
+        draft = self._staging.drafts[self._data]
+        count = len(self._leads)
+        self.length, self._checksums = 0, [0] * count
+        try:
+            self._file = self._staging.open(self._data)
+            with draft.open("rb") as written:
+                while chunk := written.read(_RESCALED_FRAMES * count * old.bits // 8):
+                    steps = np.frombuffer(chunk, old.dtype).reshape(-1, count)
+                    values = np.where(steps == -(2 ** (old.bits - 1)), np.nan, steps / old.gains)
+                    frames, _, checksums = _packed(values, layout)
+                    self._append(frames, checksums)
+        finally:
+            draft.unlink()
+
+    def _header_text(self) -> str:
+        gains, bits = self._layout
+        data = self._data.name
+        lines = [f"{self._data.stem} {len(self._leads)} {decimal(self._fs)} {self.length}"]
+        for k, (lead, unit) in enumerate(zip(self._leads, self._units, strict=True)):
+            checksum = (self._checksums[k] + 2**15) % 2**16 - 2**15
+            lines.append(
+                f"{data} {bits} {decimal(gains[k])}(0)/{_unit(unit)} {bits} 0 "
+                f"{self._first[k]} {checksum} 0 {_line(lead) or f'lead {k}'}"
+            )
+        lines += [f"# {_line(comment)}" for comment in self._comments]
+        return "\n".join(lines) + "\n"
+
+
+def write_record(
+    path: str | os.PathLike[str],
+    signal: ArrayLike,
+    fs: float,
+    leads: Sequence[str],
+    units: Sequence[str] | str = "mV",
+) -> None:
+    """Write (samples, leads) as the WFDB record `path`, which has no suffix."""
+    with RecordWriter(path, fs, leads, units) as writer:
+        writer.write(signal)
+
+
+def write_beats(path: str | os.PathLike[str], beats: ArrayLike, fs: float) -> None:
+    """Write beats as the WFDB annotation file `path`, such as ``100.qrs``.
+
+    A path that does not end in ``.qrs`` or ``.atr`` is a record's, and ``.qrs`` is added to it.
+    """
+    target = Path(path) if Path(path).suffix in (".qrs", ".atr") else Path(f"{path}.qrs")
+    content = encode_beats(as_beats(beats), check_fs(fs))
+    with Staging() as staging:
+        staging.write(target, content)
+
+
+def record_files(path: Path) -> tuple[Path, Path]:
+    """The header and the signal file of the record `path`."""
+    return path.with_name(f"{path.name}.hea"), path.with_name(f"{signal_stem(path.name)}.dat")
+
+
+def signal_stem(name: str) -> str:
+    """The name of a record's signal file, less its suffix.
+
+    A header can only name files of ASCII letters, digits, - and _. Any other name is spelled in
+    those, and a checksum keeps "a b" apart from "a.b".
+    """
+    if re.fullmatch(r"[-\w]+", name, re.ASCII):
+        return name
+    spelled = re.sub(r"[^-\w]", "_", _line(name))
+    return f"{spelled[:200]}-{zlib.crc32(os.fsencode(name)):08x}"
+
+
+def _packed(signal: Array, layout: _Layout) -> tuple[Array, list[float], list[int]]:
+    """The stored integers, and each lead's peak and checksum."""
+    single = layout.bits == 16 and signal.dtype == np.float32
+    frames = np.empty(signal.shape, np.int16 if layout.bits == 16 else np.int32)
+    build = build_of(pack, np.float32 if single else np.float64)
+    peaks, checksums = build.pack(signal, layout.gains, frames)
+    return frames.astype(layout.dtype, copy=False), peaks, checksums
+
+
+def _layout_for(peaks: Sequence[float], units: Sequence[str]) -> _Layout:
+    """Steps of 1 µV, in 16 bits if they fit. Without a known size of step that is fine enough,
+    a lead gets 32 bits, so that one huge artefact does not cost the rest its detail."""
+    gains = []
+    narrow = True
+    for peak, unit in zip(peaks, units, strict=True):
+        if unit == "mV" and _MILLIVOLT_PEAKS[0] <= peak <= _MILLIVOLT_PEAKS[1]:
+            gain = _MICROVOLT_STEPS
+        elif unit == "mV" and peak < _MILLIVOLT_PEAKS[0]:
+            gain = _gain_for(peak, _NARROW_LIMIT)
+        else:
+            gain = _gain_for(peak, _WIDE_STEPS)
+        narrow = narrow and unit == "mV" and peak * gain <= _NARROW_LIMIT
+        gains.append(gain)
+    return _Layout(tuple(gains), 16 if narrow else 32)
+
+
+def _gain_for(peak: float, steps: float) -> float:
+    """The largest power of ten at which `peak` is at most `steps`."""
+    if peak == 0:
+        return _MICROVOLT_STEPS
+    exponent = math.floor(math.log10(steps) - math.log10(peak))
+    return float(f"1e{min(exponent, _LARGEST_EXPONENT)}")
+
+
+@functools.lru_cache(maxsize=256)
+def _line(text: str) -> str:
+    """`text` on one line in ASCII, which is all that wfdb reads of a header."""
+    plain = unicodedata.normalize("NFKD", text).replace("μ", "u")
+    return " ".join(re.sub(r"[^ -~]", "", " ".join(plain.split())).split())
+
+
+@functools.lru_cache(maxsize=256)
+def _unit(unit: str) -> str:
+    """A missing unit would be read as mV, so an unknown one is written as "adu"."""
+    return re.sub(r"[^-\w^?%/]", "", _line(unit)) or "adu"
