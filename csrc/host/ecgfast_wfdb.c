@@ -1,0 +1,154 @@
+#include "ecgfast_wfdb.h"
+
+#include <math.h>
+
+/* Samples decoded at a time: every stage's buffer stays in L1. */
+#define TILE ECGFAST_WFDB_MAX_WIDTH
+
+static int16_t signed_bits(int value, int sign_bit) {
+    return (int16_t)((value ^ sign_bit) - sign_bit);
+}
+
+static void unpack_16(const uint8_t *restrict bytes, size_t count, int16_t *restrict out) {
+    for (size_t i = 0; i < count; i++) {
+        out[i] = signed_bits(bytes[2 * i] | bytes[2 * i + 1] << 8, 0x8000);
+    }
+}
+
+/* The middle byte holds both samples' high bits. A last, odd sample has only two bytes. */
+static void unpack_212(const uint8_t *restrict bytes, size_t count, int16_t *restrict out) {
+    for (size_t i = 0; i < count / 2; i++) {
+        const uint8_t *pair = bytes + 3 * i;
+        out[2 * i] = signed_bits(pair[0] | (pair[1] & 0x0F) << 8, 0x800);
+        out[2 * i + 1] = signed_bits(pair[2] | (pair[1] & 0xF0) << 4, 0x800);
+    }
+    if (count % 2) {
+        const uint8_t *last = bytes + 3 * (count / 2);
+        out[count - 1] = signed_bits(last[0] | (last[1] & 0x0F) << 8, 0x800);
+    }
+}
+
+/* Unpacks samples first .. first + count into `room` (count + 1 long); returns where they start. */
+static const int16_t *unpack(int format, const uint8_t *bytes, size_t first, size_t count,
+                             int16_t *room) {
+    if (format == 16) {
+        unpack_16(bytes + 2 * first, count, room);
+        return room;
+    }
+    unpack_212(bytes + 3 * (first / 2), count + first % 2, room);
+    return room + first % 2;
+}
+
+static void pick(const ecgfast_wfdb_layout *layout, const int16_t *restrict samples, size_t frames,
+                 int16_t *restrict out) {
+    const size_t width = layout->width, columns = layout->columns;
+    for (size_t c = 0; c < columns; c++) {
+        const int16_t *slot = samples + layout->slots[c];
+        for (size_t i = 0; i < frames; i++) {
+            out[i * columns + c] = slot[i * width];
+        }
+    }
+}
+
+/* A true division in double: the bits are those of other WFDB readers, or those rounded. */
+static void calibrate(const int16_t *restrict samples, size_t count, int16_t invalid,
+                      const double *restrict baselines, const double *restrict gains,
+                      ecgfast_real *restrict out) {
+    int16_t lowest = 0;
+    for (size_t i = 0; i < count; i++) {
+        out[i] = (ecgfast_real)((samples[i] - baselines[i]) / gains[i]);
+        lowest = samples[i] < lowest ? samples[i] : lowest;
+    }
+    for (size_t i = 0; lowest == invalid && i < count; i++) {
+        if (samples[i] == invalid) {
+            out[i] = (ecgfast_real)NAN;
+        }
+    }
+}
+
+static ecgfast_status check(const ecgfast_wfdb_layout *layout, size_t size, size_t skip,
+                            size_t frames) {
+    if ((layout->format != 16 && layout->format != 212) || layout->width < 1 ||
+        layout->width > TILE || layout->columns < 1 || layout->columns > TILE) {
+        return ECGFAST_BAD_SETTING;
+    }
+    for (size_t c = 0; c < layout->columns; c++) {
+        if (layout->slots[c] >= layout->width) {
+            return ECGFAST_BAD_SETTING;
+        }
+    }
+    const size_t held = layout->format == 16 ? size / 2 : size / 3 * 2 + (size % 3 == 2);
+    return skip <= held && frames <= (held - skip) / layout->width ? ECGFAST_OK : ECGFAST_NO_ROOM;
+}
+
+ecgfast_status ecgfast_wfdb_decode(const ecgfast_wfdb_layout *layout, const uint8_t *bytes,
+                                   size_t size, size_t skip, size_t frames, ecgfast_real *out) {
+    const ecgfast_status status = check(layout, size, skip, frames);
+    if (status != ECGFAST_OK) {
+        return status;
+    }
+    const size_t width = layout->width, columns = layout->columns;
+    const size_t step = TILE / (width > columns ? width : columns);
+    const int16_t invalid = layout->format == 16 ? INT16_MIN : -2048;
+
+    /* Repeating the calibration along a tile makes one flat loop of any number of columns. */
+    double baselines[TILE], gains[TILE];
+    bool whole_frames = columns == width;
+    for (size_t c = 0; c < columns; c++) {
+        whole_frames = whole_frames && layout->slots[c] == c;
+        for (size_t i = 0; i < step; i++) {
+            baselines[i * columns + c] = layout->baselines[c];
+            gains[i * columns + c] = layout->gains[c];
+        }
+    }
+    int16_t room[TILE + 1], picked[TILE];
+    for (size_t done = 0; done < frames; done += step) {
+        const size_t now = frames - done < step ? frames - done : step;
+        const int16_t *samples =
+            unpack(layout->format, bytes, skip + done * width, now * width, room);
+        if (!whole_frames) {
+            pick(layout, samples, now, picked);
+            samples = picked;
+        }
+        calibrate(samples, now * columns, invalid, baselines, gains, out + done * columns);
+    }
+    return ECGFAST_OK;
+}
+
+/* An annotation file is 16-bit words: a 6-bit code over a 10-bit value. Codes below SKIP are
+ * annotations, the value being the samples since the last; the others modify one. */
+enum { SKIP = 59, NOTE = 63 };
+
+static int64_t word_at(const uint8_t *bytes) {
+    return bytes[0] | bytes[1] << 8;
+}
+
+int64_t ecgfast_wfdb_annotations(const uint8_t *bytes, size_t size, ecgfast_wfdb_annotation *out) {
+    int64_t count = 0, sample = 0;
+    for (size_t at = 0; at + 2 <= size;) {
+        const int64_t word = word_at(bytes + at), code = word >> 10;
+        at += 2;
+        if (word == 0) {
+            return count;
+        }
+        if (code < SKIP) {
+            sample += word & 0x3FF;
+            out[count++] = (ecgfast_wfdb_annotation){sample, code, 0, 0};
+        } else if (code == SKIP) {
+            if (size - at < 4) {
+                return -1;
+            }
+            const int64_t interval = word_at(bytes + at) << 16 | word_at(bytes + at + 2);
+            sample += (interval ^ INT64_C(0x80000000)) - INT64_C(0x80000000);
+            at += 4;
+        } else if (code == NOTE) {
+            const size_t length = (size_t)(word & 0xFF);
+            if (count > 0) {
+                out[count - 1].note_start = (int64_t)at;
+                out[count - 1].note_size = (int64_t)length;
+            }
+            at += length + length % 2;
+        }
+    }
+    return -1;
+}

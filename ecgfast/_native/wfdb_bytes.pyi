@@ -1,0 +1,16 @@
+from ecgfast._arrays import FloatArray, IndexArray
+
+MAX_WIDTH: int
+
+def decode(
+    data: bytes,
+    skip: int,
+    storage: int,
+    width: int,
+    columns: list[tuple[int, int, float]],
+    out: FloatArray,
+) -> None:
+    """Fill `out`, a row a frame and a column a (slot, baseline, gain)."""
+
+def annotations(data: bytes, out: IndexArray) -> int:
+    """Fill rows of (sample, code, note start, note size); their number, or -1 if cut short."""

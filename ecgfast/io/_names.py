@@ -1,0 +1,115 @@
+"""What a channel is, going by its name and unit."""
+
+import enum
+import functools
+import re
+
+from ecgfast.io._units import fold, in_seconds, is_foreign, is_unit, per_millivolt
+
+
+class Role(enum.IntEnum):
+    """From the likeliest to be an ECG lead to the least; from `OTHER` on, never one."""
+
+    ECG = 0
+    SIGNAL = 1  # "value", "ch1", or any name in volts
+    FILTERED = 2  # a second view of another column
+    UNKNOWN = 3
+    OTHER = 4
+    BIOPOTENTIAL = 5  # EEG, EOG, EMG
+    COUNTER = 6
+    TIME = 7
+
+
+def _words(whole: str, inside: str = "(?!)") -> re.Pattern[str]:
+    """Finds any of the `whole` words, digits after it allowed, or `inside` anywhere."""
+    return re.compile(rf"(?<![^\W\d])(?:{'|'.join(whole.split())})(?![^\W\d])|{inside}")
+
+
+_ECG = re.compile("ecg|ekg|экг|екг|心电|心電|심전도|[ck]ardiogra")
+_LEAD_WORD = _words(
+    r"leads? ableitung abl derivation derivacion derivacao derivazione afleiding avledning "
+    r"odprowadzenie отведение отв",
+    "导联|導程|誘導|リード|유도",
+)
+_LEAD_NAME = re.compile(
+    r"(?<![^\W_])(?:(?:ml|d|l)?i{1,3}|av[rlf]|m?v[1-9]r?|v[xyz]|mcl[1-6]?|ml[1-6]|d[1-3]"
+    r"|c[cms][1-6]{1,2}|[ea][- ]?[si]|l[al][- ][rl]a)(?![^\W_])|^v$"
+)
+_TIME = _words(
+    r"times? temps tiempo tempo tijd tid czas cas aika zaman время час date datum fecha heure hora "
+    r"clock elapsed millis micros nanos epoch unix utc ts",
+    "timestamp|datetime|zeit|horodat|时间|時間|時刻|시간",
+)
+_COUNTER = _words(
+    r"index idx indice nseq seq sequence counter cnt nr no num number row line id packet frame "
+    r"tick ticks unnamed номер",
+    "#|№|序号|番号",
+)
+_BIOPOTENTIAL = _words(
+    r"eeg eog emg ecog loc roc chin leg fp[12z] fz cz pz oz [cfp][34] f[78] o[12] t[3-8]"
+)
+_OTHER = _words(
+    r"abp art pap cvp icp lap rap n?i?bp aobp uap ppg bvp pulse? hr hrv rr rri ibi bpm rate "
+    r"herzfrequenz spo2 sao2 co2 etco2 o2 sat temp thermistor eda gsr acc[xyz]? gyr mag pzt rip "
+    r"flow airflow thorax thor chest(?!.lead) abdo? snore sound mic pcg scg light lux position "
+    r"status state stat event events flag flags label class trigger trig sync quality sqi "
+    r"contact off lo lod loff beats? peaks? qrs threshold rssi crc checksum gain fs freq "
+    r"frequency notes? comments? age sex",
+    "pleth|resp|press|accel|gyro|magnet|temperat|batt|marker|annot|imped|leads?off",
+)
+_FILTERED = _words("filt", "filter|clean|smooth")
+_SIGNAL = _words(
+    r"raw values? val signals? sig data adc analog voltage volts? amplitude amp ch chan channel "
+    r"col column sensor reading input heart wert messwert spannung kanal valeur tension valor "
+    r"senal sinal valore segnale сигнал значение напряжение",
+    "信号|电压|電圧|^a[0-7]$",
+)
+_PERSONAL = _words(
+    r"names? surname patient subject dob born nom prenom nombre nome naam имя фио пациент",
+    "birth|geburt|vorname|nachname|naissance|nacimiento|nascita|nascimento|geboorte|рождения"
+    "|姓名|名前|氏名|生年月日|出生|이름",
+)
+
+
+def spaced(name: str) -> str:
+    """`name` folded, with camelCase and snake_case taken apart."""
+    return fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)).replace("_", " ")
+
+
+@functools.lru_cache(maxsize=1024)
+def role_of(name: str, unit: str = "") -> Role:
+    """The role that a channel's name and unit suggest."""
+    words = spaced(name)
+    volts = per_millivolt(unit) is not None
+    if not volts and (_TIME.search(words) or words == "t" or in_seconds(words)):
+        return Role.TIME
+    if _OTHER.search(words) and not (_ECG.search(words) and volts):
+        return Role.OTHER
+    if is_foreign(unit):
+        return Role.TIME if in_seconds(unit) else Role.OTHER
+    if _ECG.search(words):
+        return Role.COUNTER if _COUNTER.search(words) and not volts else Role.ECG
+    if _BIOPOTENTIAL.search(words):
+        return Role.BIOPOTENTIAL
+    if _LEAD_WORD.search(words) or _LEAD_NAME.search(words):
+        return Role.ECG
+    if _COUNTER.search(words) and not volts:
+        return Role.COUNTER
+    if _FILTERED.search(words):
+        return Role.FILTERED
+    return Role.SIGNAL if volts or _SIGNAL.search(words) else Role.UNKNOWN
+
+
+def is_personal(text: str) -> bool:
+    """Whether `text` introduces a person's name or birth date."""
+    return bool(_PERSONAL.search(spaced(text)))
+
+
+def is_plain_lead_name(text: str) -> bool:
+    """Whether every word is one that names leads, so that `text` cannot hold a person's name."""
+    known = (_ECG, _LEAD_WORD, _LEAD_NAME, _SIGNAL, _FILTERED)
+    return all(
+        len(word) == 1 or is_unit(word) or any(kind.search(word) for kind in known)
+        for word in re.findall(r"\w+", spaced(text))
+        if not (word.isdigit() and len(word) <= 2)
+    )

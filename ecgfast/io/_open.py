@@ -1,0 +1,81 @@
+"""From a path to a `Source`: finds the file, its format, the leads, the rate and the units."""
+
+import os
+from pathlib import Path
+
+from ecgfast._arrays import check_fs
+from ecgfast._errors import InputError
+from ecgfast.io._leads import Leads, choose_leads
+from ecgfast.io._source import (
+    MissingFileError,
+    MissingRateError,
+    Recording,
+    Selection,
+    Source,
+    blame,
+)
+from ecgfast.io._units import UNKNOWN, per_millivolt
+from ecgfast.io._wfdb import open_wfdb
+
+# A given rate may refine the file's by this much: a clock's error, not another setting.
+_RATE_TOLERANCE = 0.02
+
+
+def open_source(
+    path: str | os.PathLike[str], fs: float | None = None, leads: Leads = None
+) -> Source:
+    """Open a recording to be read by pieces. The arguments are those of `read`."""
+    given = None if fs is None else check_fs(fs)
+    file = record_file(path)
+    with blame(file):
+        recording = _open(file)
+        indices = choose_leads(recording, leads)
+        selection = recording.select(indices)
+        if selection.length == 0:
+            raise InputError("it holds no samples; record or export it again")
+        rate = _rate(selection, given)
+    channels = [recording.channels[i] for i in indices]
+    sizes = [per_millivolt(channel.unit) for channel in channels]
+    divisors = [size or 1.0 for size in sizes]
+    return Source(
+        file,
+        rate,
+        [channel.name for channel in channels],
+        ["mV" if size else c.unit or UNKNOWN for c, size in zip(channels, sizes, strict=True)],
+        selection.length,
+        recording.files,
+        selection.fetch,
+        None if set(divisors) == {1.0} else divisors,
+    )
+
+
+def local_path(path: str | os.PathLike[str]) -> Path:
+    return Path(path)
+
+
+def record_file(given: str | os.PathLike[str]) -> Path:
+    """The main file of a recording; its stem is the record's name."""
+    path = local_path(given)
+    if path.suffix == ".dat":
+        return path.with_suffix(".hea")
+    header = path if path.suffix == ".hea" else Path(f"{path}.hea")
+    if not header.exists():
+        raise MissingFileError(f"{path}: there is no such file or WFDB record; check the path")
+    return header
+
+
+def _open(file: Path) -> Recording:
+    return open_wfdb(file)
+
+
+def _rate(selection: Selection, given: float | None) -> float:
+    if selection.fs is None:
+        if given is None:
+            raise MissingRateError(f"{selection.why}; give it in Hz with --fs (fs= in Python)")
+        return given
+    if given is not None and abs(given / selection.fs - 1) > _RATE_TOLERANCE:
+        raise InputError(
+            f"it was sampled at {selection.fs:g} Hz, not at the {given:g} Hz given; "
+            "leave out --fs (fs= in Python)"
+        )
+    return given or check_fs(selection.fs)

@@ -1,0 +1,127 @@
+"""WFDB header files. wfdb's own parser takes milliseconds a record, and its import 0.7 s."""
+
+import math
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from ecgfast._errors import InputError
+from ecgfast.io._source import check_channel_count, file_size
+
+MAX_HEADER_BYTES = 2**24
+GAP = "~"  # in place of a segment's or a signal file's name
+# The format's own defaults.
+_DEFAULT_FS = 250.0
+_DEFAULT_GAIN = 200.0
+
+_COUNT = r"\d{1,18}"
+_REAL = r"[-+]?(?:\d{1,30}(?:\.\d{0,30})?|\.\d{1,30})(?:[eE][-+]?\d{1,3})?"
+_RECORD = re.compile(
+    rf"(?:/({_COUNT}))?\s+({_COUNT})(?:\s+({_REAL})(?:[/(]\S*)?(?:\s+({_COUNT})(?:\s.*)?)?)?",
+    re.ASCII,
+)
+_SIGNAL = re.compile(
+    rf"\s+(\d{{1,3}})(?:x({_COUNT}))?(?::({_COUNT}))?(?:\+({_COUNT}))?"
+    rf"(?:\s+({_REAL})(?:\((-?{_COUNT})\))?(?:/(\S*))?"
+    rf"(?:\s+{_COUNT}(?:\s+(-?{_COUNT})(?:\s+-?\d+){{0,3}})?)?(?:\s+(\S.*))?)?",
+    re.ASCII,
+)
+_SEGMENT = re.compile(rf"\s+({_COUNT})", re.ASCII)
+_NAME = re.compile(r"\S*")
+_RECORD_NAME = re.compile(r"[^\s/]*")
+
+
+class SignalLine(NamedTuple):
+    file: str
+    storage: int  # the format's number
+    per_frame: int
+    skew: int
+    offset: int
+    gain: float
+    baseline: int
+    unit: str
+    name: str
+
+
+class Header(NamedTuple):
+    path: Path
+    fs: float
+    frames: int | None  # None: as many as the signal file holds
+    signals: list[SignalLine]
+    segments: list[tuple[str, int]]  # name, frames
+
+    def files(self) -> list[str]:
+        """The names of the signal files, or of the segments' headers."""
+        names = [line.file for line in self.signals if line.file != GAP]
+        names += [f"{name}.hea" for name, _ in self.segments if name != GAP]
+        return list(dict.fromkeys(names))
+
+
+def read_header(path: Path) -> Header:
+    """Parse a header. Comments, where names and ages are kept, are dropped unread."""
+    if file_size(path) > MAX_HEADER_BYTES:
+        raise InputError(f"{path.name} is over the limit of 16 MiB for a header; check the file")
+    data = path.read_bytes()
+    try:
+        text = data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        text = data.decode("latin-1")
+    lines = [line.strip(" \t\x1a") for line in text.replace("\r", "\n").split("\n")]
+    lines = [line for line in lines if line and line[0] != "#"]
+    if not lines:
+        raise _damaged(path, "is empty")
+    stem = path.stem
+    _, (segments, signals, rate, frames) = _split(path, lines[0], stem, _RECORD_NAME, _RECORD)
+    fs = float(rate) if rate else _DEFAULT_FS
+    if not 0 < fs < math.inf:
+        raise _damaged(path, f"gives a sampling rate of {fs:g} Hz")
+    check_channel_count(int(signals))
+    count = int(segments or signals)
+    if len(lines) <= count:
+        kind = "segments" if segments else "signals"
+        raise _damaged(path, f"announces {count:,} {kind} but describes {len(lines) - 1}")
+    header = Header(path, fs, int(frames or 0) or None, [], [])
+    for index, line in enumerate(lines[1 : count + 1]):
+        if segments:
+            name, (length,) = _split(path, line, stem, _NAME, _SEGMENT)
+            header.segments.append((name, int(length)))
+        else:
+            header.signals.append(_signal_line(path, line, stem, index))
+    return header
+
+
+def _signal_line(path: Path, line: str, stem: str, index: int) -> SignalLine:
+    file, fields = _split(path, line, stem, _NAME, _SIGNAL)
+    storage, per_frame, skew, offset, gain, baseline, unit, zero, name = fields
+    signal = SignalLine(
+        file,
+        int(storage),
+        int(per_frame or 1) or 1,
+        int(skew or 0),
+        int(offset or 0),
+        float(gain or 0) or _DEFAULT_GAIN,
+        int(baseline or zero or 0),
+        unit or "mV",
+        name or f"signal {index}",
+    )
+    if not 1e-30 < abs(signal.gain) < 1e30:
+        raise _damaged(path, f"gives signal {index} a gain of {signal.gain:g}")
+    return signal
+
+
+def _split(
+    path: Path, line: str, stem: str, name_pattern: re.Pattern[str], rest: re.Pattern[str]
+) -> tuple[str, tuple[str, ...]]:
+    """A line's leading name and its fields. The name may have the spaces that `stem` has."""
+    start = name_pattern.match(line, len(stem) if line.startswith(stem) else 0)
+    end = start.end() if start else 0
+    name, fields = line[:end], rest.fullmatch(line, end)
+    if not fields:
+        raise _damaged(path, "has a line that is not in WFDB's syntax")
+    if "/" in name or "\\" in name or "\0" in name:
+        raise _damaged(path, "names a file outside its own folder")
+    return name, fields.groups()
+
+
+def _damaged(path: Path, cause: str) -> InputError:
+    return InputError(f"the header {path.name} {cause}; correct it or copy it again")
