@@ -1,0 +1,259 @@
+/* A recursive filter waits on its own last output, so speed comes from running many at once: on
+ * several leads, or on several stretches of one lead. */
+#include <math.h>
+
+#include "ecgfast_biquad_kernel.h"
+#include "ecgfast_gaps.h"
+
+/* The number of tracks is the same in every build, so that the results are too. */
+enum {
+    TRACKS = ECGFAST_MAX_LANES,
+    GROUPS = TRACKS / ECGFAST_LANES,
+    TILE = ECGFAST_BIQUAD_TIDY_EVERY,
+    MAX_PAD = 3 * (2 * ECGFAST_BIQUAD_MAX_SECTIONS + 1)
+};
+
+typedef struct {
+    ecgfast_real last[TRACKS], high[TRACKS], band[TRACKS];
+} track_states;
+
+typedef struct {
+    ecgfast_vec last, high, band;
+} lane_states;
+
+/* Copies of one chain, each with its own state and its own place in the data. */
+typedef struct {
+    const ecgfast_biquad *design;
+    size_t sections, tracks;
+    bool backwards;
+    ecgfast_real *place[TRACKS]; /* spare tracks repeat the first */
+    track_states states[ECGFAST_BIQUAD_MAX_SECTIONS];
+} filter_bank;
+
+static void put_state(filter_bank *bank, size_t track, const ecgfast_biquad *chain) {
+    for (size_t s = 0; s < bank->sections; s++) {
+        bank->states[s].last[track] = chain[s].last;
+        bank->states[s].high[track] = chain[s].high;
+        bank->states[s].band[track] = chain[s].band;
+    }
+}
+
+static void take_state(const filter_bank *bank, size_t track, ecgfast_biquad *chain) {
+    for (size_t s = 0; s < bank->sections; s++) {
+        chain[s].last = bank->states[s].last[track];
+        chain[s].high = bank->states[s].high[track];
+        chain[s].band = bank->states[s].band[track];
+    }
+}
+
+ECGFAST_INLINE lane_states load_lanes(const track_states *from, size_t track) {
+    const lane_states lanes = {ecgfast_load(from->last + track), ecgfast_load(from->high + track),
+                               ecgfast_load(from->band + track)};
+    return lanes;
+}
+
+ECGFAST_INLINE ecgfast_vec tidy(ecgfast_vec state) {
+    const ecgfast_vec size = ecgfast_abs(state);
+    return ecgfast_select((size > ECGFAST_BIQUAD_TINY) & (size <= ECGFAST_BIQUAD_HUGE), state,
+                          ecgfast_splat(0));
+}
+
+ECGFAST_INLINE void store_lanes(track_states *to, size_t track, lane_states lanes) {
+    ecgfast_store(to->last + track, lanes.last);
+    ecgfast_store(to->high + track, tidy(lanes.high));
+    ecgfast_store(to->band + track, tidy(lanes.band));
+}
+
+/* One section over a tile of `width` groups, whose recursions overlap in the processor. */
+ECGFAST_INLINE void advance(filter_bank *bank, size_t section, ecgfast_vec (*tile)[TILE],
+                            size_t group, size_t width) {
+    const ecgfast_biquad design = bank->design[section];
+    const int direction = bank->backwards ? -1 : 1;
+    lane_states lanes[2];
+    for (size_t g = 0; g < width; g++)
+        lanes[g] = load_lanes(&bank->states[section], (group + g) * ECGFAST_LANES);
+    for (int n = 0, i = bank->backwards ? TILE - 1 : 0; n < TILE; n++, i += direction)
+        for (size_t g = 0; g < width; g++)
+            ECGFAST_BIQUAD_ADVANCE(ecgfast_vec, &design, &lanes[g], tile[group + g][i]);
+    for (size_t g = 0; g < width; g++)
+        store_lanes(&bank->states[section], (group + g) * ECGFAST_LANES, lanes[g]);
+}
+
+ECGFAST_INLINE void gather(ecgfast_real *const *place, ptrdiff_t offset, ecgfast_vec *tile) {
+    for (int i = 0; i < TILE; i += ECGFAST_LANES) {
+        ecgfast_vec rows[ECGFAST_LANES];
+        for (int lane = 0; lane < ECGFAST_LANES; lane++)
+            rows[lane] = ecgfast_load(place[lane] + offset + i);
+        ecgfast_transpose(rows);
+        for (int lane = 0; lane < ECGFAST_LANES; lane++)
+            tile[i + lane] = rows[lane];
+    }
+}
+
+ECGFAST_INLINE void scatter(const ecgfast_vec *tile, ecgfast_real *const *place, ptrdiff_t offset) {
+    for (int i = 0; i < TILE; i += ECGFAST_LANES) {
+        ecgfast_vec rows[ECGFAST_LANES];
+        for (int lane = 0; lane < ECGFAST_LANES; lane++)
+            rows[lane] = tile[i + lane];
+        ecgfast_transpose(rows);
+        for (int lane = 0; lane < ECGFAST_LANES; lane++)
+            ecgfast_store(place[lane] + offset + i, rows[lane]);
+    }
+}
+
+/* Filters the tile at `offset` from every track's place; the output is dropped unless `keep`. */
+static void filter_tile(filter_bank *bank, ptrdiff_t offset, bool keep) {
+    ecgfast_vec tile[GROUPS][TILE];
+    const size_t groups = (bank->tracks + ECGFAST_LANES - 1) / ECGFAST_LANES;
+    for (size_t g = 0; g < groups; g++)
+        gather(bank->place + g * ECGFAST_LANES, offset, tile[g]);
+    for (size_t s = 0; s < bank->sections; s++) {
+        size_t g = 0;
+        for (; GROUPS > 1 && g + 2 <= groups; g += 2)
+            advance(bank, s, tile, g, 2);
+        if (g < groups)
+            advance(bank, s, tile, g, 1);
+    }
+    for (size_t g = 0; keep && g < groups; g++)
+        scatter(tile[g], bank->place + g * ECGFAST_LANES, offset);
+}
+
+/* The whole tiles of up to TRACKS leads, from `start` until a gap. Returns where they end. */
+static size_t process_tiles(ecgfast_biquad *chains, size_t sections, ecgfast_real *data,
+                            size_t leads, size_t count, size_t start) {
+    filter_bank bank = {.design = chains, .sections = sections, .tracks = leads};
+    for (size_t t = 0; t < TRACKS; t++) {
+        const size_t lead = t < leads ? t : 0;
+        bank.place[t] = data + lead * count;
+        put_state(&bank, t, chains + lead * sections);
+    }
+    for (; start + TILE <= count; start += TILE) {
+        size_t whole = 0;
+        while (whole < leads && ecgfast_until_gap(bank.place[whole] + start, TILE) == TILE)
+            whole++;
+        if (whole < leads)
+            break;
+        filter_tile(&bank, (ptrdiff_t)start, true);
+    }
+    for (size_t lead = 0; lead < leads; lead++)
+        take_state(&bank, lead, chains + lead * sections);
+    return start;
+}
+
+void ecgfast_biquad_process_leads(ecgfast_biquad *chains, size_t sections, ecgfast_real *data,
+                                  size_t leads, size_t count) {
+    for (size_t first = 0; first < leads; first += TRACKS) {
+        const size_t tracks = leads - first < TRACKS ? leads - first : TRACKS;
+        ecgfast_biquad *chain = chains + first * sections;
+        ecgfast_real *lead = data + first * count;
+        for (size_t done = 0; done < count;) {
+            /* Tiles start where the state has just been tidied, as they tidy it at their end. */
+            if (tracks > 1 && chain->age == 0 && done + TILE <= count)
+                done = process_tiles(chain, sections, lead, tracks, count, done);
+            size_t part = TILE - (size_t)chain->age % TILE;
+            if (tracks == 1 || part > count - done)
+                part = count - done;
+            for (size_t t = 0; t < tracks; t++) {
+                ecgfast_real *x = lead + t * count + done;
+                ecgfast_biquad_process(chain + t * sections, sections, x, x, part);
+            }
+            done += part;
+        }
+    }
+}
+
+/* The samples that the chain takes to forget its state to below the rounding error. */
+static double memory(const ecgfast_biquad *chain, size_t sections) {
+    double longest = 0;
+    for (const ecgfast_biquad *s = chain; s < chain + sections; s++) {
+        /* The poles are 1 - mean +- sqrt(mean^2 - product). */
+        const double mean = ((double)s->damping + s->leak) / 2;
+        const double product = (double)s->damping * s->leak + (double)s->coupling * s->coupling;
+        const double square = mean * mean - product;
+        const double decay = square < 0 ? mean - product / 2 : 1 - fabs(1 - mean) - sqrt(square);
+        if (!(decay > 0))
+            return INFINITY;
+        longest = fmax(longest, (sizeof(ecgfast_real) > 4 ? 40 : 20) / decay);
+    }
+    return longest;
+}
+
+/* Filters most of `data` as stretches side by side; each but the first finds its state by running
+ * over the end of the one before. Returns how many samples were done, from the leading end. */
+static size_t sweep_stretches(ecgfast_biquad *chain, size_t sections, ecgfast_real *data,
+                              size_t count, bool backwards) {
+    const double run_in_tiles = memory(chain, sections) / TILE + 1;
+    if (4 * run_in_tiles > (double)(count / TILE))
+        return 0;
+    const ptrdiff_t run_in = (ptrdiff_t)run_in_tiles, tiles = (ptrdiff_t)(count / TILE);
+    const ptrdiff_t tracks = tiles / run_in < TRACKS ? tiles / run_in : TRACKS;
+    const ptrdiff_t each = tiles / tracks, stride = backwards ? -TILE : TILE;
+    ecgfast_real *const origin = backwards ? data + count - TILE : data;
+    filter_bank bank = {
+        .design = chain, .sections = sections, .tracks = (size_t)tracks, .backwards = backwards};
+
+    for (ptrdiff_t t = 0; t < TRACKS; t++)
+        bank.place[t] = origin + (t && t < tracks ? t * each - run_in : 0) * stride;
+    for (ptrdiff_t i = 0; i < run_in; i++)
+        filter_tile(&bank, i * stride, false);
+    for (ptrdiff_t t = 0; t < TRACKS; t++) {
+        if (t && t < tracks)
+            bank.place[t] += run_in * stride;
+        else
+            put_state(&bank, (size_t)t, chain);
+    }
+    for (ptrdiff_t i = 0; i < each; i++)
+        filter_tile(&bank, i * stride, true);
+    take_state(&bank, (size_t)tracks - 1, chain);
+    return (size_t)(tracks * each * TILE);
+}
+
+static void reverse(ecgfast_real *data, size_t count) {
+    for (size_t i = 0; i < count / 2; i++) {
+        const ecgfast_real first = data[i];
+        data[i] = data[count - 1 - i];
+        data[count - 1 - i] = first;
+    }
+}
+
+static void sweep(ecgfast_biquad *chain, size_t sections, ecgfast_real *data, size_t count,
+                  bool backwards) {
+    const size_t done = sweep_stretches(chain, sections, data, count, backwards);
+    ecgfast_real *rest = backwards ? data : data + done;
+    if (backwards)
+        reverse(rest, count - done);
+    ecgfast_biquad_process(chain, sections, rest, rest, count - done);
+    if (backwards)
+        reverse(rest, count - done);
+}
+
+/* Each end is extended by its point reflection, three times as long as the filter has taps. */
+static void both_ways(ecgfast_biquad *chain, size_t sections, ecgfast_real *data, size_t count) {
+    ecgfast_real head[MAX_PAD], tail[MAX_PAD];
+    const size_t order = 2 * sections - (chain->coupling == 0);
+    const size_t pad = 3 * (order + 1) < count ? 3 * (order + 1) : count - 1;
+    for (size_t i = 0; i < pad; i++) {
+        head[i] = 2 * data[0] - data[pad - i];
+        tail[i] = 2 * data[count - 1] - data[count - 2 - i];
+    }
+    ecgfast_biquad_settle(chain, sections, pad ? head[0] : data[0]);
+    ecgfast_biquad_process(chain, sections, head, head, pad);
+    sweep(chain, sections, data, count, false);
+    ecgfast_biquad_process(chain, sections, tail, tail, pad);
+    reverse(tail, pad);
+    ecgfast_biquad_settle(chain, sections, pad ? tail[0] : data[0]);
+    ecgfast_biquad_process(chain, sections, tail, tail, pad);
+    sweep(chain, sections, data, count, true);
+}
+
+void ecgfast_biquad_zero_phase(ecgfast_biquad *chain, size_t sections, const ecgfast_samples *x,
+                               ecgfast_real *y) {
+    const size_t count = (size_t)x->length;
+    if (!count)
+        return;
+    ecgfast_samples_read(x, 0, count, y);
+    const size_t gaps = ecgfast_gaps_bridge(y, count);
+    both_ways(chain, sections, y, count);
+    if (gaps)
+        ecgfast_gaps_restore(x, y);
+}
