@@ -20,7 +20,7 @@
 #ifndef ECGFAST_BIQUAD_H
 #define ECGFAST_BIQUAD_H
 
-#include "ecgfast_samples.h"
+#include "ecgfast_base.h"
 
 ECGFAST_BEGIN_DECLS
 
@@ -62,18 +62,6 @@ ecgfast_real ecgfast_biquad_step(ecgfast_biquad *chain, size_t sections, ecgfast
 /* `x` and `y` may be the same array. */
 void ecgfast_biquad_process(ecgfast_biquad *chain, size_t sections, const ecgfast_real *x,
                             ecgfast_real *y, size_t count);
-
-/* The next two work in vector lanes, with up to 20 kB of stack. */
-
-/* In place: `data` holds `count` samples of each lead in turn, and `chains` a chain for each lead, all of one
- * design and fed equally so far. The bits are those of ecgfast_biquad_process. */
-void ecgfast_biquad_process_leads(ecgfast_biquad *chains, size_t sections, ecgfast_real *data,
-                                  size_t leads, size_t count);
-
-/* Forwards and then backwards, with the ends treated as by SciPy's sosfiltfilt. Gaps are crossed by
- * a straight line, and are NaN in `y`, which must not overlap `x`. The state is overwritten. */
-void ecgfast_biquad_zero_phase(ecgfast_biquad *chain, size_t sections, const ecgfast_samples *x,
-                               ecgfast_real *y);
 
 ECGFAST_END_DECLS
 

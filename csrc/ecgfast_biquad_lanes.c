@@ -1,5 +1,7 @@
 /* A recursive filter waits on its own last output, so speed comes from running many at once: on
  * several leads, or on several stretches of one lead. */
+#include "ecgfast_biquad_lanes.h"
+
 #include <math.h>
 
 #include "ecgfast_biquad_kernel.h"

@@ -3,7 +3,7 @@
 from ecgfast._native.core cimport ECGFAST_OK, ecgfast_real, ecgfast_samples, ecgfast_status, view_lead
 
 
-cdef extern from "ecgfast_biquad.h" nogil:
+cdef extern from "ecgfast_biquad_lanes.h" nogil:
     enum: ECGFAST_BIQUAD_MAX_SECTIONS
     ctypedef struct ecgfast_biquad:
         pass

@@ -1,5 +1,5 @@
 #include "check.h"
-#include "ecgfast_biquad.h"
+#include "ecgfast_biquad_lanes.h"
 #include "ecgfast_trig.h"
 
 enum { COUNT = 5003, LEADS = 19, SECTIONS = 3 };
@@ -52,12 +52,13 @@ static void test_zero_phase_halves_the_cutoff_without_delay(void) {
         for (size_t i = 0; i < count; i++)
             x[i] = sin(ECGFAST_PI * (double)i / 5);
         x[0] = NAN;
- const ecgfast_samples lead = {x, 1, (ecgfast_index)count, ECGFAST_FLOAT64};
-ecgfast_biquad_zero_phase(chain, SECTIONS, &lead, y);
-CHECK(isnan(y[0]));
+        const ecgfast_samples lead = {x, 1, (ecgfast_index)count, ECGFAST_FLOAT64};
+        ecgfast_biquad_zero_phase(chain, SECTIONS, &lead, y);
+        CHECK(isnan(y[0]));
         for (size_t i = 100; i + 100 < count; i++)
             CHECK_NEAR(y[i], x[i] / 2, 1e-5);
-        free(x);free(y);
+        free(x);
+        free(y);
     }
 }
 
