@@ -28,6 +28,14 @@ const ecgfast_real *ecgfast_samples_borrow(const ecgfast_samples *lead, ecgfast_
 void ecgfast_samples_write(const ecgfast_real *tile, size_t count, ecgfast_real *to,
                            ptrdiff_t stride);
 
+/* How many of the first samples are finite. NaN and the infinities all mean "no signal". */
+size_t ecgfast_finite_prefix(const ecgfast_real *x, size_t count);
+
+/* Moves *start past a gap, if it is in one, and points `run` at the finite samples from there to
+ * the next gap. Unless `out` is NULL, the gap is copied to it as NaN. False at the lead's end. */
+bool ecgfast_samples_next_run(const ecgfast_samples *lead, ecgfast_index *start,
+                              ecgfast_samples *run, ecgfast_real *out, ptrdiff_t out_stride);
+
 ECGFAST_END_DECLS
 
 #endif

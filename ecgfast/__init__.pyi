@@ -21,6 +21,7 @@ from .filters._adaptive import DivergenceError as DivergenceError
 from .filters._cancellers import MainsCanceller as MainsCanceller
 from .filters._cancellers import WanderCanceller as WanderCanceller
 from .filters._cascade import Cascade as Cascade
+from .io import Annotations as Annotations
 from .io import Record as Record
 from .io import read as read
 from .io._annotations import read_annotations as read_annotations

@@ -21,3 +21,12 @@ def require(module: str, extra: str) -> ModuleType:
             f"this needs the optional package {module.partition('.')[0]} ({error}); "
             f'install it by running, in the ecgfast checkout: pip install ".[{extra}]"'
         ) from None
+
+
+def describe(error: BaseException) -> str:
+    """The error as one line for a person."""
+    if isinstance(error, MemoryError):
+        return "out of memory; try a shorter stretch of the record, or fewer leads"
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return f"{error.filename}: {error.strerror}"
+    return str(error)

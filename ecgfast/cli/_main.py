@@ -7,7 +7,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from ecgfast._errors import MissingExtraError
+from ecgfast._errors import MissingExtraError, describe
 from ecgfast._native import VERSION, active_isa
 
 _COMMANDS = {
@@ -26,6 +26,8 @@ _PIPE_CLOSED = 141
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
+    # No command does heavy linear algebra, and starting OpenBLAS's threads delays every one.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         # A record's name, or "µV", must not stop a run in a terminal that cannot show it.
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -41,7 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _PIPE_CLOSED
     except (ValueError, OSError, MissingExtraError, MemoryError) as error:
-        print(f"ecgfast: error: {_describe(error)}", file=sys.stderr)
+        print(f"ecgfast: error: {describe(error)}", file=sys.stderr)
         return _WRONG_USAGE
     return status
 
@@ -64,11 +66,3 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
             command.set_defaults(run=module.run)
             module.add_arguments(command)
     return parser
-
-
-def _describe(error: Exception) -> str:
-    if isinstance(error, MemoryError):
-        return "out of memory; try a shorter stretch of the record, or fewer leads"
-    if isinstance(error, OSError) and error.filename and error.strerror:
-        return f"{error.filename}: {error.strerror}"
-    return str(error)

@@ -27,6 +27,6 @@ from ._morphology import top_hat as top_hat
 from ._nlms_highpass import NLMSHighpass as NLMSHighpass
 from ._nlms_highpass import nlms_highpass as nlms_highpass
 from ._ufir import UFIR as UFIR
-from ._ufir import adaptive_ufir as adaptive_ufir
 from ._ufir import ufir as ufir
-from ._ufir import ufir_horizon as ufir_horizon
+from ._ufir_horizon import adaptive_ufir as adaptive_ufir
+from ._ufir_horizon import ufir_horizon as ufir_horizon

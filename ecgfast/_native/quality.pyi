@@ -1,0 +1,3 @@
+from ecgfast._arrays import Array, FloatArray, IndexArray
+
+def activity(record: Array, fs: float, edges: IndexArray, beats: IndexArray) -> FloatArray: ...

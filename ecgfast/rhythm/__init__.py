@@ -1,0 +1,17 @@
+"""Heart rate, its label and its episodes, from the stretches that can be trusted."""
+
+from ecgfast.rhythm._quality import Quality, signal_quality
+from ecgfast.rhythm._rates import heart_rate, rate_by_window, rr_intervals
+from ecgfast.rhythm._summary import Episode, Summary, label, summarize
+
+__all__ = [
+    "Episode",
+    "Quality",
+    "Summary",
+    "heart_rate",
+    "label",
+    "rate_by_window",
+    "rr_intervals",
+    "signal_quality",
+    "summarize",
+]

@@ -1,0 +1,74 @@
+"""A record's mean rate, its label, and its episodes of bradycardia and tachycardia."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecgfast._arrays import IndexArray, as_beats, check_fs, check_positive
+from ecgfast.rhythm._quality import Quality
+from ecgfast.rhythm._rates import rate_by_window, rr_intervals
+
+_SLOW_BPM = 60
+_FAST_BPM = 100
+_EPISODE_WINDOW_S = 5.0
+_DECIMALS = 6  # exactly 60 a minute is normal, whatever the rounding
+
+
+class Episode(NamedTuple):
+    """A stretch of "bradycardia" or "tachycardia", from `start` to `end` seconds."""
+
+    label: str
+    start: float
+    end: float
+    mean_bpm: float
+
+
+class Summary(NamedTuple):
+    """`mean_bpm` is NaN, and `label` empty, where no interval can be trusted."""
+
+    mean_bpm: float
+    label: str
+    usable: float
+    episodes: list[Episode]
+
+
+def label(bpm: float) -> str:
+    """For an adult, "bradycardia" below 60, "tachycardia" above 100, or "normal"; "" for NaN."""
+    if math.isnan(bpm):
+        return ""
+    bpm = round(bpm, _DECIMALS)
+    return "bradycardia" if bpm < _SLOW_BPM else "tachycardia" if bpm > _FAST_BPM else "normal"
+
+
+def summarize(
+    beats: ArrayLike, fs: float, quality: Quality | None = None, *, shortest_episode: float = 15.0
+) -> Summary:
+    """The mean rate, its label, the usable share, and the episodes of `shortest_episode` s or more.
+
+    The mean is the trusted intervals over the minutes that they cover.
+    """
+    marks, fs = as_beats(beats), check_fs(fs)
+    intervals = rr_intervals(marks, fs, quality=quality)
+    trusted = intervals[np.isfinite(intervals)]
+    mean = 60 / float(trusted.mean()) if trusted.size else math.nan
+    shortest = check_positive("shortest_episode", shortest_episode)
+    lasts = trusted.sum() >= shortest - _EPISODE_WINDOW_S
+    episodes = _episodes(marks, fs, quality, shortest) if lasts else []
+    return Summary(mean, label(mean), 1.0 if quality is None else quality.usable, episodes)
+
+
+def _episodes(
+    beats: IndexArray, fs: float, quality: Quality | None, shortest: float
+) -> list[Episode]:
+    starts, rates = rate_by_window(beats, fs, _EPISODE_WINDOW_S, quality=quality)
+    edges = np.append(starts, (beats[-1] if quality is None else quality.edges[-1]) / fs)
+    rates = rates.round(_DECIMALS)
+    kinds = (rates > _FAST_BPM).astype(int) - (rates < _SLOW_BPM)
+    changes = np.flatnonzero(np.diff(kinds, prepend=2, append=2))
+    first, stop = changes[:-1], changes[1:]
+    means = np.add.reduceat(rates, first) / (stop - first)
+    kept = (kinds[first] != 0) & (edges[stop] - edges[first] >= shortest)
+    rows = np.stack([edges[first], edges[stop], means], axis=1)[kept].tolist()
+    return [Episode(label(mean), start, end, mean) for start, end, mean in rows]
