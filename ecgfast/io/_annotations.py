@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ecgfast._errors import InputError
 from ecgfast._native import build_of, wfdb_bytes
-from ecgfast.io._open import local_path
+from ecgfast.io._physionet import resolve
 from ecgfast.io._source import blame, file_size
 from ecgfast.io._wfdb_header import read_header
 
@@ -49,7 +49,7 @@ def read_annotations(path: str | os.PathLike[str], extension: str = "atr") -> An
     Raises:
         InputError: The file is missing or cut short.
     """
-    file = _annotation_file(local_path(path), extension.lstrip("."))
+    file = _annotation_file(resolve(path, whole=False), extension.lstrip("."))
     with blame(file):
         if file_size(file) > MAX_ANNOTATION_BYTES:
             raise InputError("it is over the limit of 128 MiB for annotations; check the extension")

@@ -2,19 +2,29 @@
 
 import contextlib
 import os
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ecgfast._errors import InputError
 from ecgfast.io._wfdb_header import read_header
 
+_BINARY = (".edf", ".bdf", ".rec", ".mat", ".npy", ".npz", ".wav")
+_TEXT = (".csv", ".tsv", ".txt", ".log", ".asc", ".dat")
+_PAPERWORK = re.compile(
+    r"(?:readme|licen[cs]e|copying|changelog|(?:sha\d*|md5)sums|annotators|requirements)(?![a-z]).*"
+    r"|records(?:-\D.*)?\.txt|.*\.waves\.csv"
+)
+
 
 def find_records(
     folder: str | os.PathLike[str], exclude: Iterable[str | os.PathLike[str]] = ()
 ) -> Iterator[Path]:
-    """Yield the main file of every recording under `folder`, in order of name, folder by folder.
+    """Yield the main file of every recording under `folder`, damaged ones included.
 
-    The folders in `exclude`, other than `folder` itself, are not entered.
+    A folder's own records come first, in order of name, and then its subfolders'. Hidden names and
+    the folders in `exclude`, other than `folder` itself, are passed over. A subfolder that cannot
+    be listed is yielded, so that it fails like a record.
     """
     if isinstance(exclude, (str, os.PathLike)):
         exclude = [exclude]
@@ -22,17 +32,60 @@ def find_records(
 
 
 def _walk(folder: Path, closed: set[Path]) -> Iterator[Path]:
-    closed.add(folder.resolve())
-    with os.scandir(folder) as scan:
-        entries = sorted((e.is_dir(), e.name) for e in scan if not e.name.startswith("."))
-    parts: set[str] = set()
-    for _, name in entries:
-        if name.endswith(".hea"):
-            with contextlib.suppress(InputError, OSError):
-                parts.update(read_header(folder / name).files())
-    for is_folder, name in entries:
-        if is_folder:
-            if (folder / name).resolve() not in closed:
+    closed.add(folder.resolve())  # a link may lead back here
+    files: list[str] = []
+    folders: list[str] = []
+    with os.scandir(folder) as entries:
+        for entry in entries:
+            if entry.name.startswith((".", "~$", "__MACOSX")):
+                continue
+            try:
+                (folders if entry.is_dir() else files).append(entry.name)
+            except OSError:  # a link that loops
+                files.append(entry.name)
+    yield from (folder / name for name in _records_among(folder, sorted(files)))
+    for name in sorted(folders):
+        if (folder / name).resolve() not in closed:
+            try:
                 yield from _walk(folder / name, closed)
-        elif name.endswith(".hea") and name not in parts:
-            yield folder / name
+            except PermissionError:
+                yield folder / name
+
+
+def _records_among(folder: Path, names: list[str]) -> Iterator[str]:
+    headers = [name for name in names if name[-4:].lower() == ".hea"]
+    stems = {name[:-4] for name in headers}
+    stored = {name[:-4] for name in names if name[-4:].lower() == ".dat"}
+    others = {
+        name
+        for name in names
+        if name.lower().endswith(_BINARY + _TEXT)
+        and not (name[-4:].lower() == ".dat" and name[:-4] in stems)
+        and not (name[-4:].lower() == ".mat" and name[:-4] in stems and name[:-4] not in stored)
+        and not _PAPERWORK.fullmatch(name.lower())
+    }
+    parts: set[str] = set()
+    for name in headers:
+        # Parsing every header would double the cost of a database of short records.
+        with contextlib.suppress(InputError, OSError):
+            if others or _may_have_segments(folder / name):
+                parts.update(set(read_header(folder / name).files()) - {name})
+    for name in names:
+        if name in parts:
+            continue
+        if name[-4:].lower() == ".hea":
+            yield name
+        elif name in others:
+            from ecgfast.io._companions import is_companion
+
+            if not is_companion(folder / name, beside_headers=bool(headers)):
+                yield name
+
+
+def _may_have_segments(header: Path) -> bool:
+    descriptor = os.open(header, os.O_RDONLY | getattr(os, "O_NONBLOCK", 0))
+    try:
+        first_line = os.read(descriptor, 512).partition(b"\n")[0].strip()
+    finally:
+        os.close(descriptor)
+    return b"/" in first_line or first_line[:1] in b"#"

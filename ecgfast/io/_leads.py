@@ -4,7 +4,7 @@ import numbers
 from collections.abc import Iterable, Sequence
 
 from ecgfast._errors import InputError
-from ecgfast.io._names import Role, role_of
+from ecgfast.io._names import Role, split_unit
 from ecgfast.io._source import Channel, Recording
 from ecgfast.io._units import fold
 
@@ -42,7 +42,7 @@ def listing(channels: Sequence[Channel]) -> str:
 
 
 def _ecg_leads(channels: Sequence[Channel]) -> list[int]:
-    roles = [role_of(channel.name, channel.unit) for channel in channels]
+    roles = [channel.likely_role() for channel in channels]
     best = min(roles)
     chosen = [i for i, role in enumerate(roles) if role == best]
     if best == Role.ECG:
@@ -58,7 +58,7 @@ def _ecg_leads(channels: Sequence[Channel]) -> list[int]:
 
 def _matches(channels: Sequence[Channel], lead: object) -> list[int]:
     if isinstance(lead, str):
-        for spelling in (str, fold):
+        for spelling in (str, fold, lambda name: fold(split_unit(name)[0])):
             found = [i for i, c in enumerate(channels) if spelling(c.name) == spelling(lead)]
             if found:
                 return found

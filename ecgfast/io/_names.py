@@ -69,6 +69,8 @@ _PERSONAL = _words(
     "birth|geburt|vorname|nachname|naissance|nacimiento|nascita|nascimento|geboorte|рождения"
     "|姓名|名前|氏名|生年月日|出生|이름",
 )
+_BRACKETED = re.compile(r"(.*?) ?[(\[] ?(?:in )?([^()\[\]]{1,16}?) ?[)\]]")
+_TRAILING = re.compile(r"(.+?)( in |[,/] ?| / |[_ ]|(?<=[a-z]{3})(?=[A-Z]))([^\W\d_]{1,12})")
 
 
 def spaced(name: str) -> str:
@@ -98,6 +100,30 @@ def role_of(name: str, unit: str = "") -> Role:
     if _FILTERED.search(words):
         return Role.FILTERED
     return Role.SIGNAL if volts or _SIGNAL.search(words) else Role.UNKNOWN
+
+
+def split_unit(heading: str) -> tuple[str, str]:
+    """The name and the unit, perhaps empty, in "ECG (mV)", "time_ms", "Zeit in s" or "µV"."""
+    heading = " ".join(heading.split()).removesuffix("()")
+    if (found := _BRACKETED.fullmatch(heading)) and is_unit(found[2]):
+        return found[1] or found[2], found[2]
+    if found := _TRAILING.fullmatch(heading):
+        name, joint, unit = found.groups()
+        role = role_of(name)
+        # "Lead V" and "ECG V" are the chest lead.
+        is_lead = (
+            unit in "vV" and role == Role.ECG and (joint == " " or not _ECG.search(fold(name)))
+        )
+        if (per_millivolt(unit) and not is_lead) or (in_seconds(unit) and role > Role.FILTERED):
+            return name, unit
+    is_bare_unit = in_seconds(heading) or (per_millivolt(heading) and heading not in "vV")
+    return heading, heading if is_bare_unit else ""
+
+
+def recognised_words(text: str) -> int:
+    """How many of the words that are not ASCII are units or names of channels."""
+    words = [word for word in re.findall(r"\w+", text)[:200] if not word.isascii()]
+    return sum(is_unit(word) or role_of(word) != Role.UNKNOWN for word in words)
 
 
 def is_personal(text: str) -> bool:

@@ -6,6 +6,7 @@ from pathlib import Path
 from ecgfast._arrays import check_fs
 from ecgfast._errors import InputError
 from ecgfast.io._leads import Leads, choose_leads
+from ecgfast.io._physionet import resolve
 from ecgfast.io._source import (
     MissingFileError,
     MissingRateError,
@@ -13,6 +14,7 @@ from ecgfast.io._source import (
     Selection,
     Source,
     blame,
+    file_size,
 )
 from ecgfast.io._units import UNKNOWN, per_millivolt
 from ecgfast.io._wfdb import open_wfdb
@@ -49,23 +51,39 @@ def open_source(
     )
 
 
-def local_path(path: str | os.PathLike[str]) -> Path:
-    return Path(path)
-
-
 def record_file(given: str | os.PathLike[str]) -> Path:
     """The main file of a recording; its stem is the record's name."""
-    path = local_path(given)
-    if path.suffix == ".dat":
-        return path.with_suffix(".hea")
-    header = path if path.suffix == ".hea" else Path(f"{path}.hea")
-    if not header.exists():
+    if not isinstance(given, (str, os.PathLike)):
+        raise InputError(f"give the path of a recording, not {type(given).__name__}")
+    path = resolve(given, whole=False)
+    suffix = path.suffix.lower()
+    if suffix == ".hea" and path.is_file():
+        return path
+    if path.name and not path.is_file():
+        for header in (Path(f"{path}.hea"), Path(f"{path}.HEA")):
+            if header.is_file():
+                return header
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder; give one recording in it")
+    if not path.exists():
         raise MissingFileError(f"{path}: there is no such file or WFDB record; check the path")
-    return header
+    if suffix == ".dat" or (suffix == ".mat" and not path.with_suffix(".dat").exists()):
+        for header in (path.with_suffix(".hea"), path.with_suffix(".HEA")):
+            if header.is_file():
+                return header
+    return path
 
 
 def _open(file: Path) -> Recording:
-    return open_wfdb(file)
+    suffix = file.suffix.lower()
+    if suffix == ".hea":
+        return open_wfdb(file)
+    if file_size(file) == 0:
+        raise InputError("it is empty; record or export it again")
+    # Imported here: a run over WFDB records has no use for their many patterns.
+    from ecgfast.io._formats import open_other
+
+    return open_other(file)
 
 
 def _rate(selection: Selection, given: float | None) -> float:

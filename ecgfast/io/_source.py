@@ -14,6 +14,7 @@ from numpy.typing import DTypeLike
 
 from ecgfast._arrays import Array
 from ecgfast._errors import InputError
+from ecgfast.io._names import Role, role_of
 
 MAX_CHANNELS = 1024
 MAX_READ_VALUES = 2**31
@@ -39,6 +40,10 @@ class Channel(NamedTuple):
     name: str
     unit: str
     group: str = ""
+    role: Role | None = None  # where the file tells more than the name and unit do
+
+    def likely_role(self) -> Role:
+        return role_of(self.name, self.unit) if self.role is None else self.role
 
 
 class Selection(NamedTuple):

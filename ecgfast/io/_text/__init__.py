@@ -1,0 +1,36 @@
+"""Text as devices and spreadsheets save it.
+
+`decode` makes plain text of the bytes, `layout` finds how it is delimited, `rows` scans it and
+keeps the rows that are samples, and `header` reads the lines above them.
+"""
+
+from pathlib import Path
+
+from ecgfast._errors import InputError
+from ecgfast.io._source import file_size
+from ecgfast.io._table import Column, Table, in_memory
+from ecgfast.io._text.decode import decode
+from ecgfast.io._text.header import parse_header
+from ecgfast.io._text.layout import find_layout
+from ecgfast.io._text.rows import scan_rows
+
+MAX_TEXT_BYTES = 2**30
+
+
+def open_text(path: Path) -> Table:
+    if file_size(path) > MAX_TEXT_BYTES:
+        raise InputError("it is over the limit of 1 GiB for text; split it, or save it as EDF")
+    return parse_text(decode(path.read_bytes()), path)
+
+
+def parse_text(text: str, path: Path) -> Table:
+    layout = find_layout(text)
+    rows = scan_rows(layout)
+    header = parse_header(layout, rows.first_line, len(rows.values))
+    values = rows.values[:, rows.untorn(check_first=not header.names_columns)]
+    block = in_memory(values.T)
+    columns = [
+        Column(header.channels[i], block, i, values.shape[1], i in rows.clocks, rows.faults.get(i))
+        for i in rows.columns
+    ]
+    return Table(columns, (path,), header.fs, logged=True)
