@@ -1,0 +1,188 @@
+#include "ecgfast_detect.h"
+
+#include <math.h>
+
+#include "ecgfast_detect_fusion.h"
+#include "ecgfast_detect_trace.h"
+
+enum {
+    /* In ticks: */
+    LONGEST_PIECE = 24576,
+    OVERLAP = 512, /* read on each side of a piece, as context */
+    CLOSEST_MARKS = 15,
+    REMEMBERED_LEADS = 32, /* whose habits carry over from piece to piece */
+    ALIGNMENT = 64
+};
+
+struct ecgfast_detect {
+    ecgfast_index length, piece_length, overlap;
+    ecgfast_index done; /* where the next piece's own samples start */
+    ecgfast_index last_beat;
+    double samples_a_tick;
+    int8_t habits[REMEMBERED_LEADS];
+    ecgfast_tracer tracer;
+    ecgfast_real *tracer_memory, *trace, *balances;
+    ecgfast_block *blocks;
+    ecgfast_findings findings;
+    ecgfast_cell *cells;
+    ecgfast_mark *marks;
+};
+
+/* Hands out the next part of the workspace; with no workspace, only counts. */
+static void *carve(char *workspace, size_t *used, int32_t count, size_t size) {
+    char *part = workspace ? workspace + *used : NULL;
+    *used += (size_t)count * size + ALIGNMENT;
+    return part ? part + (0 - (uintptr_t)part) % ALIGNMENT : NULL;
+}
+
+/* Sizes the pieces and the arrays, and returns the bytes needed. */
+static size_t lay_out(ecgfast_detect *detect, char *workspace, ecgfast_index length, double rate) {
+    detect->length = length;
+    detect->samples_a_tick = rate / QRS_TICK_HZ;
+    const ecgfast_index longest = (ecgfast_index)(LONGEST_PIECE * detect->samples_a_tick);
+    const ecgfast_index pieces = length > longest ? (length - 1) / longest + 1 : 1;
+    detect->piece_length = length > 0 ? (length - 1) / pieces + 1 : 1;
+    detect->overlap = pieces > 1 ? (ecgfast_index)(OVERLAP * detect->samples_a_tick) : 0;
+
+    const int32_t reals = (int32_t)ecgfast_tracer_plan(&detect->tracer, rate);
+    const int32_t ticks =
+        ecgfast_tracer_ticks(&detect->tracer, detect->piece_length + 2 * detect->overlap);
+    const int32_t candidates = ecgfast_glance_most_candidates(ticks),
+                  cells = ecgfast_fusion_cells(ticks);
+    size_t used = sizeof *detect;
+    detect->tracer_memory = carve(workspace, &used, reals, sizeof(ecgfast_real));
+    detect->trace = carve(workspace, &used, ticks + 2 * TRACE_PAD, sizeof(ecgfast_real));
+    detect->blocks =
+        carve(workspace, &used, ecgfast_glance_most_blocks(ticks), sizeof(ecgfast_block));
+    detect->balances = carve(workspace, &used, cells, sizeof(ecgfast_real));
+    detect->marks = carve(workspace, &used, cells, sizeof(ecgfast_mark));
+    detect->findings.beats = carve(workspace, &used, cells, sizeof(ecgfast_candidate *));
+    detect->findings.candidates = carve(workspace, &used, candidates, sizeof(ecgfast_candidate));
+    detect->cells = carve(workspace, &used, cells, sizeof(ecgfast_cell));
+    return used;
+}
+
+static ecgfast_status check(ecgfast_index length, double fs, double time_scale) {
+    if (!(time_scale > 0) || length < 0)
+        return ECGFAST_BAD_SETTING;
+    const double rate = fs / time_scale;
+    return rate >= QRS_LOWEST_HZ && rate <= QRS_HIGHEST_HZ ? ECGFAST_OK : ECGFAST_BAD_RATE;
+}
+
+size_t ecgfast_detect_size(ecgfast_index length, double fs, double time_scale) {
+    ecgfast_detect plan;
+    return check(length, fs, time_scale) ? 0 : lay_out(&plan, NULL, length, fs / time_scale);
+}
+
+ecgfast_status ecgfast_detect_init(ecgfast_detect *detect, ecgfast_index length, double fs,
+                                   double time_scale) {
+    const ecgfast_status status = check(length, fs, time_scale);
+    if (status != ECGFAST_OK)
+        return status;
+    lay_out(detect, (char *)detect, length, fs / time_scale);
+    detect->trace += TRACE_PAD;
+    ecgfast_tracer_init(&detect->tracer, detect->tracer_memory);
+    ecgfast_detect_reset(detect);
+    return ECGFAST_OK;
+}
+
+void ecgfast_detect_reset(ecgfast_detect *detect) {
+    detect->done = 0;
+    detect->last_beat = INT32_MIN;
+    memset(detect->habits, 0, sizeof detect->habits);
+}
+
+bool ecgfast_detect_next(const ecgfast_detect *detect, ecgfast_index *start, ecgfast_index *stop) {
+    const ecgfast_index reach = detect->piece_length + detect->overlap;
+    *start = detect->done > 0 ? detect->done - detect->overlap : 0;
+    *stop = detect->length - detect->done > reach ? detect->done + reach : detect->length;
+    return detect->done < detect->length;
+}
+
+/* Measures each beat's balance, and returns the lead's habit, which changes only for good cause. */
+static int8_t learn_habit(ecgfast_detect *detect, int8_t habit) {
+    const ecgfast_findings *findings = &detect->findings;
+    ecgfast_real votes = 0;
+    for (int32_t i = 0; i < findings->beat_count; i++) {
+        detect->balances[i] = ecgfast_qrs_balance(detect->trace + findings->beats[i]->tick);
+        votes += qrs_habit_vote(detect->balances[i]);
+    }
+    const ecgfast_real needed = habit ? QRS_REAL(0.05) * (ecgfast_real)findings->beat_count : 0;
+    return votes > needed ? 1 : votes < -needed ? -1 : habit;
+}
+
+/* Leaves the lead's trace, findings and balances in the workspace. */
+static ecgfast_voter search_lead(ecgfast_detect *detect, const ecgfast_samples *lead, int32_t index,
+                                 int32_t ticks) {
+    ecgfast_findings *findings = &detect->findings;
+    ecgfast_tracer_run(&detect->tracer, lead, detect->trace);
+    findings->candidate_count =
+        ecgfast_glance(detect->trace, ticks, detect->blocks, findings->candidates);
+    ecgfast_review(findings);
+    ecgfast_voter voter = {detect->trace, index, 0};
+    voter.habit = learn_habit(detect, index < REMEMBERED_LEADS ? detect->habits[index] : 0);
+    if (index < REMEMBERED_LEADS)
+        detect->habits[index] = voter.habit;
+    return voter;
+}
+
+static int32_t mark_beats(ecgfast_detect *detect, const ecgfast_samples *leads,
+                          int32_t lead_count) {
+    const ecgfast_findings *findings = &detect->findings;
+    const int32_t ticks = ecgfast_tracer_ticks(&detect->tracer, leads->length);
+    if (lead_count == 1) {
+        const ecgfast_voter lead = search_lead(detect, leads, 0, ticks);
+        for (int32_t i = 0; i < findings->beat_count; i++)
+            detect->marks[i] =
+                ecgfast_mark_of(&lead, findings->beats[i]->tick, detect->balances[i]);
+        return findings->beat_count;
+    }
+    const int32_t cell_count = ecgfast_fusion_cells(ticks);
+    memset(detect->cells, 0, (size_t)cell_count * sizeof *detect->cells);
+    for (int32_t i = 0; i < lead_count; i++) {
+        const ecgfast_voter lead = search_lead(detect, leads + i, i, ticks);
+        ecgfast_fusion_vote(detect->cells, &lead, findings);
+    }
+    return ecgfast_fusion_count(detect->cells, cell_count, detect->marks);
+}
+
+/* The sample at the top of the peak within a tick of a mark; -1 if there is no signal there. */
+static ecgfast_index top_sample(const ecgfast_detect *detect, const ecgfast_samples *lead,
+                                ecgfast_mark mark) {
+    const ecgfast_index middle = (ecgfast_index)(mark.tick * detect->samples_a_tick + 0.5);
+    const ecgfast_index reach = (ecgfast_index)(detect->samples_a_tick + 0.5);
+    const ecgfast_index first = middle > reach ? middle - reach : 0;
+    const ecgfast_index end = middle + reach < lead->length ? middle + reach + 1 : lead->length;
+    const double sign = mark.up ? 1 : -1;
+    ecgfast_index top = -1;
+    double highest = -QRS_HUGE;
+    for (ecgfast_index i = first; i < end; i++) {
+        const double height = sign * ecgfast_sample_at(lead, i);
+        const bool higher = (height > highest) & (height < QRS_HUGE);
+        top += (i - top) & -(ecgfast_index)higher; /* no branch: it could not be predicted */
+        highest = higher ? height : highest;
+    }
+    return top;
+}
+
+size_t ecgfast_detect_process(ecgfast_detect *detect, const ecgfast_samples *leads,
+                              size_t lead_count, ecgfast_index *beats) {
+    ecgfast_index start, stop;
+    if (!ecgfast_detect_next(detect, &start, &stop))
+        return 0;
+    const int32_t marks = lead_count ? mark_beats(detect, leads, (int32_t)lead_count) : 0;
+    const ecgfast_index closest = (ecgfast_index)(CLOSEST_MARKS * detect->samples_a_tick);
+    /* Two pieces may place one beat on either side of their seam, so the later one starts early. */
+    const ecgfast_index first = detect->done - closest / 2,
+                        end = detect->done + detect->piece_length;
+    size_t count = 0;
+    for (int32_t i = 0; i < marks; i++) {
+        const ecgfast_index top =
+            top_sample(detect, leads + detect->marks[i].lead, detect->marks[i]);
+        const ecgfast_index beat = start + top;
+        if (top >= 0 && beat >= first && beat < end && beat - detect->last_beat >= closest)
+            detect->last_beat = beats[count++] = beat;
+    }
+    detect->done = end;
+    return count;
+}

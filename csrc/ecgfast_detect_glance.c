@@ -1,0 +1,162 @@
+#include "ecgfast_detect_glance.h"
+
+#include "ecgfast_scorer.h"
+
+enum {
+    TILE = 4 * GLANCE_BLOCK,
+    LEAD_IN = 48, /* ticks of bends that a tile needs before its own, and after */
+    LEAD_OUT = 32,
+    PARTS = 8 /* a block is summed in this many parts on every processor, so that all round alike */
+};
+
+typedef struct {
+    ecgfast_real sizes[LEAD_IN + TILE + LEAD_OUT + ECGFAST_MAX_LANES];
+    ecgfast_real spans[LEAD_IN + TILE + LEAD_OUT]; /* the largest of QRS_SPAN sizes from here on */
+} bend_tile;
+
+static void measure_bends(const ecgfast_real *restrict trace, int count, bend_tile *restrict tile) {
+    for (int i = 0; i < LEAD_IN + count + LEAD_OUT + ECGFAST_MAX_LANES; i++)
+        tile->sizes[i] = qrs_size(qrs_bend(trace + i - LEAD_IN));
+    for (int i = 0; i < LEAD_IN + count + LEAD_OUT; i += ECGFAST_LANES) {
+        ecgfast_vec largest = ecgfast_load(tile->sizes + i);
+        for (int j = 1; j < QRS_SPAN; j++)
+            largest = ecgfast_max(largest, ecgfast_load(tile->sizes + i + j));
+        ecgfast_store(tile->spans + i, largest);
+    }
+}
+
+static void measure_block(const ecgfast_real *sizes, int present, ecgfast_block *block) {
+    ecgfast_real sums[PARTS] = {0}, lanes[ECGFAST_LANES];
+    for (int i = 0; i < GLANCE_BLOCK; i += 2 * PARTS)
+        for (int part = 0; part < PARTS; part++)
+            sums[part] += sizes[i + part] + sizes[i + PARTS + part];
+    const ecgfast_real sum =
+        ((sums[0] + sums[4]) + (sums[1] + sums[5])) + ((sums[2] + sums[6]) + (sums[3] + sums[7]));
+    block->mean = sum / (ecgfast_real)present;
+    ecgfast_vec largest = ecgfast_load(sizes);
+    for (int i = ECGFAST_LANES; i < GLANCE_BLOCK; i += ECGFAST_LANES)
+        largest = ecgfast_max(largest, ecgfast_load(sizes + i));
+    ecgfast_store(lanes, largest);
+    block->largest = lanes[0];
+    for (int lane = 1; lane < ECGFAST_LANES; lane++)
+        block->largest = qrs_larger(block->largest, lanes[lane]);
+}
+
+ECGFAST_INLINE int lowest_bit(uint32_t bits) {
+#ifdef __GNUC__
+    return __builtin_ctzl(bits);
+#else
+    int bit = 0;
+    while (!(bits >> bit & 1))
+        bit++;
+    return bit;
+#endif
+}
+
+/* Lists the ticks of a tile that bend most within QRS_SPAN, and returns how many. */
+static int list_peaks(const bend_tile *tile, int count, int16_t *peaks) {
+    const ecgfast_real *sizes = tile->sizes + LEAD_IN, *spans = tile->spans + LEAD_IN;
+    int found = 0;
+    for (int word = 0; word < count; word += 16) {
+        uint32_t bits = 0;
+        for (int i = 0; i < 16; i += ECGFAST_LANES) {
+            const ecgfast_vec size = ecgfast_load(sizes + word + i);
+            bits |= ecgfast_mask_bits((size > ecgfast_load(spans + word + i - QRS_SPAN)) &
+                                      (size >= ecgfast_load(spans + word + i + 1)))
+                    << i;
+        }
+        /* Sixteen ticks hold three peaks at most. Always writing three avoids a branch. */
+        for (int i = 0; i < 3; i++, bits &= bits - 1) {
+            peaks[found] = (int16_t)(word + lowest_bit(bits | UINT32_C(1) << 16));
+            found += bits != 0;
+        }
+    }
+    return found;
+}
+
+/* Appends the candidates of the `count` ticks from `start` on, and returns the new end. */
+static ecgfast_candidate *search_tile(const ecgfast_real *trace, int32_t start, int count,
+                                      const bend_tile *tile, ecgfast_candidate *next) {
+    int16_t peaks[TILE / (QRS_SPAN + 1) + 2];
+    const int found = list_peaks(tile, count, peaks);
+    for (int i = 0; i < found; i++) {
+        const ecgfast_real *spans = tile->spans + LEAD_IN + peaks[i];
+        for (int window = 0; window < QRS_WINDOWS; window++) {
+            const ecgfast_real *from = spans + qrs_window_start(window);
+            next->around[window] = qrs_larger(from[0], from[qrs_window_length(window) - QRS_SPAN]);
+        }
+        next->tick = start + peaks[i];
+        next->size = tile->sizes[LEAD_IN + peaks[i]];
+        next += qrs_worth_scoring(trace + next->tick, next->size, next->around);
+    }
+    return next;
+}
+
+/* The second largest of five blocks: not an artefact, and still a complex at 25 beats a minute. */
+static void measure_levels(ecgfast_block *blocks, int32_t count) {
+    for (int32_t i = 0; i < count; i++) {
+        const int32_t first = qrs_clamp(i - 2, 0, count > 5 ? count - 5 : 0);
+        ecgfast_real largest = 0, second = 0;
+        for (int32_t j = first; j < first + 5 && j < count; j++) {
+            second = qrs_larger(second, qrs_smaller(largest, blocks[j].largest));
+            largest = qrs_larger(largest, blocks[j].largest);
+        }
+        blocks[i].level = count < 4 ? largest : second;
+    }
+}
+
+/* Describes and scores a candidate, unless it is too small for its surroundings. */
+static bool score(const ecgfast_real *trace, const ecgfast_block *blocks, int32_t last,
+                  ecgfast_candidate *candidate) {
+    const int32_t own = qrs_clamp(candidate->tick / GLANCE_BLOCK, 0, last);
+    const ecgfast_real before = blocks[qrs_clamp(own - 2, 0, last)].level;
+    const ecgfast_real after = blocks[qrs_clamp(own + 2, 0, last)].level;
+    if (candidate->size < QRS_LEAST_OF_LEVEL * qrs_smaller(before, after))
+        return false;
+    const ecgfast_real bend =
+        ecgfast_qrs_describe(trace + candidate->tick, candidate->around, candidate->shape);
+    const ecgfast_real size = qrs_size(bend);
+    const ecgfast_block *early =
+        blocks + qrs_clamp((candidate->tick - GLANCE_BLOCK / 2) / GLANCE_BLOCK, 0, last);
+    const ecgfast_block *late =
+        blocks + qrs_clamp((candidate->tick + GLANCE_BLOCK / 2) / GLANCE_BLOCK, 0, last);
+    const ecgfast_real wide_floor = blocks[qrs_clamp(own - 2, 0, last)].mean + early->mean +
+                                    late->mean + blocks[qrs_clamp(own + 2, 0, last)].mean;
+    const ecgfast_real distant = qrs_larger(blocks[qrs_clamp(own - 7, 0, last)].level,
+                                            blocks[qrs_clamp(own + 7, 0, last)].level);
+    const int16_t context[GLANCE_CONTEXT] = {
+        qrs_contrast(size, before),         qrs_contrast(size, after),
+        qrs_contrast(size, distant),        qrs_contrast(size, early->largest),
+        qrs_contrast(size, late->largest),  qrs_contrast(size, 4 * early->mean),
+        qrs_contrast(size, 4 * late->mean), qrs_contrast(blocks[own].level, wide_floor),
+    };
+    candidate->size = size;
+    candidate->bends_up = bend > 0;
+    candidate->floor = (early->mean + late->mean) / 2;
+    candidate->glance = candidate->score = ecgfast_score_glance(candidate->shape, context);
+    return true;
+}
+
+int32_t ecgfast_glance(const ecgfast_real *trace, int32_t ticks, ecgfast_block *blocks,
+                       ecgfast_candidate *candidates) {
+    bend_tile tile;
+    ecgfast_candidate *end = candidates;
+    int32_t block_count = 0;
+    for (int32_t start = 0; start < ticks; start += TILE) {
+        const int present = (int)qrs_clamp(ticks - start, 0, TILE);
+        const int count = (int)ecgfast_glance_most_blocks(present) * GLANCE_BLOCK;
+        measure_bends(trace + start, count, &tile);
+        /* A last block that is under half full says too little to be kept. */
+        for (int i = 0; i < count && (block_count == 0 || present - i >= GLANCE_BLOCK / 2);
+             i += GLANCE_BLOCK)
+            measure_block(tile.sizes + LEAD_IN + i, (int)qrs_clamp(present - i, 0, GLANCE_BLOCK),
+                          blocks + block_count++);
+        end = search_tile(trace, start, count, &tile, end);
+    }
+    measure_levels(blocks, block_count);
+    int32_t kept = 0;
+    for (ecgfast_candidate *candidate = candidates; candidate < end; candidate++)
+        if (score(trace, blocks, block_count - 1, candidate))
+            candidates[kept++] = *candidate;
+    return kept;
+}

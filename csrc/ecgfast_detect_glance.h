@@ -1,0 +1,38 @@
+/* Offline detection, step 2: the trace's candidates, each with a first score. Private to the core.
+ */
+#ifndef ECGFAST_DETECT_GLANCE_H
+#define ECGFAST_DETECT_GLANCE_H
+
+#include "ecgfast_qrs.h"
+
+/* The size of the signal is measured in blocks of this many ticks. */
+enum { GLANCE_BLOCK = 128 };
+
+typedef struct {
+    int16_t shape[QRS_SHAPE];
+    ecgfast_real around[QRS_WINDOWS];
+    ecgfast_real size;  /* of its bend */
+    ecgfast_real floor; /* the mean size of all bends nearby */
+    int32_t tick;
+    int16_t glance, score, revised;
+    bool bends_up;
+} ecgfast_candidate;
+
+typedef struct {
+    ecgfast_real largest, mean; /* of the bends in the block */
+    ecgfast_real level;         /* the size of the complexes in the five blocks around it */
+} ecgfast_block;
+
+ECGFAST_INLINE int32_t ecgfast_glance_most_blocks(int32_t ticks) {
+    return (ticks + GLANCE_BLOCK - 1) / GLANCE_BLOCK;
+}
+
+ECGFAST_INLINE int32_t ecgfast_glance_most_candidates(int32_t ticks) {
+    return (ticks + GLANCE_BLOCK) / (QRS_SPAN + 1) + 2;
+}
+
+/* Returns the number of candidates. `blocks` is scratch. */
+int32_t ecgfast_glance(const ecgfast_real *trace, int32_t ticks, ecgfast_block *blocks,
+                       ecgfast_candidate *candidates);
+
+#endif

@@ -1,0 +1,35 @@
+/* Offline detection, step 3: doubtful candidates are scored again, in the light of the rhythm and
+ * the shapes of the beats around them. Private to the core. */
+#ifndef ECGFAST_DETECT_REVIEW_H
+#define ECGFAST_DETECT_REVIEW_H
+
+#include "ecgfast_detect_glance.h"
+
+/* One lead's candidates in one piece, and those of them that are chosen as beats. */
+typedef struct {
+    ecgfast_candidate *candidates;
+    const ecgfast_candidate **beats;
+    int32_t candidate_count, beat_count;
+} ecgfast_findings;
+
+/* Chooses the candidates that score above `least` and best within the refractory time. */
+void ecgfast_choose_beats(ecgfast_findings *findings, int16_t least);
+
+/* Revises the scores and chooses the beats. */
+void ecgfast_review(ecgfast_findings *findings);
+
+/* The beats on both sides of a moment. */
+typedef struct {
+    ecgfast_real interval;   /* the median, in ticks */
+    ecgfast_real unevenness; /* how far the intervals lie from it, in ticks */
+    ecgfast_real size;
+    int16_t score;
+} ecgfast_rhythm;
+
+/* The rhythm between beats[next - 1] and beats[next]. */
+ecgfast_rhythm ecgfast_rhythm_at(const ecgfast_findings *findings, int32_t next);
+
+/* The mean doubt (see qrs_doubt) of the candidates near candidates[index], times two. */
+int16_t ecgfast_doubt_near(const ecgfast_findings *findings, int32_t index);
+
+#endif

@@ -1,0 +1,52 @@
+/* Offline detection, step 1: a piece of one lead becomes the trace (see ecgfast_qrs.h).
+ * Private to the core. */
+#ifndef ECGFAST_DETECT_TRACE_H
+#define ECGFAST_DETECT_TRACE_H
+
+#include "ecgfast_qrs.h"
+#include "ecgfast_samples.h"
+
+/* A trace has this many level ticks before its start and after its end. */
+enum { TRACE_PAD = 256 };
+
+/* A tick is the mean of the samples within a tick of it, weighted by a triangle. */
+typedef struct {
+    uint64_t step;      /* samples a tick, times 2^32 */
+    int32_t reach;      /* samples that a tick reads before its own */
+    int32_t taps;       /* samples that it reads in all: a multiple of 4 */
+    int32_t spike_step; /* 0 where the rate is too low to tell spikes */
+    int32_t tile_ticks, tile_samples;
+    int phase_bits;
+    ecgfast_real *weights; /* `taps` for each phase */
+    ecgfast_real *samples, *despiked, *ticks;
+} ecgfast_tracer;
+
+ECGFAST_INLINE double ecgfast_sample_at(const ecgfast_samples *lead, ecgfast_index index) {
+    const ptrdiff_t at = (ptrdiff_t)index * lead->stride;
+    switch (lead->type) {
+    case ECGFAST_FLOAT32:
+        return ((const float *)lead->data)[at];
+    case ECGFAST_FLOAT64:
+        return ((const double *)lead->data)[at];
+    case ECGFAST_INT16:
+        return ((const int16_t *)lead->data)[at];
+    default:
+        return (double)((const int32_t *)lead->data)[at];
+    }
+}
+
+/* Sets the sizes for a rate in Hz, and returns how many reals ecgfast_tracer_init needs. */
+size_t ecgfast_tracer_plan(ecgfast_tracer *tracer, double rate);
+
+void ecgfast_tracer_init(ecgfast_tracer *tracer, ecgfast_real *memory);
+
+/* The number of ticks in this many samples, which must be at least one. */
+ECGFAST_INLINE int32_t ecgfast_tracer_ticks(const ecgfast_tracer *tracer, ecgfast_index samples) {
+    return (int32_t)(((uint64_t)(samples - 1) << 32) / tracer->step) + 1;
+}
+
+/* Fills trace[-TRACE_PAD] to trace[ticks + TRACE_PAD - 1]. A straight line bridges each gap. */
+void ecgfast_tracer_run(const ecgfast_tracer *tracer, const ecgfast_samples *lead,
+                        ecgfast_real *trace);
+
+#endif

@@ -1,0 +1,347 @@
+#include "ecgfast_detector.h"
+
+#include <math.h>
+
+#include "ecgfast_qrs.h"
+#include "ecgfast_scorer.h"
+
+#define COUNT(array) ((int)(sizeof(array) / sizeof *(array)))
+#define WHOLE_TICK (UINT32_C(1) << 30)
+
+enum {
+    SURE = 2 * QRS_ONE,           /* reported at once */
+    PLAUSIBLE = -3 * QRS_ONE / 2, /* reported if the rhythm then lacks a beat */
+    /* In ticks: */
+    LOOK_AHEAD = QRS_AFTER + QRS_SMOOTH_REACH, /* from the candidate to the newest tick */
+    LONGEST_WAIT = 190,
+    LONGEST_INTERVAL = 1000,
+    LEVEL_LIFE = 150, /* after this long without a beat, the gain may have changed */
+    QUICK_FLOOR = 32,
+    SLOW_FLOOR = 160,
+    /* Mean intervals are kept in this part of a tick. */
+    FINE = 16,
+    TEMPLATE = 16,
+    TEMPLATE_START = (QRS_SLOPES - TEMPLATE) / 2
+};
+
+ecgfast_status ecgfast_detector_init(ecgfast_detector *detector, ecgfast_real fs,
+                                     ecgfast_real time_scale) {
+    if (!(time_scale > 0))
+        return ECGFAST_BAD_SETTING;
+    const ecgfast_real rate = fs / time_scale;
+    if (!(rate >= QRS_LOWEST_HZ && rate <= QRS_HIGHEST_HZ))
+        return ECGFAST_BAD_RATE;
+    memset(detector, 0, sizeof *detector);
+    detector->samples_a_tick = rate / QRS_TICK_HZ;
+    detector->group = (uint16_t)qrs_larger(rate / QRS_SPIKE_GRID_HZ, 1);
+    detector->repeats = rate < QRS_TICK_HZ ? 2 : 1; /* so that every tick gets a sample */
+    detector->despikes = rate >= QRS_DESPIKE_HZ;
+    const ecgfast_real step = detector->group / (detector->samples_a_tick * detector->repeats);
+    detector->phase_step = (uint32_t)(step * (ecgfast_real)WHOLE_TICK);
+    ecgfast_detector_reset(detector);
+    return ECGFAST_OK;
+}
+
+void ecgfast_detector_reset(ecgfast_detector *detector) {
+    const size_t settings = offsetof(ecgfast_detector, front);
+    memset((char *)detector + settings, 0, sizeof *detector - settings);
+    for (int i = 0; i < COUNT(detector->front.recent); i++)
+        detector->front.recent[i] = NAN;
+    memset(detector->front.missing, 0xFF, sizeof detector->front.missing);
+    ecgfast_detector_memory *beats = &detector->beats;
+    beats->since = LONGEST_INTERVAL;
+    beats->intervals[0] = beats->intervals[1] = 80;
+    beats->mean_interval = 80 * FINE;
+}
+
+static void push(ecgfast_real *values, int count, ecgfast_real newest) {
+    memmove(values, values + 1, (size_t)(count - 1) * sizeof *values);
+    values[count - 1] = newest;
+}
+
+/* One step of a running mean over about `length` values. */
+static int16_t follow(int32_t mean, int32_t value, int length) {
+    return (int16_t)(mean + (value - mean) / length);
+}
+
+/* ---- Beats: from candidates to reports ---- */
+
+static void learn_interval(ecgfast_detector_memory *beats, uint16_t interval) {
+    const int32_t change = (int32_t)interval - beats->intervals[0];
+    beats->unevenness =
+        (uint16_t)follow(beats->unevenness, FINE * (change < 0 ? -change : change), 8);
+    beats->intervals[1] = beats->intervals[0];
+    beats->intervals[0] = interval;
+    /* A pause must not pass for the rhythm. */
+    const int32_t usual = qrs_clamp((int32_t)FINE * interval, 0, 2 * (int32_t)beats->mean_interval);
+    beats->mean_interval = (uint16_t)follow(beats->mean_interval, usual, beats->count);
+}
+
+static void learn_beat(ecgfast_detector_memory *beats, const ecgfast_detector_candidate *beat) {
+    if (beats->since < LONGEST_INTERVAL)
+        learn_interval(beats, (uint16_t)(beats->since - beat->age));
+    else
+        beats->count = 0;
+    if (beats->count < 6)
+        beats->count++;
+    beats->since = beat->age;
+    /* One artefact must not pass for the level. */
+    const ecgfast_real size =
+        beats->count > 1 ? qrs_smaller(beat->size, 3 * beats->level) : beat->size;
+    beats->level += (size - beats->level) / beats->count;
+    beats->last_size = beat->size;
+    beats->last_score = qrs_odds_input(beat->score);
+    beats->mean_score = follow(beats->mean_score, beats->last_score, 4);
+    beats->mean_likeness = follow(beats->mean_likeness, beat->likeness, 4);
+    beats->habit_votes += (qrs_habit_vote(beat->balance) - beats->habit_votes) / 32;
+    if (beats->habit == 0)
+        beats->habit = beat->balance > 0 ? 1 : -1;
+    else if (beats->habit_votes * beats->habit < QRS_REAL(-0.05))
+        beats->habit = (int8_t)-beats->habit;
+}
+
+static bool is_due(const ecgfast_detector *detector) {
+    const ecgfast_detector_candidate *best = &detector->best;
+    const ecgfast_detector_memory *beats = &detector->beats;
+    if (best->score > 0)
+        return best->score > SURE || best->age >= QRS_REFRACTORY - 1;
+    const bool overdue = beats->since > beats->mean_interval / (FINE * 5 / 8);
+    return overdue && best->age >= QRS_REFRACTORY && beats->count > 2 &&
+           beats->since < LONGEST_INTERVAL;
+}
+
+/* Reports the best candidate if its time has come. */
+static bool report(ecgfast_detector *detector, uint32_t *lag) {
+    ecgfast_detector_candidate *best = &detector->best;
+    if (!best->waiting || !is_due(detector))
+        return false;
+    best->waiting = false;
+    learn_beat(&detector->beats, best);
+    const ecgfast_real ticks = (ecgfast_real)(LOOK_AHEAD + 1 + best->age) - best->peak +
+                               (ecgfast_real)detector->front.phase / (ecgfast_real)WHOLE_TICK;
+    /* The phase is that of the next group's middle, and the spike test has held groups back. */
+    const ecgfast_real groups =
+        QRS_REAL(detector->despikes ? QRS_SPIKE_REACH - 1 : -1) + QRS_REAL(0.5) / detector->repeats;
+    *lag = (uint32_t)(ticks * detector->samples_a_tick + groups * detector->group);
+    return true;
+}
+
+/* ---- Candidates: from the trace to scores ---- */
+
+static int16_t template_likeness(const int16_t *slopes, const int16_t *pattern) {
+    return qrs_likeness((ecgfast_real)qrs_dot(slopes, pattern, TEMPLATE),
+                        (ecgfast_real)qrs_dot(slopes, slopes, TEMPLATE),
+                        (ecgfast_real)qrs_dot(pattern, pattern, TEMPLATE));
+}
+
+static void describe_past(const ecgfast_detector *detector, const ecgfast_detector_candidate *next,
+                          int16_t *context) {
+    const ecgfast_detector_memory *beats = &detector->beats;
+    const ecgfast_real since = beats->since, interval = (ecgfast_real)beats->mean_interval / FINE;
+    *context++ = qrs_contrast(next->size, beats->level);
+    *context++ = qrs_contrast(next->size, beats->last_size);
+    *context++ = qrs_contrast(next->size, detector->largest);
+    *context++ = qrs_contrast(next->size, 4 * detector->quick_floor);
+    *context++ = qrs_contrast(next->size, 4 * detector->slow_floor);
+    *context++ = qrs_contrast(beats->level, 4 * detector->slow_floor);
+    *context++ = qrs_contrast(detector->largest, 4 * detector->slow_floor);
+    *context++ = qrs_contrast(since, 35);
+    *context++ = qrs_contrast(since, 200);
+    *context++ = (int16_t)(2 * qrs_contrast(since, interval));
+    *context++ = (int16_t)(2 * qrs_contrast(since, beats->intervals[0]));
+    *context++ = (int16_t)(2 * qrs_contrast(since, beats->intervals[1]));
+    *context++ = qrs_contrast(interval, 70);
+    *context++ = qrs_contrast(beats->unevenness, interval * 2);
+    *context++ = next->likeness;
+    *context++ = beats->mean_likeness;
+    *context++ = beats->last_score;
+    *context++ = beats->mean_score;
+    *context++ = (int16_t)(beats->count * (QRS_ONE / 4));
+    *context++ = qrs_odds_input(detector->best.waiting ? detector->best.score : 2 * PLAUSIBLE);
+    *context++ = (int16_t)(2 * detector->doubt);
+    *context++ = detector->mean_score;
+    *context++ = detector->last_score;
+    *context = (int16_t)(2 * detector->seen);
+}
+
+static bool was_missing(const ecgfast_detector_front *front, int ticks_ago) {
+    return front->missing[ticks_ago / 8] >> (ticks_ago % 8) & 1;
+}
+
+static void score_candidate(ecgfast_detector *detector, const ecgfast_real *around) {
+    const ecgfast_real *trace = detector->trace + QRS_BEFORE;
+    int16_t shape[QRS_SHAPE], context[STREAM_CONTEXT];
+    const ecgfast_real bend = ecgfast_qrs_describe(trace, around, shape);
+    int16_t *pattern = detector->beats.templates[bend > 0];
+    ecgfast_detector_candidate next = {0};
+    next.size = qrs_size(bend);
+    next.likeness = template_likeness(shape + TEMPLATE_START, pattern);
+    describe_past(detector, &next, context);
+    next.score = ecgfast_score_stream(shape, context);
+
+    detector->largest = qrs_larger(detector->largest, next.size);
+    detector->doubt = follow(detector->doubt, qrs_doubt(next.score), 8);
+    detector->last_score = qrs_odds_input(next.score);
+    detector->mean_score = follow(detector->mean_score, detector->last_score, 8);
+    if (next.score <= (detector->best.waiting ? detector->best.score : PLAUSIBLE))
+        return;
+    next.balance = ecgfast_qrs_balance(trace);
+    next.peak = ecgfast_qrs_peak(trace, qrs_points_up(next.balance, detector->beats.habit));
+    if (was_missing(&detector->front, (int)(LOOK_AHEAD + QRS_REAL(0.5) - next.peak)))
+        return;
+    next.waiting = true;
+    detector->best = next;
+    if (next.score > SURE) {
+        const int length = pattern[TEMPLATE / 2] ? 8 : 1;
+        for (int i = 0; i < TEMPLATE; i++)
+            pattern[i] = follow(pattern[i], shape[TEMPLATE_START + i], length);
+    }
+}
+
+static ecgfast_real bend_size(const ecgfast_real *trace) {
+    return qrs_size(qrs_bend(trace));
+}
+
+static void look_for_candidate(ecgfast_detector *detector) {
+    const ecgfast_real *trace = detector->trace + QRS_BEFORE;
+    const ecgfast_detector_memory *beats = &detector->beats;
+    if (beats->since < QRS_REFRACTORY)
+        return;
+    const ecgfast_real size = bend_size(trace);
+    if (beats->since < LEVEL_LIFE && size < QRS_LEAST_OF_LEVEL * beats->level)
+        return;
+    for (int i = 1; i <= QRS_SPAN; i++)
+        if (size < bend_size(trace + i) || size <= bend_size(trace - i))
+            return;
+    ecgfast_real around[QRS_WINDOWS] = {0};
+    for (int window = 0; window < QRS_WINDOWS; window++)
+        for (int i = 0; i < qrs_window_length(window); i++)
+            around[window] =
+                qrs_larger(around[window], bend_size(trace + qrs_window_start(window) + i));
+    if (qrs_worth_scoring(trace, size, around))
+        score_candidate(detector, around);
+}
+
+static void follow_floors(ecgfast_detector *detector) {
+    const ecgfast_real size =
+        bend_size(detector->trace + COUNT(detector->trace) - 1 - QRS_BEND_REACH) + QRS_TINY;
+    if (detector->seen < SLOW_FLOOR)
+        detector->seen++;
+    detector->slow_floor += (size - detector->slow_floor) / detector->seen;
+    if (detector->seen < QUICK_FLOOR)
+        detector->quick_floor = detector->slow_floor;
+    else
+        detector->quick_floor += (size - detector->quick_floor) * (QRS_REAL(1) / QUICK_FLOOR);
+    detector->largest = detector->largest * QRS_REAL(0.995) + QRS_TINY;
+}
+
+/* ---- The front: from samples to the trace ---- */
+
+/* Takes a tick. Returns whether the smoother is full; if not, the trace stays level. */
+static bool extend_trace(ecgfast_detector *detector, bool present, ecgfast_real value) {
+    ecgfast_detector_front *front = &detector->front;
+    for (int i = COUNT(front->missing) - 1; i >= 0; i--)
+        front->missing[i] =
+            (uint8_t)(front->missing[i] << 1 | (i ? front->missing[i - 1] >> 7 : !present));
+    push(front->ticks, COUNT(front->ticks), value);
+    if (!present || front->run <= COUNT(front->ticks))
+        front->run = present ? (uint8_t)(front->run + 1) : 0;
+
+    ecgfast_real level = detector->trace[COUNT(detector->trace) - 1];
+    if (front->run >= COUNT(front->ticks)) {
+        const ecgfast_real smoothed = qrs_smoothed(front->ticks + QRS_SMOOTH_REACH);
+        if (front->run == COUNT(front->ticks))
+            front->offset = level - smoothed;
+        level = smoothed + front->offset;
+    }
+    push(detector->trace, COUNT(detector->trace), level);
+    return front->run >= COUNT(front->ticks);
+}
+
+static void finish_tick(ecgfast_detector *detector) {
+    ecgfast_detector_front *front = &detector->front;
+    const ecgfast_real covered = front->weights[0] * (ecgfast_real)detector->phase_step;
+    const bool present = covered > QRS_LEAST_WEIGHT * (ecgfast_real)WHOLE_TICK;
+    if (extend_trace(detector, present, present ? front->sums[0] / front->weights[0] : 0))
+        follow_floors(detector);
+    push(front->sums, 2, 0);
+    push(front->weights, 2, 0);
+
+    if (detector->beats.since < LONGEST_INTERVAL)
+        detector->beats.since++;
+    if (detector->best.waiting && ++detector->best.age > LONGEST_WAIT)
+        detector->best.waiting = false;
+    look_for_candidate(detector);
+}
+
+/* Shares a sample between the ticks on either side of it. Returns whether that finished one. */
+static bool gather(ecgfast_detector *detector, ecgfast_real sample) {
+    ecgfast_detector_front *front = &detector->front;
+    if (qrs_present(sample)) {
+        const ecgfast_real late = (ecgfast_real)front->phase * (1 / (ecgfast_real)WHOLE_TICK);
+        const ecgfast_real early = 1 - late;
+        front->sums[0] += early * sample;
+        front->sums[1] += late * sample;
+        front->weights[0] += early;
+        front->weights[1] += late;
+    }
+    front->phase += detector->phase_step;
+    if (front->phase < WHOLE_TICK)
+        return false;
+    front->phase -= WHOLE_TICK;
+    finish_tick(detector);
+    return true;
+}
+
+/* Averages a group of samples. Returns whether it is complete, and then its mean in `*sample`. */
+static bool average_group(ecgfast_detector *detector, ecgfast_real *sample) {
+    ecgfast_detector_front *front = &detector->front;
+    if (qrs_present(*sample)) {
+        front->group_sum += *sample;
+        front->group_present++;
+    }
+    if (++front->grouped < detector->group)
+        return false;
+    *sample = front->group_present ? front->group_sum / front->group_present : NAN;
+    front->group_sum = 0;
+    front->grouped = front->group_present = 0;
+    return true;
+}
+
+bool ecgfast_detector_step(ecgfast_detector *detector, ecgfast_real sample, uint32_t *lag) {
+    ecgfast_detector_front *front = &detector->front;
+    if (detector->group > 1 && !average_group(detector, &sample))
+        return false;
+    if (detector->despikes) {
+        push(front->recent, COUNT(front->recent), qrs_present(sample) ? sample : NAN);
+        sample = qrs_despiked(front->recent + QRS_SPIKE_REACH, 1);
+    }
+    bool ticked = false;
+    for (uint8_t i = 0; i < detector->repeats; i++)
+        ticked |= gather(detector, sample);
+    return ticked && report(detector, lag);
+}
+
+size_t ecgfast_detector_process(ecgfast_detector *detector, const ecgfast_real *samples,
+                                size_t count, ecgfast_index start, ecgfast_index *beats) {
+    size_t found = 0;
+    uint32_t lag;
+    for (size_t i = 0; i < count; i++)
+        if (ecgfast_detector_step(detector, samples[i], &lag))
+            beats[found++] = start + (ecgfast_index)i - lag;
+    return found;
+}
+
+bool ecgfast_detector_flush(ecgfast_detector *detector, uint32_t *lag) {
+    const uint32_t enough =
+        (uint32_t)((LOOK_AHEAD + QRS_REFRACTORY + 4) * detector->samples_a_tick);
+    while (detector->flushed < enough) {
+        detector->flushed++;
+        if (ecgfast_detector_step(detector, NAN, lag) && *lag >= detector->flushed) {
+            *lag -= detector->flushed;
+            return true;
+        }
+    }
+    ecgfast_detector_reset(detector);
+    return false;
+}

@@ -1,0 +1,93 @@
+/* The streaming beat detector: one lead, a sample at a time, in any unit and of either polarity.
+ *
+ *     ecgfast_detector detector;
+ *     ecgfast_detector_init(&detector, 250, 1);
+ *     uint32_t lag;
+ *     if (ecgfast_detector_step(&detector, sample, &lag))
+ *         ... the sample `lag` before this one was a beat's main peak ...
+ *
+ * A clear beat is reported after about 0.33 s and any beat within 2.5 s, in order. NaN means
+ * "no signal here". The state has one size at every rate and holds no pointer and no count of
+ * samples, so it can be copied, and it can run for ever. Every processor finds the same beats. */
+#ifndef ECGFAST_DETECTOR_H
+#define ECGFAST_DETECTOR_H
+
+#include "ecgfast_base.h"
+
+ECGFAST_BEGIN_DECLS
+
+/* The fields of these structs are private. Times are in ticks of 10 ms / time_scale. */
+
+/* Turns samples into the smoothed trace, one value a tick. */
+typedef struct {
+    ecgfast_real group_sum; /* of the samples being averaged into one, at high rates */
+    ecgfast_real recent[9]; /* for the spike test */
+    ecgfast_real sums[2];   /* of the two ticks being gathered */
+    ecgfast_real weights[2];
+    ecgfast_real ticks[7]; /* for smoothing */
+    ecgfast_real offset;   /* joins the trace across gaps */
+    uint32_t phase;        /* of the next sample after the older of those two ticks */
+    uint16_t grouped, group_present;
+    uint8_t run;        /* ticks in a row that were present, until the smoother is full */
+    uint8_t missing[6]; /* a bit a tick, the newest in the lowest bit */
+} ecgfast_detector_front;
+
+/* A candidate that may yet be reported. */
+typedef struct {
+    ecgfast_real size, peak, balance;
+    int16_t score, likeness;
+    uint16_t age;
+    bool waiting;
+} ecgfast_detector_candidate;
+
+/* What the beats so far were like. */
+typedef struct {
+    ecgfast_real level, last_size, habit_votes;
+    int16_t templates[2][16]; /* slopes of the complexes that bend down and up */
+    int16_t last_score, mean_score, mean_likeness;
+    uint16_t since, intervals[2], mean_interval, unevenness;
+    uint8_t count;
+    int8_t habit;
+} ecgfast_detector_memory;
+
+typedef struct {
+    ecgfast_real samples_a_tick;
+    uint32_t phase_step;
+    uint16_t group;
+    uint8_t repeats;
+    bool despikes;
+
+    ecgfast_detector_front front;
+    ecgfast_real trace[73];
+    ecgfast_real quick_floor, slow_floor; /* running means of the bend's size */
+    ecgfast_real largest;                 /* the largest candidate of late */
+    ecgfast_detector_candidate best;
+    ecgfast_detector_memory beats;
+    int16_t doubt, mean_score, last_score; /* of the candidates */
+    uint16_t seen;                         /* ticks of signal, up to the slow floor's length */
+    uint32_t flushed;
+} ecgfast_detector;
+
+/* `time_scale` says how many times as fast as an adult human's the heart is: 1, or about 7 for a
+ * mouse. fs / time_scale must be from 50 Hz to 200 kHz. */
+ecgfast_status ecgfast_detector_init(ecgfast_detector *detector, ecgfast_real fs,
+                                     ecgfast_real time_scale);
+
+/* Forgets the signal so far. */
+void ecgfast_detector_reset(ecgfast_detector *detector);
+
+/* Takes a sample. If it returns true, the sample `*lag` before this one was a beat. */
+bool ecgfast_detector_step(ecgfast_detector *detector, ecgfast_real sample, uint32_t *lag);
+
+/* Takes `count` samples, of which the first has the index `start`. Stores the indices of the beats
+ * that they reveal, and returns how many. `beats` needs room for 3 + 6 * time_scale a second. */
+size_t ecgfast_detector_process(ecgfast_detector *detector, const ecgfast_real *samples,
+                                size_t count, ecgfast_index start, ecgfast_index *beats);
+
+/* Ends the stream. Call it until it returns false: each true is a beat `*lag` before the last
+ * sample. The detector is then as after a reset. */
+bool ecgfast_detector_flush(ecgfast_detector *detector, uint32_t *lag);
+
+ECGFAST_END_DECLS
+
+#endif

@@ -1,0 +1,111 @@
+#include "ecgfast_scorer.h"
+
+/* Weights fit in a byte, which is how a board keeps them, in flash. */
+#ifdef __AVR__
+#include <avr/pgmspace.h>
+typedef int8_t weight;
+#define WEIGHT_TABLE static const weight PROGMEM
+#define WEIGHT_AT(address) ((int8_t)pgm_read_byte(address))
+#else
+typedef int16_t weight;
+#define WEIGHT_TABLE static const weight
+#define WEIGHT_AT(address) (*(address))
+#endif
+
+/* A table holds each layer in turn: a bias for each unit, then for each pair of inputs, each
+ * unit's pair of weights. */
+#include "ecgfast_scorer_weights.h"
+
+enum { WEIGHT_SHIFT = 6, BIAS_GAIN = 1024, MOST_UNITS = REVIEW_WIDE, LARGEST_SCORE = 30 * QRS_ONE };
+
+/* The sums of as many units as fit in a register, and what a pair of inputs adds to them. */
+#if ECGFAST_VECTOR_BYTES && defined(__SSE2__)
+#include <immintrin.h>
+#ifdef __AVX2__
+typedef __m256i packed;
+#define MULTIPLY_PAIRS(weights, pair) _mm256_madd_epi16(weights, _mm256_set1_epi32(pair))
+#else
+typedef __m128i packed;
+#define MULTIPLY_PAIRS(weights, pair) _mm_madd_epi16(weights, _mm_set1_epi32(pair))
+#endif
+typedef int32_t sums __attribute__((vector_size(sizeof(packed))));
+
+ECGFAST_INLINE sums weigh_pair(const weight *weights, const int16_t *inputs) {
+    packed row;
+    int32_t pair;
+    memcpy(&row, weights, sizeof row);
+    memcpy(&pair, inputs, sizeof pair);
+    return (sums)MULTIPLY_PAIRS(row, pair);
+}
+#else
+typedef int32_t sums;
+
+ECGFAST_INLINE sums weigh_pair(const weight *weights, const int16_t *inputs) {
+    return (int32_t)WEIGHT_AT(weights) * inputs[0] + (int32_t)WEIGHT_AT(weights + 1) * inputs[1];
+}
+#endif
+
+#ifdef __AVR__
+enum { GROUP = 1 }; /* units summed at once: one keeps a board's stack small */
+#else
+enum { GROUP = MOST_UNITS };
+#endif
+enum { UNITS_A_REGISTER = sizeof(sums) / sizeof(int32_t) };
+
+typedef union {
+    sums registers[GROUP / UNITS_A_REGISTER];
+    int32_t units[GROUP];
+} group_sums;
+
+ECGFAST_INLINE void weigh(group_sums *total, int group, const weight *weights, int units,
+                          const int16_t *inputs, int count) {
+    for (int i = 0; i < count; i += 2, weights += 2 * units)
+        for (int r = 0; r < group / UNITS_A_REGISTER; r++)
+            total->registers[r] += weigh_pair(weights + 2 * UNITS_A_REGISTER * r, inputs + i);
+}
+
+/* One layer of rectifiers, whose inputs come in two parts. Returns the next layer's table. */
+ECGFAST_INLINE const weight *layer(const weight *table, const int16_t *head, int head_count,
+                                   const int16_t *tail, int tail_count, int16_t *out, int units) {
+    const int group = units < GROUP ? units : GROUP;
+    for (int first = 0; first < units; first += group) {
+        const weight *weights = table + units + 2 * first;
+        group_sums total;
+        for (int u = 0; u < group; u++)
+            total.units[u] = (int32_t)WEIGHT_AT(table + first + u) * BIAS_GAIN;
+        weigh(&total, group, weights, units, head, head_count);
+        weigh(&total, group, weights + head_count * units, units, tail, tail_count);
+        for (int u = 0; u < group; u++) {
+            const int32_t positive = total.units[u] > 0 ? total.units[u] : 0;
+            const int32_t level = positive >> WEIGHT_SHIFT;
+            out[first + u] = (int16_t)(level < INT16_MAX ? level : INT16_MAX);
+        }
+    }
+    return table + (1 + head_count + tail_count) * units;
+}
+
+ECGFAST_INLINE int16_t score(const weight *table, const int16_t *shape, const int16_t *context,
+                             int context_count, int16_t *wide, int wide_count, int narrow_count) {
+    int16_t narrow[REVIEW_NARROW];
+    table = layer(table, shape, QRS_SHAPE, context, context_count, wide, wide_count);
+    table = layer(table, wide, wide_count, wide, 0, narrow, narrow_count);
+    int32_t sum = (int32_t)WEIGHT_AT(table) * BIAS_GAIN;
+    for (int i = 0; i < narrow_count; i++)
+        sum += (int32_t)WEIGHT_AT(table + 1 + i) * narrow[i];
+    return (int16_t)qrs_clamp(sum / (1 << WEIGHT_SHIFT), -LARGEST_SCORE, LARGEST_SCORE);
+}
+
+int16_t ecgfast_score_stream(const int16_t *shape, const int16_t *context) {
+    int16_t wide[STREAM_WIDE];
+    return score(stream_weights, shape, context, STREAM_CONTEXT, wide, STREAM_WIDE, STREAM_NARROW);
+}
+
+int16_t ecgfast_score_glance(const int16_t *shape, const int16_t *context) {
+    int16_t wide[GLANCE_WIDE];
+    return score(glance_weights, shape, context, GLANCE_CONTEXT, wide, GLANCE_WIDE, GLANCE_NARROW);
+}
+
+int16_t ecgfast_score_review(const int16_t *shape, const int16_t *context) {
+    int16_t wide[REVIEW_WIDE];
+    return score(review_weights, shape, context, REVIEW_CONTEXT, wide, REVIEW_WIDE, REVIEW_NARROW);
+}

@@ -1,0 +1,83 @@
+/* Runs both detectors with weights that can be changed, and logs what each network was asked. */
+#include <stdlib.h>
+
+#include "ecgfast_detect.h"
+#include "ecgfast_detect_glance.h"
+#include "ecgfast_detector.h"
+
+enum { MOST_WEIGHTS = 16384, ROW = 68 };
+int16_t stream_weights[MOST_WEIGHTS], glance_weights[MOST_WEIGHTS], review_weights[MOST_WEIGHTS];
+
+#define ECGFAST_SCORER_WEIGHTS_H
+#define ecgfast_score_stream score_stream
+#define ecgfast_score_glance score_glance
+#define ecgfast_score_review score_review
+#include "ecgfast_scorer.c"
+#undef ecgfast_score_stream
+#undef ecgfast_score_glance
+#undef ecgfast_score_review
+
+/* A row: the network's number, the tick, the score that it adds to, a spare, and the inputs. */
+static int16_t *next_row;
+static int32_t stream_tick;
+
+static void log_row(int16_t network, int32_t tick, int16_t base, const int16_t *shape,
+                    const int16_t *context, size_t count) {
+    const int16_t head[4] = {network, (int16_t)tick, base, 0};
+    memcpy(next_row, head, sizeof head);
+    memcpy(next_row + 4, shape, QRS_SHAPE * sizeof *shape);
+    memcpy(next_row + 4 + QRS_SHAPE, context, count * sizeof *context);
+    next_row += ROW;
+}
+
+int16_t ecgfast_score_stream(const int16_t *shape, const int16_t *context) {
+    log_row(0, stream_tick, 0, shape, context, STREAM_CONTEXT);
+    return score_stream(shape, context);
+}
+
+/* Offline, a shape is the first member of its candidate. */
+int16_t ecgfast_score_glance(const int16_t *shape, const int16_t *context) {
+    log_row(1, ((const ecgfast_candidate *)shape)->tick, 0, shape, context, GLANCE_CONTEXT);
+    return score_glance(shape, context);
+}
+
+int16_t ecgfast_score_review(const int16_t *shape, const int16_t *context) {
+    const ecgfast_candidate *candidate = (const ecgfast_candidate *)shape;
+    log_row(2, candidate->tick, candidate->glance, shape, context, REVIEW_CONTEXT);
+    return score_review(shape, context);
+}
+
+/* Both store the beats and the rows, and count them in counts[0] and counts[1]. The rows' ticks
+ * are only right for a record that is one piece. */
+void probe_offline(const float *x, int64_t length, int64_t lead_count, double fs, int64_t *beats,
+                   int16_t *rows, int64_t *counts) {
+    ecgfast_detect *detect = malloc(ecgfast_detect_size(length, fs, 1));
+    ecgfast_detect_init(detect, length, fs, 1);
+    next_row = rows;
+    for (ecgfast_index start, stop; ecgfast_detect_next(detect, &start, &stop);) {
+        ecgfast_samples leads[16];
+        for (int64_t i = 0; i < lead_count; i++)
+            leads[i] = (ecgfast_samples){x + start * lead_count + i, lead_count, stop - start,
+                                         ECGFAST_FLOAT32};
+        counts[0] += ecgfast_detect_process(detect, leads, lead_count, beats + counts[0]);
+    }
+    counts[1] = (next_row - rows) / ROW;
+    free(detect);
+}
+
+void probe_stream(const float *x, int64_t length, int64_t lead_count, double fs, int64_t *beats,
+                  int16_t *rows, int64_t *counts) {
+    ecgfast_detector detector;
+    ecgfast_detector_init(&detector, fs, 1);
+    next_row = rows;
+    const int64_t held_back = detector.despikes ? QRS_SPIKE_REACH * detector.group : 0;
+    uint32_t lag;
+    for (int64_t i = 0; i < length + fs / 2; i++) {
+        stream_tick =
+            (i + 1 - held_back) / detector.samples_a_tick - 1 - QRS_AFTER - QRS_SMOOTH_REACH;
+        if (ecgfast_detector_step(&detector, i < length ? x[i * lead_count] : __builtin_nanf(""),
+                                  &lag))
+            beats[counts[0]++] = i - lag;
+    }
+    counts[1] = (next_row - rows) / ROW;
+}
