@@ -7,14 +7,13 @@ from numpy.typing import ArrayLike
 
 from ecgfast import _native
 from ecgfast._arrays import Array, IndexArray, Reader, as_signal, check_fs, check_positive
+from ecgfast._classic import CLASSIC_METHODS, classic_pieces, detect_classic
 from ecgfast._errors import InputError
 from ecgfast._native import detect as binding
 
-METHODS = ("ecgfast", "pan-tompkins", "sym4", "local-max")
+METHODS = ("ecgfast", *CLASSIC_METHODS)
 
 _LOWEST_HZ, _HIGHEST_HZ = 50.0, 200_000.0
-# Samples of all leads that are read at once to gather one lead for a classic method.
-_GATHERED_AT_ONCE = 1 << 18
 
 
 def detect(
@@ -34,7 +33,7 @@ def detect(
         x: ``(samples,)``, or ``(samples, leads)`` for one list fused from all leads. NaN means
             "no signal here".
         fs: Sampling rate in Hz, at least 50.
-        method: ``"ecgfast"``, or a classic that reads the first lead only: ``"pan-tompkins"``,
+        method: ``"ecgfast"``, or one of the classics: ``"pan-tompkins"``,
             ``"sym4"`` or ``"local-max"``.
         axis: The time axis, if it is not the first.
         time_scale: How many times as fast as an adult human's the heart is: about 1.5 for a
@@ -84,7 +83,7 @@ def detect_pieces(
 ) -> IndexArray:
     """Exactly `detect`'s beats, for a record that `read(start, stop)` gives as (samples, leads).
 
-    The default method holds about four minutes at a time; a classic one holds the first lead.
+    Only a few minutes are held at a time.
     """
     _check_method(method)
     fs, time_scale = check_rate(fs, time_scale)
@@ -97,11 +96,7 @@ def detect_pieces(
 
     if method == "ecgfast":
         return _native.build_of(binding).find_beats(read_checked, length, fs, time_scale)
-    lead = np.empty((length, 1), read_checked(0, 1).dtype)
-    for start in range(0, length, _GATHERED_AT_ONCE):
-        stop = min(start + _GATHERED_AT_ONCE, length)
-        lead[start:stop] = read_checked(start, stop)[:, :1]
-    return _detect_record(lead, fs, method, time_scale)
+    return classic_pieces(read_checked, length, fs, method, time_scale)
 
 
 def check_rate(fs: float, time_scale: float) -> tuple[float, float]:
@@ -152,6 +147,4 @@ def _detect_record(record: Array, fs: float, method: str, time_scale: float) -> 
     if method == "ecgfast":
         find_beats = _native.build_of(binding).find_beats
         return find_beats(lambda start, stop: record[start:stop], len(record), fs, time_scale)
-    from ecgfast._classic import detect_classic
-
-    return detect_classic(record[:, 0], fs, method, time_scale)
+    return detect_classic(record, fs, method, time_scale)
