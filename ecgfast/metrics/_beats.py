@@ -1,6 +1,7 @@
 """Detected beats against reference beats."""
 
 import math
+import os
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -107,6 +108,18 @@ def reference_beats(annotations: "Annotations") -> tuple[NDArray[np.int64], NDAr
     ends = np.append(samples[symbols == "]"], np.iinfo(np.int64).max)
     spans = np.column_stack([starts, ends[np.searchsorted(ends, starts, "right")]])
     return samples[np.isin(symbols, BEAT_SYMBOLS)], spans
+
+
+def read_reference(
+    record: str | os.PathLike[str], extension: str, fs: float
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """`reference_beats` of a record's annotation file, counted in samples at `fs`."""
+    from ecgfast.io import read_annotations
+
+    annotations = read_annotations(record, extension)
+    # In a record of several rates, annotations count frames.
+    samples = np.round(annotations.samples * (fs / (annotations.fs or fs))).astype(np.int64)
+    return reference_beats(annotations._replace(samples=samples))
 
 
 def _sorted_beats(beats: ArrayLike, name: str) -> NDArray[np.int64]:
