@@ -1,0 +1,1 @@
+"""Builds the Arduino sketch and runs the binary in simavr, for the tests and `make simulate`."""

@@ -1,0 +1,137 @@
+"""Reads a board in a thread of its own, so that a slow screen never loses a sample."""
+
+import math
+import threading
+import time
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ecgfast import _chain
+from ecgfast._arrays import FloatArray, IndexArray, check_fs
+from ecgfast._monitor._lines import Block, Format, LineReader
+from ecgfast._monitor._port import Port
+from ecgfast._monitor._recording import Recording
+
+_HISTORY_S = 60
+_SILENCE_S = 2.0
+_GAP_PIECE = 1 << 16
+
+
+class Snapshot(NamedTuple):
+    """The newest stretch of the stream, in ADC counts, with NaN for lost samples."""
+
+    raw: FloatArray
+    filtered: FloatArray
+    beats: IndexArray  # indices into this stretch
+    bpm: float  # NaN if unknown
+    status: str
+
+
+class LiveStream:
+    """A board on `port`, read from entering the `with` block until leaving it.
+
+    `fs` is the rate of a bare column of values; our sketch tells its own. Without `baud`, the
+    usual rates are tried. Time spent unplugged becomes a gap, so later samples keep their place.
+    """
+
+    def __init__(
+        self,
+        port: str,
+        fs: float | None = None,
+        baud: int | None = None,
+        *,
+        recording: Recording | None = None,
+    ) -> None:
+        self._name, self._baud, self._recording = port, baud, recording
+        self._given_fs = None if fs is None else check_fs(fs, *_chain.FS_RANGE, "the monitor")
+        self._lines = LineReader(port, self._given_fs)
+        self._lock, self._stop = threading.Lock(), threading.Event()
+        self._history: FloatArray = np.empty((0, 2))
+        self._beats: IndexArray = np.empty(0, np.int64)
+        self._bpm, self._state = 0, "waiting for data"
+        self._interrupted = False
+        self.samples = self.missing = 0
+        self.error: Exception | None = None  # what ended the reading, if anything has
+
+    @property
+    def fs(self) -> float | None:
+        """The sampling rate; None until it is known."""
+        return self._lines.format.fs if self._lines.format else self._given_fs
+
+    @property
+    def silence(self) -> float:
+        """Seconds since the last sample, or since the start."""
+        return time.monotonic() - self._heard
+
+    def __enter__(self) -> Self:
+        self._port = Port(self._name, self._baud)
+        self._heard = time.monotonic()
+        self._thread = threading.Thread(target=self._run, name="ecgfast monitor", daemon=True)
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop.set()
+        self._thread.join()
+
+    def snapshot(self, seconds: float) -> Snapshot:
+        """The last `seconds` (at most 60), and how things stand."""
+        with self._lock:
+            count = min(len(self._history), round(seconds * (self.fs or 0)))
+            raw, filtered = self._history[len(self._history) - count :].T.copy()
+            beats = self._beats - (self.samples - count)
+            bpm, status = self._bpm, self._state
+        if self.error:
+            bpm, status = 0, str(self.error)
+        elif not self._port.connected:
+            bpm, status = 0, "unplugged"
+        elif self.samples and self.silence > _SILENCE_S:
+            bpm, status = 0, "no data"
+        return Snapshot(raw, filtered, beats[beats >= 0], bpm or math.nan, status)
+
+    def _run(self) -> None:
+        try:
+            while not self._stop.is_set():
+                self._receive()
+            self._receive()  # what arrived just before the stop
+        except Exception as error:  # handed to the thread that can show it
+            self.error = error
+        finally:
+            self._port.close()
+
+    def _receive(self) -> None:
+        block = self._lines.feed(self._port.read())
+        if self._lines.format is None:
+            self._port.search_baud()
+        elif block:
+            self._accept(self._lines.format, block)
+        if not self._port.connected:
+            self._interrupted = self.samples > 0
+            self._lines.restart()
+        if self._recording:
+            self._recording.save_if_due()
+
+    def _accept(self, source: Format, block: Block) -> None:
+        if self._interrupted:
+            self._interrupted = False
+            gap = round(self.silence * source.fs) - len(block.signal)
+            for start in range(0, gap, _GAP_PIECE):
+                nothing = np.full((min(_GAP_PIECE, gap - start), 2), np.nan)
+                self._append(source, nothing, np.empty(0, np.int64))
+        self._heard = time.monotonic()
+        beats = np.unique(self.samples + block.beats)
+        # A beat may lie before the first line that was heard, or a damaged line may misplace it.
+        beats = beats[beats > (self._beats[-1] if len(self._beats) else -1)]
+        self._bpm, self._state = block.bpm, _chain.label(block.bpm, block.leads_off)
+        self._append(source, block.signal, beats)
+
+    def _append(self, source: Format, signal: FloatArray, beats: IndexArray) -> None:
+        kept = round(_HISTORY_S * source.fs)
+        with self._lock:
+            self.samples += len(signal)
+            self.missing += int(np.isnan(signal[:, 0]).sum())
+            self._history = np.concatenate([self._history, signal])[-kept:]
+            self._beats = np.concatenate([self._beats, beats])[-kept:]
+        if self._recording:
+            self._recording.append(source, signal, beats)
