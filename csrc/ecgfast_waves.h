@@ -1,0 +1,50 @@
+/* Delineation: the onset, peak and offset of the P, QRS and T waves of every beat. Offline.
+ *
+ * The lead is smoothed by UFIR. For the QRS, then T, then P, a window of the smoothed value and its
+ * slope is cut from each beat, beside the mean of the same window over the like beats nearby. A
+ * small convolutional network scores each position in it. docs/waves.md has the equations.
+ *
+ * The lead may be in any unit and may wander. Take strong mains hum out first, with a notch.
+ * Samples that are not finite are gaps, and each stretch between gaps is delineated alone.
+ * The points are the same on every instruction set. */
+#ifndef ECGFAST_WAVES_H
+#define ECGFAST_WAVES_H
+
+#include "ecgfast_base.h"
+
+ECGFAST_BEGIN_DECLS
+
+#define ECGFAST_WAVES_MIN_RATE 50
+#define ECGFAST_WAVES_MAX_RATE 100000L
+#define ECGFAST_WAVES_ABSENT (-1)
+
+typedef enum {
+    ECGFAST_P_ON,
+    ECGFAST_P_PEAK,
+    ECGFAST_P_OFF,
+    ECGFAST_QRS_ON,
+    ECGFAST_Q,
+    ECGFAST_R, /* in a QS complex, which has no R wave, its lowest point */
+    ECGFAST_S,
+    ECGFAST_QRS_OFF,
+    ECGFAST_T_ON,
+    ECGFAST_T_PEAK,
+    ECGFAST_T_OFF,
+    ECGFAST_POINTS
+} ecgfast_point;
+
+/* The bytes of memory that ecgfast_waves_delineate needs; 0 if `fs` is out of range. */
+size_t ecgfast_waves_memory(ecgfast_real fs, size_t length, size_t count);
+
+/* Writes ECGFAST_POINTS sample indices for each of `count` beats into `points`. Those that are not
+ * ECGFAST_WAVES_ABSENT rise strictly, within a beat and from beat to beat.
+ *
+ * `beats` must rise strictly and lie in the lead (else ECGFAST_BAD_SETTING); each may be anywhere
+ * in its QRS. `memory` is aligned as by malloc, and holds nothing between calls. */
+ecgfast_status ecgfast_waves_delineate(const ecgfast_real *lead, size_t length, ecgfast_real fs,
+                                       const ecgfast_index *beats, size_t count,
+                                       ecgfast_index *points, void *memory, size_t bytes);
+
+ECGFAST_END_DECLS
+
+#endif

@@ -1,0 +1,39 @@
+"""Delineation of one lead, in single precision."""
+
+from libc.stdint cimport int64_t
+from libc.stdlib cimport free, malloc
+
+
+cdef extern from "ecgfast_waves.h" nogil:
+    enum:
+        ECGFAST_WAVES_MIN_RATE
+        ECGFAST_WAVES_MAX_RATE
+        ECGFAST_POINTS
+
+    size_t ecgfast_waves_memory(float fs, size_t length, size_t count)
+    int ecgfast_waves_delineate(
+        const float *lead, size_t length, float fs, const int64_t *beats, size_t count,
+        int64_t *points, void *memory, size_t size,
+    )
+
+MIN_RATE = ECGFAST_WAVES_MIN_RATE
+MAX_RATE = ECGFAST_WAVES_MAX_RATE
+
+
+def delineate(const float[::1] lead, float fs, const int64_t[::1] beats, int64_t[:, ::1] points):
+    """Write each beat's points into its row of `points`; -1 stands for one that is absent."""
+    cdef size_t length = lead.shape[0], count = beats.shape[0]
+    if points.shape[0] != beats.shape[0] or points.shape[1] != ECGFAST_POINTS:
+        raise ValueError("points needs a row for each beat and a column for each point")
+    cdef size_t size = ecgfast_waves_memory(fs, length, count)
+    cdef void *memory = malloc(size)
+    if memory == NULL:
+        raise MemoryError()
+    cdef int status
+    with nogil:
+        status = ecgfast_waves_delineate(
+            &lead[0], length, fs, &beats[0], count, &points[0, 0], memory, size
+        )
+    free(memory)
+    if status:
+        raise ValueError("fs is out of range, or the beats do not rise inside the lead")

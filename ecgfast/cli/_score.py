@@ -1,0 +1,129 @@
+"""Compare beats or wave points with reference annotations, by record and in total."""
+
+import argparse
+import math
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from ecgfast import _detect
+from ecgfast._batch._inputs import InputSet
+from ecgfast._errors import InputError, describe
+from ecgfast.cli._score_report import BeatReport, WaveReport
+from ecgfast.cli._scorer import Scorer, annotation_file, wave_annotators
+
+_SOME_FAILED = 1
+_EC57_SKIP_S = 300.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("inputs", nargs="+", metavar="INPUT", help="a record, a folder, or physionet:DATABASE")
+    add(
+        "--waves",
+        action="store_true",
+        help="score wave points (the default where only waves are annotated, as in LUDB)",
+    )
+    add("--csv", action="store_true", help="print the table as CSV")
+
+    add = parser.add_argument_group("what is scored").add_argument
+    add(
+        "--lead",
+        "--leads",
+        metavar="A,B",
+        help="names, positions from 0, or all; beats are fused from them, and waves scored on each "
+        "(default: the first ECG lead; for waves, II if it has marks of its own)",
+    )
+    add("--detector", metavar="NAME", help=f"{', '.join(_detect.METHODS)} (default: the first)")
+    add("--results", metavar="OUT", help="take the beats from the .qrs files in this folder")
+    add("--fs", type=float, metavar="HZ", help="the sampling rate of files that give none")
+
+    add = parser.add_argument_group("how").add_argument
+    add(
+        "--annotator",
+        metavar="EXT",
+        help="the reference files' extension (default: atr; for waves, the lead's name or q1c)",
+    )
+    add(
+        "--tolerance",
+        type=float,
+        default=0.15,
+        metavar="SECONDS",
+        help="the largest distance of a match (default: %(default)s)",
+    )
+    add("--ec57", action="store_true", help="leave out the beats of the first five minutes")
+
+
+def run(args: argparse.Namespace) -> int:
+    scorer = _scorer(args)
+    records = dict(_records(args.inputs, scorer.results))
+    waves = args.waves or _only_waves_marked(list(records.values()), args.annotator)
+    if waves and args.ec57:
+        raise InputError("--ec57 is for beats; leave it out when scoring waves")
+    annotated = _annotated(records, args.annotator, waves)
+    if not annotated:
+        extension = args.annotator or ("q1c or .ii" if waves else "atr")
+        raise InputError(
+            f"{args.inputs[0]}: no record there has a reference file (.{extension}); "
+            "name the annotations' extension with --annotator"
+        )
+    report = (WaveReport if waves else BeatReport)(list(annotated), args.csv)
+    failed = False
+    for name, path in annotated.items():
+        try:
+            report.add(name, scorer, path)
+        except BrokenPipeError:
+            raise
+        except (ValueError, OSError) as error:
+            print(f"ecgfast: {name} failed: {describe(error)}", file=sys.stderr)
+            failed = True
+    report.finish()
+    if left_out := [name for name in records if name not in annotated]:
+        names = ", ".join(left_out[:5] + ["..."] * (len(left_out) > 5))
+        print(f"ecgfast: left out {len(left_out)} without annotations: {names}", file=sys.stderr)
+    return _SOME_FAILED if failed else 0
+
+
+def _scorer(args: argparse.Namespace) -> Scorer:
+    if not 0 <= args.tolerance <= 1:
+        raise InputError(f"--tolerance is in seconds, from 0 to 1, not {args.tolerance:g}")
+    if args.fs is not None and not 0 < args.fs < math.inf:
+        raise InputError(f"--fs must be the sampling rate in Hz, not {args.fs:g}")
+    detector = args.detector or _detect.METHODS[0]
+    if detector not in _detect.METHODS:
+        raise InputError(f"--detector is one of {', '.join(_detect.METHODS)}, not {detector!r}")
+    results = None if args.results is None else Path(args.results).resolve()
+    if results and not results.is_dir():
+        raise InputError(f"{args.results}: there is no such folder; give the OUT of `process`")
+    if results and args.detector:
+        raise InputError("--results holds beats that are already found; leave out --detector")
+    leads = args.lead if args.lead in (None, "all") else [w.strip() for w in args.lead.split(",")]
+    skip = _EC57_SKIP_S if args.ec57 else 0.0
+    return Scorer(args.fs, leads, detector, results, args.annotator, args.tolerance, skip)
+
+
+def _records(inputs: list[str], results: Path | None) -> Iterator[tuple[str, Path]]:
+    """Each record, under the name that `process` gives its results."""
+    for group in InputSet(inputs, results or Path(os.devnull)).groups():
+        # Of files with one stem, the WFDB record comes last and keeps the name.
+        for file in sorted(group.files, key=lambda file: (file.stem, file.suffix == ".hea")):
+            yield (group.place / file.stem).as_posix(), file
+
+
+def _only_waves_marked(paths: list[Path], annotator: str | None) -> bool:
+    if any(annotation_file(path, annotator or "atr") for path in paths):
+        return False
+    return annotator is None and any(wave_annotators(path, None) for path in paths)
+
+
+def _annotated(records: dict[str, Path], annotator: str | None, waves: bool) -> dict[str, Path]:
+    """The records that have a reference, and those that do not exist, which are to fail."""
+    return {
+        name: path
+        for name, path in records.items()
+        if not path.exists()
+        or (
+            wave_annotators(path, annotator) if waves else annotation_file(path, annotator or "atr")
+        )
+    }

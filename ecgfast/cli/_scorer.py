@@ -1,0 +1,114 @@
+"""Scores one record for `ecgfast score`."""
+
+import contextlib
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ecgfast._arrays import Array, IndexArray, Reader, as_beats
+from ecgfast._detect import detect_pieces
+from ecgfast._errors import InputError
+from ecgfast.io._annotations import read_annotations
+from ecgfast.io._open import open_source
+from ecgfast.io._source import MissingRateError, Source, blame
+from ecgfast.metrics._beats import BeatScore, read_reference, score_beats
+from ecgfast.metrics._waves import WaveScore, score_waves
+from ecgfast.waves._delineate import delineate_pieces
+
+# The QT Database's marks on chosen beats, which hold for all leads.
+_CHOSEN_BEATS = "q1c"
+
+
+class Scorer(NamedTuple):
+    """The command's checked options."""
+
+    fs: float | None
+    leads: list[str] | str | None
+    detector: str
+    results: Path | None
+    annotator: str | None
+    tolerance: float
+    skip: float
+
+    def beats(self, name: str, path: Path) -> BeatScore:
+        source = self._open(path)
+        truth, flutter = read_reference(source.path, self.annotator or "atr", source.fs)
+        read = source.read if self.leads else _one_lead(source, 0)
+        found = self._find_beats(name, source, read)
+        return score_beats(truth, found, source.fs, self.tolerance, exclude=flutter, skip=self.skip)
+
+    def waves(self, name: str, path: Path) -> dict[str, dict[str, WaveScore]]:
+        """The scores of each chosen lead, delineated alone."""
+        source = self._open(path)
+        own = [_own_annotator(source.path, lead) for lead in source.leads]
+        columns = range(len(own))
+        if not self.leads:
+            first = next((i for i in columns if own[i] in ("ii", "atr_ii")), 0)
+            columns = range(first, first + 1)
+        scores = {}
+        for column in columns:
+            annotator = self.annotator or own[column] or _CHOSEN_BEATS
+            marks = read_annotations(source.path, annotator)
+            read = _one_lead(source, column)
+            beats = self._find_beats(name, source, read)
+            with blame(source.path):
+                points = delineate_pieces(read, source.length, source.fs, beats, leads=1)
+            found = {point: values[:, 0] for point, values in points.items()}
+            label = source.leads[column]
+            scores[f"{label} ({column})" if label in scores else label] = score_waves(
+                marks, found, source.fs, self.tolerance, sparse=annotator != own[column]
+            )
+        return scores
+
+    def _open(self, path: Path) -> Source:
+        try:
+            return open_source(path, None, self.leads)
+        except MissingRateError:
+            return open_source(path, self.fs, self.leads)
+
+    def _find_beats(self, name: str, source: Source, read: Reader) -> IndexArray:
+        if self.results is None:
+            with blame(source.path):
+                return detect_pieces(read, source.length, source.fs, self.detector)
+        file = self.results / f"{name}.qrs"
+        # Beside its input, `process` writes under another name.
+        renamed = self.results / f"{name}_clean.qrs"
+        if renamed.exists() and (file.parent == source.path.resolve().parent or not file.exists()):
+            file = renamed
+        if not file.exists():
+            raise InputError(f"{file} is missing; run `ecgfast process` on the same INPUT first")
+        beats, _ = read_reference(file, "qrs", source.fs)
+        with blame(file):
+            return as_beats(np.unique(beats), source.length)
+
+
+def annotation_file(path: Path, extension: str) -> Path | None:
+    file = path.parent / f"{path.stem}.{extension.lstrip('.')}"
+    return file if file.is_file() else None
+
+
+def wave_annotators(path: Path, given: str | None) -> list[str]:
+    """The extensions of the record's files of wave marks."""
+    if given:
+        return [given] if annotation_file(path, given) else []
+    found = [_CHOSEN_BEATS if annotation_file(path, _CHOSEN_BEATS) else None]
+    # A record that does not open is known by lead II's file, and then fails with its reason.
+    leads = ["ii"]
+    with contextlib.suppress(InputError, OSError):
+        leads = open_source(path).leads
+    found += [_own_annotator(path, lead) for lead in leads]
+    return [extension for extension in found if extension]
+
+
+def _own_annotator(path: Path, lead: str) -> str | None:
+    """LUDB has a file for each lead: NAME.ii or, in its first version, NAME.atr_ii."""
+    extensions = (lead.lower(), f"atr_{lead.lower()}") if lead.isalnum() else ()
+    return next((each for each in extensions if annotation_file(path, each)), None)
+
+
+def _one_lead(source: Source, column: int) -> Reader:
+    def read(start: int, stop: int) -> Array:
+        return source.read(start, stop)[:, column : column + 1]
+
+    return read

@@ -1,0 +1,90 @@
+"""The points of every beat's waves, found a piece of the record at a time."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+import ecgfast
+from ecgfast._arrays import IndexArray, Reader, as_beats
+from ecgfast._native import build_of
+from ecgfast._native import waves as native
+from ecgfast.waves._prepare import Prepared, as_record, check_rate, prepare
+
+POINTS = ("p_on", "p_peak", "p_off", "qrs_on", "q", "r", "s", "qrs_off", "t_on", "t_peak", "t_off")
+
+_PIECE_SAMPLES = 2**18
+# A beat's points depend on some 13 beats either side, and hardly at all on the furthest.
+_MARGIN_S = 20
+
+Floats = NDArray[np.float64]
+
+
+class Piece(NamedTuple):
+    """One lead of a piece of the record, with its margins."""
+
+    lead: Prepared
+    start: int  # the record's sample that is the piece's first
+    points: Floats  # (beats, POINTS), counted from `start`
+    own: slice  # the rows of `points` that are not in a margin
+
+
+def delineate(
+    x: ArrayLike, fs: float, beats: ArrayLike | None = None, *, axis: int | None = None
+) -> dict[str, Floats]:
+    """Find the onset, peak and offset of each beat's P, QRS and T waves.
+
+    Args:
+        x: A raw or a cleaned ECG in any unit, as (samples,) or (samples, leads). NaN is a gap.
+        fs: Sampling rate in Hz.
+        beats: A sample index anywhere in each QRS. By default `ecgfast.detect` finds them.
+        axis: The time axis, if it is not the first.
+
+    Returns:
+        Sample indices, as floats, under the names in `POINTS`: ``p_on p_peak p_off qrs_on q r s
+        qrs_off t_on t_peak t_off``. Each array is (beats,) or, like `x`, (beats, leads). A point
+        that is absent, or cut off by an end or a gap, is NaN; the others rise strictly. In a QS
+        complex, which has no R wave, ``r`` is its lowest point.
+    """
+    record, has_leads = as_record(x, axis)
+    fs = check_rate(fs)
+    marks = ecgfast.detect(record, fs, axis=0) if beats is None else as_beats(beats, len(record))
+    length, leads = record.shape
+    points = delineate_pieces(lambda start, stop: record[start:stop], length, fs, marks, leads)
+    return points if has_leads else {name: values[:, 0] for name, values in points.items()}
+
+
+def delineate_pieces(
+    read: Reader, length: int, fs: float, beats: IndexArray, leads: int
+) -> dict[str, Floats]:
+    """`delineate` for a record that `read(start, stop)` gives as (samples, leads)."""
+    points = np.empty((len(POINTS), len(beats), leads))
+    for rows, by_lead in pieces(read, length, check_rate(fs), beats):
+        for column, piece in enumerate(by_lead):
+            points[:, rows, column] = piece.points[piece.own].T + piece.start
+    return dict(zip(POINTS, points, strict=True))
+
+
+def pieces(
+    read: Reader, length: int, fs: float, beats: IndexArray
+) -> Iterator[tuple[slice, list[Piece]]]:
+    """For each piece of the record that has beats: which they are, and each lead's points."""
+    margin = round(_MARGIN_S * fs)
+    size = max(_PIECE_SAMPLES, 2 * margin)
+    for begin in range(0, length, size):
+        start, stop = max(begin - margin, 0), min(begin + size + margin, length)
+        low, first, last, high = np.searchsorted(beats, [start, begin, begin + size, stop]).tolist()
+        if first < last:
+            near, own = beats[low:high] - start, slice(first - low, last - low)
+            leads = [prepare(lead, fs) for lead in read(start, stop).T]
+            yield (
+                slice(first, last),
+                [Piece(lead, start, _find_points(lead, fs, near), own) for lead in leads],
+            )
+
+
+def _find_points(lead: Prepared, fs: float, beats: IndexArray) -> Floats:
+    points = np.empty((len(beats), len(POINTS)), np.int64)
+    build_of(native).delineate(lead.samples, fs, beats, points)
+    return np.where(points < 0, np.nan, points)
