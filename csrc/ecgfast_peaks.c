@@ -86,7 +86,7 @@ typedef struct {
 
 typedef struct {
     const ecgfast_real *signals[SIGNALS];
-    ptrdiff_t n;
+    ptrdiff_t n, learnt_at;
     double fs;
     ecgfast_real beat_level[SIGNALS], noise_level[SIGNALS];
     ptrdiff_t intervals[RECENT_INTERVALS];
@@ -95,12 +95,17 @@ typedef struct {
     size_t count;
 } rules;
 
-/* The levels start from the signal's first two seconds. */
-static void learn(rules *r, ptrdiff_t start) {
+/* Sets the levels from the usual height around `at`, unless that is under `least`. */
+static void learn(rules *r, ptrdiff_t at, ecgfast_real least) {
+    const ptrdiff_t width = (ptrdiff_t)(LEVEL_WINDOW_S * r->fs);
+    if (usual_height(r->signals[INTEGRATED], r->n, width, at / width) < least)
+        return;
     for (int s = 0; s < SIGNALS; s++) {
-        r->beat_level[s] = height(r->signals[s], r->n, start, start + (ptrdiff_t)(2 * r->fs)) / 2;
+        r->beat_level[s] = usual_height(r->signals[s], r->n, width, at / width) / 2;
         r->noise_level[s] = r->beat_level[s] / 8;
     }
+    r->learnt_at = at;
+    r->passed_over.at = -1;
 }
 
 static bool passes(const rules *r, const peak *p, ecgfast_real share) {
@@ -113,8 +118,12 @@ static bool passes(const rules *r, const peak *p, ecgfast_real share) {
 }
 
 static void accept(rules *r, peak p, ecgfast_real pace) {
-    for (int s = 0; s < SIGNALS; s++)
-        r->beat_level[s] += pace * (p.height[s] - r->beat_level[s]);
+    for (int s = 0; s < SIGNALS; s++) {
+        /* Not in the paper: a limit, so that one artefact cannot raise the thresholds out of reach.
+         */
+        const ecgfast_real most = r->beat_level[s] > 0 ? 4 * r->beat_level[s] : p.height[s];
+        r->beat_level[s] += pace * ((p.height[s] < most ? p.height[s] : most) - r->beat_level[s]);
+    }
     if (r->count)
         r->intervals[r->count % RECENT_INTERVALS] = p.at - r->last.at;
     r->beats[r->count++] = p.at;
@@ -144,11 +153,10 @@ static void judge(rules *r, peak p) {
     if (!t_wave &&
         (r->passed_over.at < 0 || p.height[INTEGRATED] > r->passed_over.height[INTEGRATED]))
         r->passed_over = p;
-    /* Not in the paper: without this, one large artefact would blind the detector for good. */
-    const bool silent = (double)(p.at - r->last.at) > SILENCE_S * r->fs;
-    for (int s = 0; s < SIGNALS; s++)
-        if (silent && r->beat_level[s] > 8 * r->noise_level[s])
-            r->beat_level[s] -= (r->beat_level[s] - 8 * r->noise_level[s]) / 4;
+    /* Not in the paper: a fall in gain, of up to about twelve times, must not blind for good. */
+    if ((double)(p.at - (r->last.at > r->learnt_at ? r->last.at : r->learnt_at)) >
+        SILENCE_S * r->fs)
+        learn(r, p.at, r->beat_level[INTEGRATED] / 150);
 }
 
 size_t ecgfast_peaks_pan_tompkins(const ecgfast_real *integrated, const ecgfast_real *band,
@@ -160,7 +168,7 @@ size_t ecgfast_peaks_pan_tompkins(const ecgfast_real *integrated, const ecgfast_
         .signals = {integrated, band}, .n = n, .fs = fs, .passed_over.at = -1, .beats = peaks};
     for (int i = 0; i < RECENT_INTERVALS; i++)
         r.intervals[i] = (ptrdiff_t)fs;
-    learn(&r, 0);
+    learn(&r, 0, 0);
     for (ptrdiff_t at = 0; (at = next_peak(integrated, n, at, reach)) < n; at += reach + 1) {
         const peak p = {at,
                         {integrated[at], height(band, n, at - half, at + half + 1)},

@@ -71,8 +71,9 @@ def test_a_flat_line_has_no_beats(method, level):
 
 
 @every_method
-def test_one_huge_spike_does_not_blind(method):
+def test_a_huge_spike_or_a_fall_in_gain_does_not_blind(method):
     x, fs, beats, _ = synth.ecg(90, 360, seed=1)
     x[3600:3610] += 50
+    x[7200:] /= 10
     found = ecgfast.detect(x, fs, method)
     assert metrics.score_beats(beats, found, fs, skip=30).f1 == 1

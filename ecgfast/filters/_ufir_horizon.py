@@ -18,25 +18,31 @@ from ecgfast._native import build_of, fixed
 from ecgfast.filters._ufir import check_model, ufir
 
 _CLASSIC_HORIZON_S = 21 / 360
+_P_WAVE_S = 0.12  # a longer horizon erases the wave, after which the residual stops growing
+_TAIL_S = 0.03  # of the Q and S waves, beyond their peaks
 _HALF_COMPLEX_S = 0.05  # stands in for a bound of a complex that could not be found
 
 
 def ufir_horizon(
-    x: ArrayLike, degree: int = 2, *, fs: float | None = None, longest: int = 100
+    x: ArrayLike, degree: int = 2, *, fs: float | None = None, longest: int | None = None
 ) -> int:
     """One more than the horizon at which the filter's mean square residual grows most slowly.
 
     `x` is one lead; a few seconds are enough. Give `fs` for an ECG: its QRS complexes, which
-    allow no smoothing, are then left out.
+    allow no smoothing, are then left out, and `longest` is 0.12 s instead of 100 samples.
     """
+    if longest is None:
+        longest = 100 if fs is None else max(round(_P_WAVE_S * check_fs(fs)), degree + 3)
     longest, degree = check_model(longest, degree)
-    check_count("longest", longest, degree + 3, 2000)
+    check_count("longest", longest, degree + 3, 3000)
     signal = as_signal(x)
     if signal.array.size != signal.length:
         raise InputError("the horizon is estimated on one lead; pass one column")
     lead = signal.array.astype(np.float64).ravel()
     if fs is not None:
         bounds = _complexes(lead, check_fs(fs), ecgfast.detect(lead, fs))
+        margin = round(_TAIL_S * fs)
+        bounds = np.add(bounds, [-margin, margin]).clip(0, lead.size - 1)
         edges = np.bincount(bounds[:, 0], minlength=lead.size + 1)
         edges -= np.bincount(bounds[:, 1] + 1, minlength=lead.size + 1)
         lead[np.cumsum(edges[:-1]) > 0] = np.nan

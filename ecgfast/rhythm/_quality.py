@@ -23,7 +23,7 @@ DROPOUT_S = 0.02  # missing samples that last no longer cannot hide a beat, and 
 
 _WINDOW_S = 5.0
 _TRUSTED = 0.5
-_NOISE_CONTRAST = 2.5  # how far the peaks of pure noise stand above its RMS
+_NOISE_CONTRAST = 3.0  # how far the peaks of pure noise stand above its RMS
 _PAUSE_WINDOWS = 3  # a window without beats is judged by the beats this near
 _PIECE = 1 << 20  # samples read at a time
 

@@ -60,10 +60,8 @@ def test_the_estimated_horizon_is_nearly_the_best_without_seeing_the_truth():
 def test_an_ecgs_horizon_grows_with_its_noise():
     ecg = synth.ecg(20, 360, seed=1).signal
     white = synth.noise("white", ecg.size, 360, seed=1)
-    quiet, loud = (
-        filters.ufir_horizon(ecg + size * white, fs=360, longest=40) for size in (0.005, 0.05)
-    )
-    assert 4 < quiet < loud <= 40
+    quiet, loud = (filters.ufir_horizon(ecg + size * white, fs=360) for size in (0.005, 0.05))
+    assert 4 < quiet < loud <= 43
 
 
 def test_the_adaptive_horizon_keeps_the_qrs_and_smooths_the_rest():

@@ -25,16 +25,16 @@ def _peaks(x, fs):
     return [n for n in rising if _height(x, n - reach, n) < x[n] >= _height(x, n, n + reach + 1)]
 
 
-def _over_threshold(x, fs, share):
+def _usual_height(x, fs, n):
     width = int(2 * fs)
-    maxima = [max(x[start : start + width]) for start in range(0, len(x), width)]
+    first = max(min(n // width - 2, math.ceil(len(x) / width) - 5), 0)
+    starts = range(first * width, min((first + 5) * width, len(x)), width)
+    near = sorted(max(x[start : start + width]) for start in starts)
+    return near[len(near) // 2]
 
-    def usual(n):
-        first = max(min(n // width - 2, len(maxima) - 5), 0)
-        near = sorted(maxima[first : first + 5])
-        return near[len(near) // 2]
 
-    return [n for n in _peaks(x, fs) if x[n] > share * usual(n)]
+def _over_threshold(x, fs, share):
+    return [n for n in _peaks(x, fs) if x[n] > share * _usual_height(x, fs, n)]
 
 
 def _deflection(x, fs):
@@ -66,18 +66,26 @@ def sym4(x, fs):
 class _Thresholds:
     """The rules. A peak is (index, integrated height, band-passed height, squared slope)."""
 
-    def __init__(self, first_heights, fs):
-        self.fs, self.beats, self.passed_over = fs, [], None
-        self.signal = [height / 2 for height in first_heights]
-        self.noise = [level / 8 for level in self.signal]
+    def __init__(self, signals, fs):
+        self.signals, self.fs, self.beats = signals, fs, []
         self.intervals, self.last = [int(fs)] * 8, (0, 0, 0, 0)
+        self.learn(0, 0)
+
+    def learn(self, n, least):
+        heights = [_usual_height(signal, self.fs, n) for signal in self.signals]
+        if heights[0] >= least:
+            self.signal = [height / 2 for height in heights]
+            self.noise = [level / 8 for level in self.signal]
+            self.learnt_at, self.passed_over = n, None
 
     def passes(self, peak, share):
         levels = zip(peak[1:3], self.signal, self.noise, strict=True)
         return all(height > share * (n + (s - n) / 4) for height, s, n in levels)
 
     def accept(self, peak, pace):
-        self.signal = [s + pace * (h - s) for s, h in zip(self.signal, peak[1:3], strict=True)]
+        self.signal = [
+            s + pace * (min(h, 4 * s) - s) for s, h in zip(self.signal, peak[1:3], strict=True)
+        ]
         if self.beats:
             self.intervals = [*self.intervals[1:], peak[0] - self.last[0]]
         self.beats.append(peak[0])
@@ -97,9 +105,8 @@ class _Thresholds:
         self.noise = [n + (h - n) / 8 for n, h in zip(self.noise, peak[1:3], strict=True)]
         if not t_wave and (self.passed_over is None or peak[1] > self.passed_over[1]):
             self.passed_over = peak
-        if since > 3:
-            levels = zip(self.signal, self.noise, strict=True)
-            self.signal = [s - max(s - 8 * n, 0) / 4 for s, n in levels]
+        if peak[0] - max(self.last[0], self.learnt_at) > 3 * self.fs:
+            self.learn(peak[0], self.signal[0] / 150)
 
 
 def pan_tompkins(x, fs):
@@ -109,7 +116,7 @@ def pan_tompkins(x, fs):
     taps = [(-2 * step, -1), (-step, -2), (step, 2), (2 * step, 1)]
     slope = [sum(w * _at(band, n + k) for k, w in taps) ** 2 for n in range(len(x))]
     integrated, band = _average(slope, fs, 0.15), [abs(value) for value in band]
-    rules = _Thresholds([max(signal[: int(2 * fs)]) for signal in (integrated, band)], fs)
+    rules = _Thresholds((integrated, band), fs)
     for n in _peaks(integrated, fs):
         rules.search_back(n)
         rules.judge(

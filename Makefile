@@ -1,0 +1,42 @@
+# Each target makes the virtual environment that it needs, and rebuilds ecgfast there on a change.
+
+PYTHON ?= python3
+SOURCES := meson.build meson.options pyproject.toml \
+	$(shell find csrc ecgfast -name __pycache__ -prune -o -type f -print)
+C_FILES = $(shell find csrc tests -name '*.[ch]' -o -name '*.cpp' -o -name '*.ino')
+
+.PHONY: demo test lint bench quality clean
+
+demo: .venv-demo/installed
+	.venv-demo/bin/ecgfast demo
+
+test: .venv-test/installed
+	.venv-test/bin/pytest -n auto --dist loadgroup $(ARGS)
+
+lint: .venv-test/installed
+	.venv-test/bin/ruff check .
+	.venv-test/bin/ruff format --check .
+	.venv-test/bin/mypy
+	.venv-test/bin/cython-lint ecgfast
+	.venv-test/bin/clang-format --dry-run --Werror $(C_FILES)
+
+# Both need ECGFAST_DATA.
+bench: .venv-bench/installed
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv-bench/bin/pytest bench --benchmark-quiet $(ARGS)
+
+quality: .venv-bench/installed
+	for script in bench/quality_*.py; do .venv-bench/bin/python $$script || exit 1; done
+
+clean:
+	rm -rf build dist .venv-demo .venv-test .venv-bench
+
+EXTRAS_test := [test,lint]
+EXTRAS_bench := [bench]
+
+.PRECIOUS: .venv-%/installed
+.venv-%/installed: $(SOURCES)
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet ".$(EXTRAS_$*)"
+	touch $@
+
+-include csrc/arduino/board.mk
