@@ -11,7 +11,7 @@ demo: .venv-demo/installed
 	.venv-demo/bin/ecgfast demo
 
 test: .venv-test/installed
-	.venv-test/bin/pytest -n auto --dist loadgroup $(ARGS)
+	.venv-test/bin/pytest -n auto --dist loadfile $(ARGS)
 
 lint: .venv-test/installed
 	.venv-test/bin/ruff check .
