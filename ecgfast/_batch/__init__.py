@@ -1,0 +1,1 @@
+"""The main job on a whole database: what `ecgfast process` runs."""

@@ -1,0 +1,91 @@
+"""Clean records, find their beats, and write the results and a summary to one folder."""
+
+import argparse
+import contextlib
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+
+from ecgfast._arrays import check_count
+from ecgfast._batch._inputs import InputSet
+from ecgfast._batch._job import OUTPUTS, Job
+from ecgfast._batch._record import DISK_FULL
+from ecgfast._batch._run import run_job
+from ecgfast._batch._summary import SUMMARY_FILE
+from ecgfast._batch._workers import WorkerError, core_count
+from ecgfast._errors import InputError
+from ecgfast.cli._progress import Progress
+from ecgfast.cli._recipe_options import add_recipe_options, recipe_from, split_list
+
+_SOME_FAILED = 1
+_MOST_JOBS = 1024
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("inputs", nargs="+", metavar="INPUT", help="a file, a folder, or physionet:DATABASE")
+    add("-o", "--out", "--output", required=True, metavar="OUT", help="the folder for the results")
+    add(
+        "--write",
+        default="clean,beats",
+        metavar="LIST",
+        help=f"what to write, from {','.join(OUTPUTS)} (default: %(default)s)",
+    )
+    add("-q", "--quiet", action="store_true", help="print failures only")
+
+    add_recipe_options(parser)
+    add = parser.add_argument_group("running").add_argument
+    add("-j", "--jobs", type=int, metavar="N", help="records at a time (default: one a core)")
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
+
+
+def run(args: argparse.Namespace) -> int:
+    job = _job(args)
+    jobs = core_count() if args.jobs is None else check_count("--jobs", args.jobs, 1, _MOST_JOBS)
+    inputs = InputSet(args.inputs, job.out)
+    try:
+        with _ends_tidily_on_sigterm(), Progress(inputs, args.quiet) as progress:
+            outcomes = run_job(job, inputs, jobs, args.scheduler, progress.note)
+            with contextlib.closing(outcomes):
+                for outcome in outcomes:
+                    progress.add(outcome)
+    except WorkerError as error:
+        return _stopped(str(error))
+    except OSError as error:
+        if error.errno not in DISK_FULL:
+            raise
+        return _stopped(f"{args.out}: {error.strerror}; free some space")
+    if not args.quiet:
+        print(f"{progress.totals()}; see {Path(args.out) / SUMMARY_FILE}")
+    return _SOME_FAILED if progress.failed else 0
+
+
+def _job(args: argparse.Namespace) -> Job:
+    wanted = split_list(args.write)
+    if not wanted or not set(wanted) <= set(OUTPUTS):
+        raise InputError(f"--write takes a list from {','.join(OUTPUTS)}, not {args.write!r}")
+    if not args.out:
+        raise InputError("-o is empty; give a folder for the results")
+    write = tuple(output for output in OUTPUTS if output in wanted)
+    return Job(Path(os.path.realpath(args.out)), write, recipe_from(args))
+
+
+def _stopped(reason: str) -> int:
+    print(f"ecgfast: error: {reason}, then run the same command to carry on", file=sys.stderr)
+    return _SOME_FAILED
+
+
+@contextlib.contextmanager
+def _ends_tidily_on_sigterm() -> Iterator[None]:
+    """A batch system asks before it kills, which is time enough to delete unfinished files."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
