@@ -86,8 +86,7 @@ static bool take_minus(span *s) {
 
 static bool take_thousands_mark(span *s, char mark) {
     span rest = *s;
-    const bool found =
-        take(&rest, mark == '.' ? ',' : '.') || take(&rest, '\'') || take(&rest, ' ');
+    const bool found = take(&rest, mark == '.' ? ',' : '.') || take(&rest, '\'');
     if (!found || digits_ahead(rest) != 3) {
         return false;
     }
@@ -185,11 +184,10 @@ static bool spells(span cell, const char *word) {
 }
 
 static bool is_missing(span cell) {
-    static const char *const marks[] = {
-        "!",         "?",    "-",       "--",       "---",       "nan",       "-nan",
-        "na",        "n/a",  "null",    "none",     "inf",       "-inf",      "infinity",
-        "-infinity", "ovf",  "err",     "error",    "#n/a",      "#nv",       "#n/d",
-        "#n/b",      "<na>", "missing", "lead off", "leads off", "lead off!", "leads off!"};
+    static const char *const marks[] = {"!",    "?",        "-",         "--",   "---",  "nan",
+                                        "-nan", "na",       "n/a",       "null", "none", "inf",
+                                        "-inf", "infinity", "-infinity", "ovf",  "err",  "error",
+                                        "#n/a", "#nv",      "#n/d",      "#n/b", "<na>", "missing"};
     for (size_t i = 0; i < sizeof marks / sizeof *marks; i++) {
         if (spells(cell, marks[i])) {
             return true;

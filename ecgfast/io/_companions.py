@@ -10,16 +10,20 @@ from ecgfast.io._names import Role, is_plain_lead_name, role_of, spaced, split_u
 from ecgfast.io._source import file_size
 from ecgfast.io._text import parse_text
 from ecgfast.io._text.decode import decode
+from ecgfast.io._text.header import stated_rate
 
 _HEAD_BYTES = 2**15
-_FEWEST_ROWS = 100  # of a recording that has no lead's name to show for it
+_FEWEST_ROWS = 100
+_HEADER_LINES = 20
+_LOWEST_HZ = 20
 _INDEX_WORDS = re.compile(
     r"\b(?:age|sex|gender|records?|filename|file|patient|subject|study|diagnos\w+|description|"
     r"rhythms?|symbol|aux|ecg id)\b"
 )
+_IDENTIFIER = re.compile(r"\"?([A-Za-z][\w./-]*)\"?[,;\t]")
 
 
-def is_companion(path: Path, beside_headers: bool) -> bool:
+def is_companion(path: Path) -> bool:
     """In doubt it is a recording: one that fails is seen, and one that is passed over is not."""
     suffix = path.suffix.lower()
     try:
@@ -35,36 +39,40 @@ def is_companion(path: Path, beside_headers: bool) -> bool:
         return False
     if size > len(head):
         text = text[: text.rfind("\n") + 1] or text
-    lines = [line for line in text.split("\n") if line.strip()]
+    return _is_paperwork(text, path)
+
+
+def _is_paperwork(text: str, path: Path) -> bool:
+    lines = [line[:4096] for line in text.split("\n") if line.strip()]
     if not lines:
         return False
-    headings = [cell.strip("\"' ") for cell in re.split("[,;\t]", lines[0][:4096])]
-    names = [split_unit(heading)[0] for heading in headings]
-    if any(role_of(name) == Role.ECG and is_plain_lead_name(name) for name in names[:64]):
-        return len(headings) == 1 and _is_prose(text, path) and len(lines) > 1
-    if len(headings) > 1 and _INDEX_WORDS.search(spaced(lines[0][:4096])):
-        return not _has_samples(text, path, needs_rate=True)
-    if _has_samples(text, path, needs_rate=False):
+    names = [split_unit(cell.strip("\"' "))[0] for cell in re.split("[,;\t]", lines[0])[:64]]
+    if len(names) > 1 and any(role_of(n) == Role.ECG and is_plain_lead_name(n) for n in names):
         return False
-    is_table = len(lines) > 1 and len(headings) > 1
-    return beside_headers or is_table or _is_prose(text, path)
-
-
-def _is_prose(text: str, path: Path) -> bool:
-    letters, digits = sum(map(str.isalpha, text)), sum(map(str.isdigit, text))
-    is_table = path.suffix.lower() in (".csv", ".tsv")
-    return not is_table and letters > digits and not _has_samples(text, path, needs_rate=False)
-
-
-def _has_samples(text: str, path: Path, needs_rate: bool) -> bool:
+    lists_records = len({found[1] for line in lines if (found := _IDENTIFIER.match(line))})
+    is_index = len(lines) > 1 and (
+        2 * lists_records > len(lines) or (len(names) > 1 and _INDEX_WORDS.search(spaced(lines[0])))
+    )
+    is_wordy = sum(map(str.isalpha, text)) > sum(map(str.isdigit, text))
+    is_csv = path.suffix.lower() in (".csv", ".tsv")
+    is_table = len(lines) > 1 and len(names) > 1
+    if not (is_index or (is_wordy and (is_table or not is_csv))):
+        return False
+    if is_csv and len(names) == 2 and stated_rate(lines[:_HEADER_LINES]):
+        return False  # a device's settings, whether or not samples follow
+    # A log may be wordy too, and may open with the patient's details.
     try:
         table = parse_text(text, path)
-        if not table.channels:
-            return False
-        selection = table.select([0])
+        selection = table.select([0]) if table.channels else None
     except InputError:
-        # Rows of numbers that cannot be read are a damaged recording.
-        return not needs_rate and sum(map(str.isdigit, text)) > sum(map(str.isalpha, text))
+        return True
+    if selection is None:
+        return True
     if selection.fs is not None:
-        return selection.fs >= 20
-    return not needs_rate and selection.length >= _FEWEST_ROWS
+        return selection.fs < _LOWEST_HZ
+    return selection.length < _FEWEST_ROWS or bool(is_index and _has_cells(lines[-1], len(names)))
+
+
+def _has_cells(line: str, count: int) -> bool:
+    """Whether a last line is a row of the table that the first began."""
+    return len(re.split("[,;\t]", line)) >= count

@@ -11,6 +11,7 @@ from ecgfast.io._wfdb_header import read_header
 
 _BINARY = (".edf", ".bdf", ".rec", ".mat", ".npy", ".npz", ".wav")
 _TEXT = (".csv", ".tsv", ".txt", ".log", ".asc", ".dat")
+RECORD_SUFFIXES = (".hea", *_BINARY, *_TEXT)
 _PAPERWORK = re.compile(
     r"(?:readme|licen[cs]e|copying|changelog|(?:sha\d*|md5)sums|annotators|requirements)(?![a-z]).*"
     r"|records(?:-\D.*)?\.txt|.*\.waves\.csv"
@@ -78,7 +79,7 @@ def _records_among(folder: Path, names: list[str]) -> Iterator[str]:
         elif name in others:
             from ecgfast.io._companions import is_companion
 
-            if not is_companion(folder / name, beside_headers=bool(headers)):
+            if not is_companion(folder / name):
                 yield name
 
 

@@ -48,14 +48,18 @@ _COUNTER = _words(
 _BIOPOTENTIAL = _words(
     r"eeg eog emg ecog loc roc chin leg fp[12z] fz cz pz oz [cfp][34] f[78] o[12] t[3-8]"
 )
+# What is not an ECG even if it is named after one, as "ECG status" is.
+_DERIVED = _words(
+    r"hr hrv rr rri ibi bpm rate herzfrequenz status events? flags? label trigger trig quality sqi "
+    r"contact off lo lod loff beats? peaks? qrs threshold",
+    "resp|marker|annot|imped|leads?off",
+)
 _OTHER = _words(
-    r"abp art pap cvp icp lap rap n?i?bp aobp uap ppg bvp pulse? hr hrv rr rri ibi bpm rate "
-    r"herzfrequenz spo2 sao2 co2 etco2 o2 sat temp thermistor eda gsr acc[xyz]? gyr mag pzt rip "
-    r"flow airflow thorax thor chest(?!.lead) abdo? snore sound mic pcg scg light lux position "
-    r"status state stat event events flag flags label class trigger trig sync quality sqi "
-    r"contact off lo lod loff beats? peaks? qrs threshold rssi crc checksum gain fs freq "
-    r"frequency notes? comments? age sex",
-    "pleth|resp|press|accel|gyro|magnet|temperat|batt|marker|annot|imped|leads?off",
+    r"abp art pap cvp icp lap rap n?i?bp aobp uap co sv ppg bvp pulse? spo2 sao2 co2 etco2 sat "
+    r"temp thermistor eda gsr acc[xyz]? gyr mag pzt rip rsp flow airflow thorax thor "
+    r"chest(?!.lead) abdo? snore sound mic pcg scg light lux position state stat class sync rssi "
+    r"crc checksum gain fs freq frequency notes? comments? age sex dob",
+    "pleth|press|accel|gyro|magnet|temperat|batt",
 )
 _FILTERED = _words("filt", "filter|clean|smooth")
 _SIGNAL = _words(
@@ -85,12 +89,12 @@ def role_of(name: str, unit: str = "") -> Role:
     volts = per_millivolt(unit) is not None
     if not volts and (_TIME.search(words) or words == "t" or in_seconds(words)):
         return Role.TIME
-    if _OTHER.search(words) and not (_ECG.search(words) and volts):
+    if _DERIVED.search(words) or (_OTHER.search(words) and not _ECG.search(words)):
         return Role.OTHER
     if is_foreign(unit):
         return Role.TIME if in_seconds(unit) else Role.OTHER
     if _ECG.search(words):
-        return Role.COUNTER if _COUNTER.search(words) and not volts else Role.ECG
+        return Role.COUNTER if _COUNTER.fullmatch(words.split()[-1]) and not volts else Role.ECG
     if _BIOPOTENTIAL.search(words):
         return Role.BIOPOTENTIAL
     if _LEAD_WORD.search(words) or _LEAD_NAME.search(words):

@@ -163,7 +163,7 @@ def _is_rounded(steps: Array, usual: float) -> bool:
         return False
     # Rounding recurs like clockwork; drops do not. A rate just under the clock's is taken as drops.
     low, spacing, high = np.quantile(np.diff(doubles), [0.1, 0.5, 0.9])
-    return bool(high - low <= max(1, spacing / 4) and spacing < 45)
+    return bool(high - low <= max(2, spacing / 4) and spacing < 45)
 
 
 def _burst_by_burst(times: Array, period: float) -> tuple[Array, Array]:
@@ -179,9 +179,9 @@ def _burst_by_burst(times: Array, period: float) -> tuple[Array, Array]:
         lag = times[ends] - ends * period
         # A late burst is followed by early ones; after a loss the lag never comes down again.
         floor = minimum_filter1d(lag, 9, origin=-4, mode="nearest")
-        rises = np.diff(floor)
-        noise = np.quantile(lag - floor, 0.75)
-        lost = rises > max(0.6 * burst, 2.5 * period, 3 * noise)
+        latency, noise = np.quantile(lag - floor, [0.5, 0.75])
+        rises = np.diff(floor) + latency  # the burst before a loss is about that late
+        lost = rises > max(0.6 * burst, 2.5 * period, 2.5 * noise)
         missing[ends[:-1]] = np.where(lost, np.rint(rises / period), 0)
         numbers = ends + np.concatenate([[0], np.cumsum(missing)])[ends]
         period, _ = _fit(numbers, times[ends], missing, ends)

@@ -28,7 +28,7 @@ _SECONDS = {
 _COUNTS = re.compile(r"adu|adc|counts?|lsb|bits?|raw|a\.?u\.?|nu|units?|digits?")
 _FOREIGN = re.compile(
     r"mm ?hg|cm ?h2o|k?pa|m?bar|%|bpm|/min|1/min|k?ohms?|ω|m?g|m/s.*|deg.*|°.*|dps|rad.*"
-    r"|m?l|m?l/\w+|hz|db|celsius|[uμ]?siemens|[cm]m|boolean"
+    r"|ml|m?l/\w+|hz|db|celsius|[uμ]?siemens|[cm]m|boolean"
 )
 
 

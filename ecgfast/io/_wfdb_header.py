@@ -10,6 +10,7 @@ from ecgfast.io._source import check_channel_count, file_size
 
 MAX_HEADER_BYTES = 2**24
 GAP = "~"  # in place of a segment's or a signal file's name
+_LONGEST_NAME = 250
 # The format's own defaults.
 _DEFAULT_FS = 250.0
 _DEFAULT_GAIN = 200.0
@@ -71,7 +72,9 @@ def read_header(path: Path) -> Header:
     if not lines:
         raise _damaged(path, "is empty")
     stem = path.stem
-    _, (segments, signals, rate, frames) = _split(path, lines[0], stem, _RECORD_NAME, _RECORD)
+    own_name, (segments, signals, rate, frames) = _split(
+        path, lines[0], stem, _RECORD_NAME, _RECORD
+    )
     fs = float(rate) if rate else _DEFAULT_FS
     if not 0 < fs < math.inf:
         raise _damaged(path, f"gives a sampling rate of {fs:g} Hz")
@@ -87,7 +90,18 @@ def read_header(path: Path) -> Header:
             header.segments.append((name, int(length)))
         else:
             header.signals.append(_signal_line(path, line, stem, index))
-    return header
+    return header if own_name == stem else _after_renaming(header, own_name)
+
+
+def _after_renaming(header: Header, old_stem: str) -> Header:
+    """People rename a record's files and leave the old name inside the header."""
+    folder, renamed = header.path.parent, {}
+    for name in header.files():
+        new = folder / (header.path.stem + name.removeprefix(old_stem))
+        if Path(name).stem == old_stem and not (folder / name).exists() and new.exists():
+            renamed[name] = new.name
+    signals = [line._replace(file=renamed.get(line.file, line.file)) for line in header.signals]
+    return header._replace(signals=signals)
 
 
 def _signal_line(path: Path, line: str, stem: str, index: int) -> SignalLine:
@@ -116,7 +130,7 @@ def _split(
     start = name_pattern.match(line, len(stem) if line.startswith(stem) else 0)
     end = start.end() if start else 0
     name, fields = line[:end], rest.fullmatch(line, end)
-    if not fields:
+    if not fields or len(name.encode()) > _LONGEST_NAME:
         raise _damaged(path, "has a line that is not in WFDB's syntax")
     if "/" in name or "\\" in name or "\0" in name:
         raise _damaged(path, "names a file outside its own folder")

@@ -59,12 +59,14 @@ def parse_header(layout: Layout, first_line: int, width: int) -> Header:
         channels = [Channel(*split_unit(name)) for name in names]
     elif width == 1:
         channels = [_only_column(lines)]
+    elif width == 2 and rows and BREAK in rows[-1]:  # a terminal stamped the titles too
+        channels = [Channel("", ""), _only_column([row.rpartition(BREAK)[2] for row in rows])]
     else:
         channels = _named_columns(
             [_names(row, layout.separator, width) for row in rows[-4:]], width
         )
     named = not layout.labels and any(channel.name for channel in channels)
-    common_unit = _stated_unit(lines)
+    common_unit = "" if any(per_millivolt(c.unit) for c in channels) else _stated_unit(lines)
     for i, channel in enumerate(channels):
         takes_unit = role_of(channel.name) < Role.OTHER
         unit = channel.unit or layout.units.get(i) or (common_unit if takes_unit else "")
@@ -149,11 +151,23 @@ def _names(line: str, separator: str, width: int) -> list[str]:
         cells = next((cells for cells in tries if len(cells) == width - bool(stamped)), [])
     cells = ["time"] * bool(stamp) + [cell.strip("\"' ")[:_LONGEST_NAME] for cell in cells]
     known = [cell for cell in cells if role_of(*split_unit(cell)) != Role.UNKNOWN]
-    if sum(map(bool, cells[bool(stamp) :])) < min(2, width - 1) or any(map(is_value, cells[1:])):
+    filled = [cell for cell in cells[bool(stamp) :] if cell]
+    if all(is_unit(cell.strip("()[]")) for cell in filled):
+        return cells
+    if len(filled) < min(2, width - 1) or any(map(is_value, cells[1:])):
         return []
     if is_personal(cells[0]) and (len(cells) < 3 or not set(known) - {cells[0]}):
         return []
+    if len(filled) <= 3 and not any(role_of(*split_unit(cell)) == Role.TIME for cell in filled):
+        # So few words may as well be a title with a person's name in it.
+        return [cell if _is_heading(cell) else "" for cell in cells]
     return cells if known or separator != BLANKS else []
+
+
+def _is_heading(cell: str) -> bool:
+    name, unit = split_unit(cell)
+    is_identifier = name.isidentifier() and (not name.isalpha() or name.islower())
+    return bool(unit or is_identifier or role_of(name) >= Role.OTHER or is_plain_lead_name(name))
 
 
 def _named_columns(rows: list[list[str]], width: int) -> list[Channel]:
@@ -161,7 +175,7 @@ def _named_columns(rows: list[list[str]], width: int) -> list[Channel]:
     rows = [(cells + [""] * width)[:width] for cells in rows if cells]
 
     def score(index: int) -> tuple[float, int]:
-        parts = [split_unit(cell) for cell in rows[index] if cell]
+        parts = [split_unit(cell) for cell in rows[index] if cell and not is_value(cell)]
         known = [name for name, unit in parts if role_of(name, unit) != Role.UNKNOWN]
         return sum(0.1 if is_unit(name) else 1 for name in known), index
 

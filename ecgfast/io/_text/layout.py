@@ -33,6 +33,7 @@ _LABEL = re.compile(
     r"\"? ?[:=][ \t]*(?=[-+.\d])"
 )
 _LABELLED_VALUE = r"([^\s,;}]{0,40}(?:,\d+)?(?: [muμ]?V\b)?)"
+_LEADS_OFF = re.compile(r"(?<![^\n\x1f])(?i:leads?[ _-]?off)[!. ]*$", re.M)
 # What Python's print makes of bytes and of tuples.
 _WRAPPERS = (
     (re.compile(r"b'.*'$"), re.compile(r"b'|(?:\\[rn]){0,2}'$", re.M)),
@@ -56,6 +57,8 @@ def find_layout(text: str) -> Layout:
         raise InputError("it is empty; record or export it again")
     text = _leads_in_columns(text)
     body, labels = _without_labels(_without_wrappers(text))
+    if "ff" in body or "FF" in body:
+        body = _LEADS_OFF.sub("!", body)
     lines = _sample(body)
     separator = BREAK if labels else _separator(lines)
     if separator == ",":

@@ -146,7 +146,7 @@ def _is_stray(values: Array) -> bool:
     """Whether in some column the first row is out of range, by a jump like no other."""
     if values.shape[1] < _FEWEST_NEIGHBOURS:
         return False
-    first, rest = values[:, 0], values[:, 1:_MOST_NEIGHBOURS]
+    first, rest = values[:, 0], values[:, 1:-2][:, :_MOST_NEIGHBOURS]
     with np.errstate(over="ignore", invalid="ignore"):
         largest_step = np.fmax.reduce(np.abs(np.diff(rest)), axis=1)
         jumps = (np.abs(first - rest[:, 0]) > 2 * largest_step) & (largest_step > 0)

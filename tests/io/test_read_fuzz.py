@@ -1,0 +1,120 @@
+"""Damaged files of every format give a signal or an InputError: no other error, warning or crash.
+
+ECGFAST_FUZZ_ROUNDS makes the run longer. What such runs have found is in FINDS.
+"""
+
+import json
+import os
+import random
+import re
+import warnings
+
+import edfio
+import numpy as np
+import pytest
+import scipy.io
+import wfdb
+
+import ecgfast
+from ecgfast.io._discover import find_records
+
+ROUNDS = int(os.environ.get("ECGFAST_FUZZ_ROUNDS", "25"))
+NUMBERS = [b"0", b"-1", b"1", b"99999999", b"1e308", b"1e-308", b"nan", b"9" * 30, b"", b"1,5"]
+SPLICES = [*NUMBERS, b"\n", b"\r", b"\0", b'"', b",", b";", b"\t", b" ", b":", b"~", b"/", b"\xff"]
+
+
+def text_seeds(adc):
+    device = {"sensor": ["ECG"], "column": ["nSeq", "A2"], "sampling rate": 250}
+    layouts = {
+        "table.csv": ("Time (s);II (mV)\n", lambda i, v: f"{i / 250};{v / 200}".replace(".", ",")),
+        "bursts.txt": ("", lambda i, v: f"10:00:0{i // 8 * 0.032:.3f} -> {v}"),
+        "labels.txt": ("", lambda i, v: f"ms:{4 * i + i % 2} raw:{v}"),
+        "watch.csv": (
+            "Name,A\nSample Rate,250 Hz\nUnit,µV\n",
+            lambda i, v: f"{v},{i * 37 % 99:02}",
+        ),
+        "device.txt": (f"# {json.dumps({'a': device})}\n", lambda i, v: f"{i % 16}\t{v}"),
+    }
+    for name, (header, row) in layouts.items():
+        yield name, header + "".join(row(i, v) + "\n" for i, v in enumerate(adc))
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory, adc):
+    folder, adc = tmp_path_factory.mktemp("seeds"), adc[:100].astype(np.int16)
+    for name, text in text_seeds(adc):
+        (folder / name).write_text(text, "utf-8")
+    for fmt in ("212", "24"):
+        scale = {"fmt": [fmt], "adc_gain": [200], "baseline": [0], "write_dir": str(folder)}
+        wfdb.wrsamp(f"f{fmt}", 250, ["mV"], ["II"], d_signal=adc[:, None], **scale)
+    (folder / "parts.hea").write_text("parts/3 1 250 210\nf212 100\n~ 10\nf24 100\n")
+    notes = {"aux_note": ["(N", ""], "fs": 250, "write_dir": str(folder)}
+    wfdb.wrann("f212", "atr", np.array([5, 9000]), ["+", "V"], **notes)
+    signal = edfio.EdfSignal(np.tile(adc, 5) * 1.0, 250, label="ECG", physical_dimension="uV")
+    content = edfio.Edf([signal], annotations=[]).to_bytes()
+    (folder / "a.edf").write_bytes(content.replace(b"EDF+C", b"EDF+D"))
+    variables = {"s": {"ecg": adc, "labels": np.array(["II"], object)}, "fs": 250}
+    scipy.io.savemat(folder / "5.mat", variables)
+    scipy.io.savemat(folder / "4.mat", {"val": adc[None]}, format="4")
+    (folder / "4.info").write_text("Sampling frequency: 250 Hz\n1\tII\t200\t0\tmV\n")
+    np.save(folder / "a.npy", np.column_stack([np.arange(100) / 250, adc]))
+    np.savez(folder / "a.npz", ecg=adc, fs=250)
+    scipy.io.wavfile.write(folder / "a.wav", 250, adc)
+    return folder
+
+
+def mutated(data, rng):
+    for _ in range(rng.choice([1, 1, 2, 5])):
+        at = rng.randrange(min(len(data), rng.choice([64, 600, 10**6])) + 1)
+        kind = rng.randrange(6)
+        numbers = list(re.finditer(rb"[\d.]+", data[: at + 200]))
+        if kind == 0 and numbers:
+            start, end = rng.choice(numbers).span()
+            data = data[:start] + rng.choice(NUMBERS).ljust(end - start) + data[end:]
+        elif kind == 1:
+            data = data[:at] + rng.choice(SPLICES) * rng.choice([1, 3, 3000]) + data[at:]
+        elif kind == 2:
+            data = data[:at] + data[at + rng.choice([1, 30, 10**6]) :]
+        else:
+            new = rng.choice([rng.randbytes(1), b"\0", b"\xff\xff\xff\x7f", rng.choice(SPLICES)])
+            data = data[:at] + new + data[at + len(new) :]
+    return data
+
+
+def is_read(path):
+    """Whether the file was read; anything but a sound result or an InputError fails the test."""
+    with warnings.catch_warnings(action="error", category=RuntimeWarning):
+        try:
+            if path.suffix == ".atr":
+                marks = ecgfast.read_annotations(path)
+                assert len(marks.samples) == len(marks.symbols) == len(marks.notes)
+                return True
+            record = ecgfast.read(
+                path.with_suffix(".mat") if path.suffix == ".info" else path, 250, stop=60
+            )
+        except ecgfast.InputError as error:
+            assert path.stem in str(error)
+            return False
+    assert record.signal.shape[1:] == (len(record.leads),)
+    assert len(record.signal)
+    assert not np.isinf(record.signal).any()
+    return True
+
+
+SEEDS = "table.csv bursts.txt labels.txt watch.csv device.txt f212.hea f24.hea parts.hea f212.atr"
+SEEDS += " 5.mat 4.mat 4.info a.npy a.npz a.wav a.edf"
+
+
+@pytest.mark.parametrize("name", SEEDS.split())
+def test_mutated_files(folder, tmp_path, name):
+    path, original = folder / name, (folder / name).read_bytes()
+    assert is_read(path)
+    try:
+        for seed in range(ROUNDS):
+            path.write_bytes(mutated(original, random.Random(seed)))
+            print("seed", seed)
+            is_read(path)
+            (tmp_path / name).write_bytes(path.read_bytes())
+            assert list(find_records(tmp_path)) in ([], [tmp_path / name])
+    finally:
+        path.write_bytes(original)

@@ -1,0 +1,98 @@
+"""Rates and dropped samples from time stamps as clocks and links make them."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from ecgfast.io._timing import counted, stamped
+
+
+def kept_samples(count, drops, rng):
+    kept = np.ones(count, bool)
+    if drops == "scattered":
+        kept[5:-5] = rng.random(count - 10) > 0.03
+    elif drops == "blocks":
+        for start, size in ((count // 5, 3), (count // 3, 40), (count // 2, count // 6)):
+            kept[start : start + size] = False
+    return np.flatnonzero(kept)
+
+
+def places_of(timing, rows):
+    return np.arange(rows) if timing.places is None else timing.places
+
+
+@pytest.mark.parametrize("drops", ["none", "scattered", "blocks"])
+@pytest.mark.parametrize(
+    ("fs", "tick", "jitter"),
+    [
+        *((fs, 1e-3, 0) for fs in (125, 130, 250, 256, 360, 500, 512, 1000)),
+        *((250, 4e-6, share) for share in (0.005, 0.1, 0.3)),
+        (250, 1e-3, 0.25),
+        (243.7, 1e-6, 0.02),
+    ],
+)
+def test_a_stamp_for_each_sample_places_it_exactly(fs, tick, jitter, drops):
+    rng = np.random.default_rng(1)
+    true = kept_samples(round(20 * fs), drops, rng)
+    times = np.round((true + rng.uniform(-jitter, jitter, len(true))) / fs / tick) * tick
+    timing = stamped(times + 100, 1.0, False)
+    assert timing.fs == pytest.approx(fs, rel=1e-4)
+    assert_array_equal(places_of(timing, len(true)), true)
+
+
+@pytest.mark.parametrize("fs", [600, 700, 800, 860, 976.5625, 1024, 2000, 4000])
+def test_rounding_to_a_tick_near_the_period_is_not_a_drop(fs):
+    timing = stamped(np.round(np.arange(20 * fs) / fs, 3), 1.0, False)
+    assert timing.fs == pytest.approx(fs, rel=1e-4)
+    assert timing.places is None
+
+
+def test_late_samples_are_not_drops():
+    times = np.arange(5000) * 4.0
+    times[50::97] += 3.6
+    assert stamped(times, 1e-3, False) == (250, None)
+
+
+def test_a_loop_without_a_timer_gives_its_mean_rate():
+    steps = np.random.default_rng(1).uniform(3.2, 5.8, 5000)
+    timing = stamped(np.cumsum(steps), 1e-3, False)
+    assert timing.fs == pytest.approx(1000 / steps.mean(), rel=2e-3)
+    assert timing.places is None
+
+
+@pytest.mark.parametrize("lost", [0, 1, 20])
+@pytest.mark.parametrize(
+    ("fs", "size", "latency"), [(250, 8, 0), (250, 8, 0.01), (130, 73, 0.1), (500, 16, 0.015)]
+)
+def test_bursts_keep_their_times_and_show_lost_packets(fs, size, latency, lost):
+    rng = np.random.default_rng(2)
+    packets = np.delete(np.arange(60 * fs // size), slice(40, 40 + lost))
+    arrivals = (packets + 1) * size / fs + rng.uniform(0, latency, len(packets))
+    true = (packets[:, None] * size + np.arange(size)).ravel()
+    timing = stamped(np.repeat(np.round(arrivals, 3), size), 1.0, False)
+    assert timing.fs == pytest.approx(fs, rel=1e-3)
+    assert np.abs(places_of(timing, len(true)) - true).max() <= latency * fs
+    assert (timing.places is None) == (lost == 0)
+
+
+def test_a_stalled_reader_that_catches_up_lost_nothing():
+    times = np.arange(10_000) // 8 * 0.032
+    times[3000:3120] = times[3120]
+    assert stamped(times, 1.0, False) == (250, None)
+
+
+def test_one_stamp_for_each_packet():
+    times = np.where(np.arange(7300) % 73 == 0, np.arange(7300) / 130, np.nan)
+    assert stamped(times, 1.0, False) == (130, None)
+
+
+@pytest.mark.parametrize("wrong", [0, 1e7, np.nan])
+def test_one_wrong_stamp_is_passed_over(wrong):
+    times = 5000 + np.arange(3000) * 4.0
+    times[1234] = wrong
+    assert stamped(times, None, False) == (250, None)
+
+
+def test_a_counter_that_wraps_shows_drops():
+    true = np.delete(np.arange(1000), [15, 16, 17, 400])
+    assert_array_equal(counted(true % 16.0), true)
