@@ -50,12 +50,17 @@ def measure(*command: str | Path) -> Cost:
 
 
 def ours(source: Path, scratch: Path, jobs: int) -> Cost:
-    """One run into a new folder. Earlier writes are flushed first, so that it pays for its own."""
-    out = scratch / "out"
+    """One run into a new folder.
+
+    Earlier writes are flushed first, so that it pays for its own only. Its files are emptied
+    rather than deleted: ext4 is slow to create files just after many have gone.
+    """
+    out = Path(tempfile.mkdtemp(dir=scratch))
     os.sync()
     options = "-o", out, "--quiet", "--jobs", str(jobs)
     cost = measure(sys.executable, "-P", "-m", "ecgfast", "process", source, *options)
-    shutil.rmtree(out)
+    for file in out.rglob("*.dat"):
+        os.truncate(file, 0)
     return cost
 
 

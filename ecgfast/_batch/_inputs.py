@@ -11,11 +11,10 @@ from typing import NamedTuple
 from ecgfast._batch._job import SETTINGS_FILE, SIGNATURE
 from ecgfast._batch._summary import SUMMARY_FILE, is_summary
 from ecgfast._errors import InputError
-from ecgfast.io._discover import _BINARY, _TEXT, find_records
+from ecgfast.io._discover import RECORD_SUFFIXES, find_records
 from ecgfast.io._open import record_file
 from ecgfast.io._physionet import resolve
 
-RECORD_SUFFIXES = (".hea", *_BINARY, *_TEXT)
 _LONGEST_OWN_HEADER = 1 << 20
 
 
@@ -48,7 +47,8 @@ class InputSet:
             named.setdefault(self._places[file], []).append(file)
         for root in self.folders:
             found = find_records(root, exclude=[self._out])
-            for folder, files in itertools.groupby(found, lambda file: file.parent):
+            for parent, files in itertools.groupby(found, os.path.dirname):
+                folder = Path(parent)
                 has_results = self._may_hold_results(folder, root)
                 records = [file for file in files if not _is_result(file, has_results)]
                 place = self._places[root] / folder.relative_to(root)

@@ -14,7 +14,7 @@ import platform
 import shutil
 import threading
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, BinaryIO, NamedTuple, Self
 
 import numpy as np
 
@@ -38,12 +38,12 @@ class Entry(NamedTuple):
     row: dict[str, Any]
 
 
-def output_stamp(path: str | Path) -> list[int]:
+def output_stamp(path: str) -> list[int]:
     """What a rename keeps and a rewrite changes; empty if there is no such file."""
     return input_stamp(path)[:2]
 
 
-def input_stamp(path: str | Path) -> list[int]:
+def input_stamp(path: str) -> list[int]:
     """Also the change time, which tells on a file whose size and date were preserved."""
     try:
         status = os.stat(path)  # noqa: PTH116 (several a record, and twice as fast)
@@ -52,12 +52,14 @@ def input_stamp(path: str | Path) -> list[int]:
     return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
 
 
-def append_entry(out: Path, name: str, entry: Entry) -> None:
-    """Add to this worker's own file."""
-    worker = f"{platform.node()}-{os.getpid()}-{threading.get_ident()}"
-    line = f"\n{_hash(name)} {json.dumps([name, *entry], separators=(',', ':'))}".encode()
-    with open(f"{out}/{_NAME}-{worker}", "ab", 1 << 16) as file:  # noqa: PTH123 (as above)
-        file.write(line + _LINE_END)
+def open_own_journal(out: Path) -> BinaryIO:
+    """This worker's file, to append to."""
+    return (out / f"{_NAME}-{platform.node()}-{os.getpid()}-{threading.get_ident()}").open("ab")
+
+
+def append_entry(journal: BinaryIO, name: str, entry: Entry) -> None:
+    journal.write(f"\n{_hash(name)} {json.dumps([name, *entry])}".encode() + _LINE_END)
+    journal.flush()
 
 
 def merge_journals(out: Path) -> None:

@@ -68,7 +68,7 @@ class Planner:
                 if is_new or not self._is_taken(folder, name, own, guarded):
                     break
             used.add(_folded(name))
-            yield Task(str(file), prefix + name, group.named, entry)
+            yield Task(*os.path.split(file), prefix + name, group.named, entry)
 
     def _holds_input(self, folder: Path, roots: set[Path]) -> bool:
         return folder in self._beside_named or not roots.isdisjoint([folder, *folder.parents])

@@ -25,7 +25,7 @@ _HELD_VALUES = 1 << 22
 
 
 def draft_outputs(
-    inputs: Inputs, job: Job, record: Path, staging: Staging, check_stop: Callable[[], None]
+    inputs: Inputs, job: Job, record: str, staging: Staging, check_stop: Callable[[], None]
 ) -> dict[str, Any]:
     """Add the files of `record` to `staging`, its header last, and return its summary row."""
     source, recipe = inputs.source, job.recipe
@@ -35,22 +35,21 @@ def draft_outputs(
     read = _reader(source, dtype, check_stop)
     beats = detect_pieces(read, length, fs, recipe.detector, time_scale=recipe.time_scale)
     row = _rate_row(read, source, beats, recipe.time_scale)
-    record.parent.mkdir(parents=True, exist_ok=True)
     if "beats" in job.write:
-        staging.write(Path(f"{record}.qrs"), encode_beats(beats, fs))
+        staging.write(f"{record}.qrs", encode_beats(beats, fs))
     if "waves" in job.write:
         from ecgfast.waves._table import write_wave_table
 
-        with staging.open(Path(f"{record}{WAVES_SUFFIX}")) as file:
+        with staging.open(record + WAVES_SUFFIX) as file:
             medians = write_wave_table(file, read, length, fs, beats, source.leads)
         row |= {column: round(float(value), 1) for column, value in medians.items()}
     if "clean" in job.write or "plot" in job.write:
         noise = _reader(inputs.reference, dtype, check_stop) if inputs.reference else None
         pieces = METHODS[recipe.method].pieces(read, length, fs, recipe.settings, noise)
         if "plot" in job.write:
-            picture = staging.path(Path(f"{record}.png"))
+            picture = staging.path(f"{record}.png")
             draw = functools.partial(_draw, picture, source, read, beats, recipe.time_scale)
-            pieces = _plotted(pieces, draw, record.parent)
+            pieces = _plotted(pieces, draw, picture.parent)
         if "clean" in job.write:
             _draft_signal(pieces, source, job, record, staging)
         else:
@@ -59,7 +58,7 @@ def draft_outputs(
 
 
 def _draft_signal(
-    pieces: Iterator[Array], source: Source, job: Job, record: Path, staging: Staging
+    pieces: Iterator[Array], source: Source, job: Job, record: str, staging: Staging
 ) -> None:
     comments = [f"{SIGNATURE} {job.version}, method {job.recipe.method}"]
     with RecordWriter(

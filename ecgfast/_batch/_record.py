@@ -1,15 +1,25 @@
 """What a worker does: for each record, skip it, redo it, or say why it failed."""
 
+# Paths are strings here: pathlib would take a tenth of a short record's time.
+# ruff: noqa: PTH103, PTH112, PTH118, PTH119, PTH120
+
 import errno
 import os
 import threading
 import time
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 from ecgfast._batch._job import Job
-from ecgfast._batch._journal import Entry, Stamps, append_entry, input_stamp, output_stamp
+from ecgfast._batch._journal import (
+    Entry,
+    Stamps,
+    append_entry,
+    input_stamp,
+    open_own_journal,
+    output_stamp,
+)
 from ecgfast._batch._outputs import draft_outputs
 from ecgfast._errors import InputError, describe
 from ecgfast._recipe import Inputs, open_inputs
@@ -19,7 +29,8 @@ DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 
 
 class Task(NamedTuple):
-    source: str  # the record's main file
+    folder: str
+    source: str  # the record's main file in it
     name: str  # of its results, with their folder under the output folder
     named: bool  # on the command line, rather than found in a folder
     earlier: Entry | None
@@ -42,24 +53,24 @@ class Stopped(BaseException):
 def run_batch(job: Job, tasks: Sequence[Task], stop: threading.Event | None = None) -> Batch:
     """A record's failure is its outcome. Only a full disk, or `stop`, ends the batch."""
     start = time.perf_counter()
-    worker = _Worker(job, stop)
-    return Batch([worker.run(task) for task in tasks], time.perf_counter() - start)
+    with open_own_journal(job.out) as journal:
+        worker = _Worker(job, journal, stop)
+        return Batch([worker.run(task) for task in tasks], time.perf_counter() - start)
 
 
 class _Worker:
-    def __init__(self, job: Job, stop: threading.Event | None) -> None:
-        self._job, self._key, self._stop = job, job.key(), stop
+    def __init__(self, job: Job, journal: BinaryIO, stop: threading.Event | None) -> None:
+        self._job, self._key, self._journal, self._stop = job, job.key(), journal, stop
 
     def run(self, task: Task) -> Outcome:
         self._check_stop()
-        source, record = Path(task.source), self._job.out / task.name
         place, slash, _ = task.name.rpartition("/")
-        row = {"record": task.name, "status": "ok", "source": place + slash + source.name}
-        valid = task.earlier if self._still_holds(task.earlier, source) else None
-        if valid and self._has_all_files(valid, record):
+        row = {"record": task.name, "status": "ok", "source": place + slash + task.source}
+        valid = task.earlier if self._still_holds(task) else None
+        if valid and self._has_all_files(task, valid):
             return Outcome(row | valid.row, True)
         try:
-            return Outcome(row | self._redo(task, source, record, valid), False)
+            return Outcome(row | self._redo(task, valid), False)
         except Exception as error:
             if isinstance(error, OSError) and error.errno in DISK_FULL:
                 raise
@@ -70,69 +81,74 @@ class _Worker:
         if self._stop and self._stop.is_set():
             raise Stopped
 
-    def _still_holds(self, entry: Entry | None, source: Path) -> bool:
+    def _still_holds(self, task: Task) -> bool:
         """Whether the settings and the input are as they were."""
-        if not entry or (entry.key, entry.source) != (self._key, source.name):
+        entry = task.earlier
+        if not entry or (entry.key, entry.source) != (self._key, task.source):
             return False
-        folder = source.parent
-        return all(input_stamp(f"{folder}/{name}") == was for name, was in entry.inputs.items())
+        return all(input_stamp(f"{task.folder}/{n}") == was for n, was in entry.inputs.items())
 
-    def _has_all_files(self, entry: Entry, record: Path) -> bool:
-        folder, names = record.parent, self._job.file_names(record.name)
+    def _has_all_files(self, task: Task, entry: Entry) -> bool:
+        folder, record = os.path.split(f"{self._job.out}/{task.name}")
+        names = self._job.file_names(record)
         return all(output_stamp(f"{folder}/{name}") == entry.outputs.get(name) for name in names)
 
-    def _redo(self, task: Task, source: Path, record: Path, valid: Entry | None) -> dict[str, Any]:
+    def _redo(self, task: Task, valid: Entry | None) -> dict[str, Any]:
+        path, record = os.path.join(task.folder, task.source), f"{self._job.out}/{task.name}"
         # Stamped before they are read, so that a change in between is seen next time.
-        stamps = {source.name: input_stamp(source)}
-        inputs, note = self._open(task)
-        for part in filter(None, inputs):
-            stamps |= {f.name: input_stamp(f) for f in part.files if f.name not in stamps}
+        stamps = {task.source: input_stamp(path)}
+        inputs, note = self._open(path, task.named)
+        for name in {file.name for part in inputs if part for file in part.files} - {task.source}:
+            stamps[name] = input_stamp(f"{task.folder}/{name}")
+        folder = os.path.dirname(record)
+        if not os.path.isdir(folder):
+            os.makedirs(folder, exist_ok=True)
         with Staging() as staging:
             row = draft_outputs(inputs, self._job, record, staging, self._check_stop)
             row["message"] = note
-            outputs = {file.name: output_stamp(draft) for file, draft in staging.drafts.items()}
+            outputs = {os.path.basename(f): output_stamp(d) for f, d in staging.drafts.items()}
+            displaced = _displaced(folder, outputs, task.earlier, keep_earlier=bool(valid))
+            if displaced:
+                _make_way(Path(folder), displaced, inputs)
             if valid:
                 outputs, row = valid.outputs | outputs, valid.row | row
-            _make_way(task.earlier, outputs, record, inputs, staging)
-            entry = Entry(self._key, source.name, stamps, outputs, row)
-            append_entry(self._job.out, task.name, entry)
+            entry = Entry(self._key, task.source, stamps, outputs, row)
+            append_entry(self._journal, task.name, entry)
         return row
 
-    def _open(self, task: Task) -> tuple[Inputs, str]:
+    def _open(self, path: str, named: bool) -> tuple[Inputs, str]:
         """In a folder of mixed files, a given rate is for those that state none."""
         recipe = self._job.recipe
         try:
-            return open_inputs(task.source, recipe), ""
+            return open_inputs(path, recipe), ""
         except InputError as error:
-            if recipe.fs is None or task.named:
+            if recipe.fs is None or named:
                 raise
             try:
-                inputs = open_inputs(task.source, recipe._replace(fs=None))
+                inputs = open_inputs(path, recipe._replace(fs=None))
             except InputError:
                 raise error from None
         return inputs, f"the file's own rate was used, not --fs {recipe.fs:g}"
 
 
-def _make_way(
-    earlier: Entry | None, outputs: Stamps, record: Path, inputs: Inputs, staging: Staging
-) -> None:
-    """Delete what would not match the new files: an older header, and results not made again."""
-    present = [file for file in staging.drafts if os.path.lexists(file)]
-    stale = [
-        record.parent / name
-        for name, stamp in (earlier.outputs if earlier else {}).items()
-        if name not in outputs and output_stamp(record.parent / name) == stamp
-    ]
-    if not present and not stale:
-        return
+def _displaced(folder: str, new: Stamps, earlier: Entry | None, keep_earlier: bool) -> list[str]:
+    """The files that the new ones replace, and outdated results that are not made again."""
+    names = [name for name in new if os.path.lexists(f"{folder}/{name}")]
+    if earlier and not keep_earlier:
+        others = earlier.outputs.keys() - new.keys()
+        names += [n for n in others if output_stamp(f"{folder}/{n}") == earlier.outputs[n]]
+    return names
+
+
+def _make_way(folder: Path, names: list[str], inputs: Inputs) -> None:
+    """Delete these files, the header first, so that old and new are never seen together."""
+    files = [folder.resolve() / name for name in sorted(names, key=lambda n: n[-4:] != ".hea")]
     # Names are chosen to spare the input; links can lead to it all the same.
     sources = {file.resolve() for part in inputs if part for file in part.files}
-    folder = record.parent.resolve()
-    for file in present + stale:
-        if folder / file.name in sources:
-            raise InputError(f"{file} is part of the input; choose another output folder")
-    for file in sorted(stale + present, key=lambda file: file.suffix != ".hea"):
-        file.unlink()
+    if shared := sources.intersection(files):
+        raise InputError(f"{min(shared)} is part of the input; choose another output folder")
+    for file in files:
+        file.unlink(missing_ok=True)
 
 
 def _message(error: Exception, task: Task) -> str:
@@ -140,6 +156,5 @@ def _message(error: Exception, task: Task) -> str:
         text = describe(error)
     else:
         text = f"a fault in ecgfast ({type(error).__name__}: {error}); please report it"
-    name = Path(task.source).name
-    text = " ".join(text.splitlines()) if name in text else f"{name}: {text}"
+    text = " ".join((text if task.source in text else f"{task.source}: {text}").splitlines())
     return text + " (an earlier run's files were left as they are)" * bool(task.earlier)

@@ -57,7 +57,7 @@ def _output_folder(job: Job, may_lose_workers: bool) -> Iterator[None]:
         merge_journals(job.out)
         if may_lose_workers:
             for folder, _, _ in os.walk(job.out):
-                remove_drafts(Path(folder))
+                remove_drafts(folder)
 
 
 @contextlib.contextmanager

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import errno
 import os
 import signal
 import sys
@@ -55,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
     except WorkerError as error:
         return _stopped(str(error))
     except OSError as error:
-        if error.errno not in DISK_FULL:
+        if error.errno not in (*DISK_FULL, errno.EFBIG):
             raise
         return _stopped(f"{args.out}: {error.strerror}; free some space")
     if not args.quiet:

@@ -1,5 +1,7 @@
 """Encodes beats as a WFDB annotation file (the MIT format)."""
 
+import functools
+
 import numpy as np
 
 from ecgfast._arrays import IndexArray
@@ -27,6 +29,7 @@ def decimal(value: float) -> str:
     return str(int(value)) if value == int(value) else np.format_float_positional(value)
 
 
+@functools.lru_cache(maxsize=16)
 def _rate_note(fs: float) -> bytes:
     """The note that tells readers the rate, so that the file needs no header beside it."""
     text = f"## time resolution: {decimal(fs)}".encode()

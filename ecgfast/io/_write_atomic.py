@@ -1,10 +1,15 @@
 """Files that appear whole or not at all: each is written under a hidden name, then renamed."""
 
+# Paths are strings here: pathlib would take a tenth of a short record's time.
+# ruff: noqa: PTH105, PTH108, PTH119, PTH123
+
 import contextlib
 import io
 import os
 from pathlib import Path
 from typing import BinaryIO, Self
+
+AnyPath = str | os.PathLike[str]
 
 _PREFIX = ".ecgfast-"
 _SUFFIX = ".part"
@@ -17,23 +22,21 @@ class Staging:
     """
 
     def __init__(self) -> None:
-        self.drafts: dict[Path, Path] = {}  # final path: where it is being written
+        self.drafts: dict[str, str] = {}  # final path: where it is being written
 
-    def path(self, target: Path) -> Path:
+    def path(self, target: AnyPath) -> Path:
         """Where to write the file that will become `target`."""
-        # In the target's own folder, since a rename cannot cross file systems.
-        draft = self.drafts[target] = target.with_name(f"{_PREFIX}{os.urandom(8).hex()}{_SUFFIX}")
-        return draft
+        return Path(self._add(os.fspath(target)))
 
-    def open(self, target: Path) -> BinaryIO:
+    def open(self, target: AnyPath) -> BinaryIO:
         """The file that will become `target`, open for writing."""
         try:
-            return self.path(target).open("xb", io.DEFAULT_BUFFER_SIZE)
+            return open(self._add(os.fspath(target)), "xb", io.DEFAULT_BUFFER_SIZE)
         except OSError as error:
-            error.filename = str(target)
+            error.filename = os.fspath(target)
             raise
 
-    def write(self, target: Path, content: bytes) -> None:
+    def write(self, target: AnyPath, content: bytes) -> None:
         """Add a file whose content is known."""
         with self.open(target) as file:
             file.write(content)
@@ -42,16 +45,22 @@ class Staging:
         """Give every file its final name."""
         for target, draft in self.drafts.items():
             try:
-                draft.replace(target)
+                os.replace(draft, target)
             except OSError as error:
                 self.discard()
-                raise OSError(error.errno, error.strerror, str(target)) from None
+                raise OSError(error.errno, error.strerror, target) from None
 
     def discard(self) -> None:
         """Delete what has not been published."""
         for draft in self.drafts.values():
             with contextlib.suppress(OSError):
-                draft.unlink()
+                os.unlink(draft)
+
+    def _add(self, target: str) -> str:
+        # In the target's own folder, since a rename cannot cross file systems.
+        folder = target.removesuffix(os.path.basename(target))
+        self.drafts[target] = f"{folder}{_PREFIX}{os.urandom(8).hex()}{_SUFFIX}"
+        return self.drafts[target]
 
     def __enter__(self) -> Self:
         return self
@@ -63,7 +72,7 @@ class Staging:
             self.discard()
 
 
-def remove_drafts(folder: Path) -> None:
+def remove_drafts(folder: AnyPath) -> None:
     """Delete the unfinished files that a killed writer left in `folder`."""
     with contextlib.suppress(OSError), os.scandir(folder) as entries:
         for entry in entries:

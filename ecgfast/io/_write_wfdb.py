@@ -27,6 +27,7 @@ _NARROW_LIMIT = 2**15 - 1
 _WIDE_STEPS = 1e8  # finer than float32's own steps
 _LARGEST_EXPONENT = 30
 _RESCALED_FRAMES = 1 << 16
+_PLAIN_NAME = re.compile(r"[-\w]+", re.ASCII)
 
 
 class _Layout(NamedTuple):
@@ -62,10 +63,10 @@ class RecordWriter:
         if not leads or len(self._units) != len(leads):
             raise InputError(f"{path}: a record needs at least one lead, and a unit for each")
         self._fs, self._leads, self._comments = check_fs(fs), leads, comments
-        self._header, self._data = record_files(Path(path))
+        self._header, self._data = _record_files(os.fspath(path))
         self._peaks = [0.0] * len(leads)
         self._checksums = [0] * len(leads)
-        self._layout = _layout_for(self._peaks, self._units)
+        self._layout = _Layout((_MICROVOLT_STEPS,) * len(leads), 16)
         self.length = 0
         self._publishes = staging is None
         self._staging = staging or Staging()
@@ -99,7 +100,7 @@ class RecordWriter:
             self._staging.write(self._header, self._header_text().encode())
             if self._publishes:
                 # An older header must never describe the new samples.
-                self._header.unlink(missing_ok=True)
+                Path(self._header).unlink(missing_ok=True)
                 self._staging.publish()
         except BaseException:
             self.discard()
@@ -135,7 +136,7 @@ class RecordWriter:
         if not self.length:
             return
         self._file.close()
-        draft = self._staging.drafts[self._data]
+        draft = Path(self._staging.drafts[self._data])
         count = len(self._leads)
         self.length, self._checksums = 0, [0] * count
         try:
@@ -150,15 +151,11 @@ class RecordWriter:
             draft.unlink()
 
     def _header_text(self) -> str:
-        gains, bits = self._layout
-        data = self._data.name
-        lines = [f"{self._data.stem} {len(self._leads)} {decimal(self._fs)} {self.length}"]
-        for k, (lead, unit) in enumerate(zip(self._leads, self._units, strict=True)):
-            checksum = (self._checksums[k] + 2**15) % 2**16 - 2**15
-            lines.append(
-                f"{data} {bits} {decimal(gains[k])}(0)/{_unit(unit)} {bits} 0 "
-                f"{self._first[k]} {checksum} 0 {_line(lead) or f'lead {k}'}"
-            )
+        data = os.path.basename(self._data)  # noqa: PTH119 (faster)
+        lines = [f"{data[:-4]} {len(self._leads)} {decimal(self._fs)} {self.length}"]
+        fields = _fixed_fields(self._layout, tuple(self._leads), tuple(self._units))
+        for (scale, lead), first, total in zip(fields, self._first, self._checksums, strict=True):
+            lines.append(f"{data} {scale} {first} {(total + 2**15) % 2**16 - 2**15} 0 {lead}")
         lines += [f"# {_line(comment)}" for comment in self._comments]
         return "\n".join(lines) + "\n"
 
@@ -186,9 +183,10 @@ def write_beats(path: str | os.PathLike[str], beats: ArrayLike, fs: float) -> No
         staging.write(target, content)
 
 
-def record_files(path: Path) -> tuple[Path, Path]:
+def _record_files(path: str) -> tuple[str, str]:
     """The header and the signal file of the record `path`."""
-    return path.with_name(f"{path.name}.hea"), path.with_name(f"{signal_stem(path.name)}.dat")
+    name = os.path.basename(path)  # noqa: PTH119 (faster)
+    return f"{path}.hea", f"{path.removesuffix(name)}{signal_stem(name)}.dat"
 
 
 def signal_stem(name: str) -> str:
@@ -197,7 +195,7 @@ def signal_stem(name: str) -> str:
     A header can only name files of ASCII letters, digits, - and _. Any other name is spelled in
     those, and a checksum keeps "a b" apart from "a.b".
     """
-    if re.fullmatch(r"[-\w]+", name, re.ASCII):
+    if _PLAIN_NAME.fullmatch(name):
         return name
     spelled = re.sub(r"[^-\w]", "_", _line(name))
     return f"{spelled[:200]}-{zlib.crc32(os.fsencode(name)):08x}"
@@ -244,7 +242,15 @@ def _line(text: str) -> str:
     return " ".join(re.sub(r"[^ -~]", "", " ".join(plain.split())).split())
 
 
-@functools.lru_cache(maxsize=256)
-def _unit(unit: str) -> str:
-    """A missing unit would be read as mV, so an unknown one is written as "adu"."""
-    return re.sub(r"[^-\w^?%/]", "", _line(unit)) or "adu"
+@functools.lru_cache(maxsize=64)
+def _fixed_fields(
+    layout: _Layout, leads: tuple[str, ...], units: tuple[str, ...]
+) -> list[tuple[str, str]]:
+    """The parts of each signal line that a database's records share: its scale and its name."""
+    fields = []
+    for number, (gain, lead, unit) in enumerate(zip(layout.gains, leads, units, strict=True)):
+        # A missing unit would be read as mV.
+        spelled = re.sub(r"[^-\w^?%/]", "", _line(unit)) or "adu"
+        scale = f"{layout.bits} {decimal(gain)}(0)/{spelled} {layout.bits} 0"
+        fields.append((scale, _line(lead) or f"lead {number}"))
+    return fields
