@@ -1,0 +1,58 @@
+"""A board's unfiltered and filtered traces as they arrive."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from bokeh import models
+from bokeh.document import Document
+from bokeh.models import widgets
+
+from ecgfast import _drawing
+from ecgfast._viewer import _charts, _readouts
+from ecgfast._viewer._html import fill_page, panel
+
+if TYPE_CHECKING:
+    from ecgfast._monitor import LiveStream
+
+_SECONDS = 10
+_REFRESH_MS = 100
+
+
+class LivePage:
+    """Builds the page in `document`. Any number of pages may watch one stream."""
+
+    def __init__(self, document: Document, stream: "LiveStream") -> None:
+        self._stream = stream
+        seconds = models.Range1d(start=-_SECONDS, end=0)
+        self._papers = _charts.paper(seconds), _charts.paper(seconds)
+        raw, filtered = self._papers
+        raw.xaxis.visible = False
+        filtered.xaxis.formatter = models.PrintfTickFormatter(format="%d s")
+        self._lines = (
+            _charts.add_line(raw, "raw trace", _drawing.RAW),
+            _charts.add_line(filtered, "cleaned trace", _drawing.CLEANED, line_width=1.4),
+        )
+        self._beats = _charts.add_marks(filtered, "beats", _drawing.BEAT, "inverted_triangle", 8)
+        self._title, self._rate, raw_key, filtered_key = (panel() for _ in range(4))
+        raw_key.text = _readouts.key("Unfiltered, ADC counts")
+        filtered_key.text = _readouts.key("Filtered", [("▾", _drawing.BEAT, "beat")])
+        self._freeze = widgets.Toggle(label="Freeze", margin=0)
+        parts = {"title": self._title, "rate": self._rate, "freeze": self._freeze, "raw": raw}
+        parts |= {"filtered": filtered, "raw_key": raw_key, "filtered_key": filtered_key}
+        fill_page(document, "live.html", parts)
+        self._refresh()
+        document.add_periodic_callback(self._refresh, _REFRESH_MS)
+
+    def _refresh(self) -> None:
+        now, fs = self._stream.snapshot(_SECONDS), self._stream.fs
+        self._title.text = _readouts.title("Live ECG", f"{fs:g} Hz" if fs else "")
+        self._rate.text = _readouts.rate(now.bpm, now.status)
+        if self._freeze.active or not fs:
+            return
+        times = np.arange(-len(now.raw), 0) / fs
+        for chart, line, trace in zip(
+            self._papers, self._lines, (now.raw, now.filtered), strict=True
+        ):
+            _charts.send(line, *_drawing.thin(times, trace, _charts.COLUMNS))
+            _charts.fit(chart.y_range, trace)
+        _charts.send(self._beats, times[now.beats], _charts.mark_height(self._papers[1]))

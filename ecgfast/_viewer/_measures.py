@@ -1,0 +1,71 @@
+"""Figures for the stretch on screen: wave points, intervals, noise and true error."""
+
+import contextlib
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ecgfast import _drawing, metrics, rhythm, waves
+from ecgfast._arrays import Array
+from ecgfast._errors import InputError
+from ecgfast._noise import NoiseEstimates, estimate_noise
+from ecgfast._viewer._analysis import Analysis, Beats
+
+_SHORTEST_S, _LONGEST_S = 10, 60
+_MOST_SAMPLES = 1 << 19
+_INTERVALS = {"PR": "pr_ms", "QRS": "qrs_ms", "QT": "qt_ms", "QTc": "qtc_fridericia_ms"}
+
+
+@dataclass
+class Measures:
+    """Of samples `start` to `stop`. `points` count from `start`."""
+
+    start: int
+    stop: int
+    bpm: float = math.nan
+    points: dict[str, Array] = field(default_factory=dict)
+    intervals: dict[str, float] = field(default_factory=dict)
+    noise: NoiseEstimates | None = None
+    errors: dict[str, tuple[float, float]] = field(default_factory=dict)  # raw, cleaned
+
+
+def measure(analysis: Analysis, left: float, right: float) -> Measures:
+    """Measure the seconds on screen, widened to ten or narrowed to the middle minute."""
+    fs, length = analysis.recording.fs, analysis.recording.length
+    size = min(round(np.clip(right - left, _SHORTEST_S, _LONGEST_S) * fs), _MOST_SAMPLES, length)
+    start = int(np.clip(round((left + right) / 2 * fs - size / 2), 0, length - size))
+    result, stretch = Measures(start, start + size), slice(start, start + size)
+    raw = analysis.raw.samples[stretch]
+    if analysis.beats:
+        _measure_beats(result, raw, analysis.beats, fs, analysis.choices.time_scale)
+    # Both refuse a stretch that is all gap; the page then shows dashes.
+    with contextlib.suppress(InputError):
+        result.noise = estimate_noise(raw, fs)
+    if analysis.truth and analysis.cleaned:
+        signals = analysis.truth.samples[stretch], raw, analysis.cleaned.samples[stretch]
+        truth, *outputs = (_centred(x) for x in signals)
+        with contextlib.suppress(InputError):
+            for name, score in (("SNR", metrics.snr), ("PRD", metrics.prd), ("MSE", metrics.mse)):
+                result.errors[name] = score(truth, outputs[0]), score(truth, outputs[1])
+    return result
+
+
+def _measure_beats(result: Measures, raw: Array, beats: Beats, fs: float, scale: float) -> None:
+    inside = beats.samples[slice(*np.searchsorted(beats.samples, [result.start, result.stop]))]
+    rr = rhythm.rr_intervals(inside, fs, quality=beats.quality)
+    if not np.isfinite(rr).any():
+        return
+    result.bpm = 60 / float(np.nanmean(rr))
+    result.intervals["RR"] = 1000 * waves.statistics(rr)["median"]
+    if _drawing.can_delineate(fs / scale) and _drawing.can_delineate(fs):
+        result.points = waves.delineate(raw, fs / scale, inside - result.start)
+        table = waves.features(raw, fs, result.points)
+        for name, column in _INTERVALS.items():
+            result.intervals[name] = waves.statistics(table[column])["median"]
+
+
+def _centred(x: Array) -> Array:
+    """An offset is neither signal nor error: most filters remove it, and some do not."""
+    known = x[np.isfinite(x)]
+    return x - known.mean(dtype=np.float64) if known.size else x

@@ -1,0 +1,61 @@
+"""Explore records, or watch a board, in the browser. Stop with Ctrl-C."""
+
+import argparse
+import contextlib
+import signal
+import time
+import webbrowser
+
+from ecgfast._arrays import check_count, check_fs, check_positive
+from ecgfast._errors import InputError
+from ecgfast._viewer import DEFAULT_PORT, DEFAULT_UPLOAD_MB, start_viewer
+from ecgfast._viewer._library import Library
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("input", nargs="?", metavar="RECORD|FOLDER", help="what to show (default: a demo signal)")
+    add("--fs", type=float, metavar="HZ", help="the sampling rate of files that give none")
+    add(
+        "--annotator",
+        default="atr",
+        metavar="EXT",
+        help="the reference beats' extension (default: atr)",
+    )
+    add("--monitor", metavar="PORT", help="show the live traces of the board on this serial port")
+    add("--baud", type=int, help="the serial port's speed (default: try the usual ones)")
+    add("--port", type=int, help=f"the TCP port; 0 is any (default: {DEFAULT_PORT}, if it is free)")
+    add("--no-browser", action="store_true", help="only print the address")
+    add(
+        "--upload-limit",
+        type=float,
+        default=DEFAULT_UPLOAD_MB,
+        metavar="MB",
+        help="the largest upload (default: %(default)s)",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.monitor and args.input:
+        raise InputError("give either a record to explore or --monitor, not both")
+    if not args.annotator.isalnum():
+        raise InputError(f"--annotator takes an extension such as atr, not {args.annotator!r}")
+    port = None if args.port is None else check_count("--port", args.port, 0, 65535)
+    upload_mb = check_positive("--upload-limit", args.upload_limit)
+    library = Library.at(args.input, None if args.fs is None else check_fs(args.fs), args.annotator)
+    with contextlib.ExitStack() as stack, contextlib.suppress(KeyboardInterrupt):
+        # A plain kill, too, should delete the uploads.
+        before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        stack.callback(signal.signal, signal.SIGTERM, before)
+        live = None
+        if args.monitor:
+            from ecgfast._monitor import LiveStream
+
+            live = stack.enter_context(LiveStream(args.monitor, args.fs, args.baud))
+        url = stack.enter_context(start_viewer(library, live=live, port=port, upload_mb=upload_mb))
+        print(f"The viewer is at {url} (stop it with Ctrl-C)", flush=True)
+        if not args.no_browser:
+            webbrowser.open(url)
+        while True:
+            time.sleep(3600)
+    return 0
