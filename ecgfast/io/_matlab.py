@@ -35,9 +35,10 @@ def open_matlab(path: Path) -> Table:
         is_hdf5 = file.read(520)[512:] == b"\x89HDF\r\n\x1a\n"
     with library_errors(_KIND):
         variables = dict(_hdf5_variables(path) if is_hdf5 else _classic_variables(path))
-    info, counts = path.with_suffix(".info"), variables.get("val")
-    if isinstance(counts, Matrix) and info.exists():
-        return _physiobank(path, info, counts)
+    counts = variables.get("val")
+    for info in (path.with_suffix(".info"), path.with_suffix(".INFO")):
+        if isinstance(counts, Matrix) and info.exists():
+            return _physiobank(path, info, counts)
     return table_of(variables, path)
 
 

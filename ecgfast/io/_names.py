@@ -3,6 +3,7 @@
 import enum
 import functools
 import re
+from collections.abc import Sequence
 
 from ecgfast.io._units import fold, in_seconds, is_foreign, is_unit, per_millivolt
 
@@ -32,8 +33,8 @@ _LEAD_WORD = _words(
     "导联|導程|誘導|リード|유도",
 )
 _LEAD_NAME = re.compile(
-    r"(?<![^\W_])(?:(?:ml|d|l)?i{1,3}|av[rlf]|m?v[1-9]r?|v[xyz]|mcl[1-6]?|ml[1-6]|d[1-3]"
-    r"|c[cms][1-6]{1,2}|[ea][- ]?[si]|l[al][- ][rl]a)(?![^\W_])|^v$"
+    r"(?<![^\W_])(?:(?:ml|d|l)?i{1,3}|av[rlf]|m?v[1-9]r?|v[xyz]|mcl[1-6]?|ml[1-6]|d[1-4]"
+    r"|c[bchms][1-6]{1,2}|[ea][- ]?[si]|l[al][- ][rl]a)(?![^\W_])|^v$"
 )
 _TIME = _words(
     r"times? temps tiempo tempo tijd tid czas cas aika zaman время час date datum fecha heure hora "
@@ -133,6 +134,16 @@ def recognised_words(text: str) -> int:
 def is_personal(text: str) -> bool:
     """Whether `text` introduces a person's name or birth date."""
     return bool(_PERSONAL.search(spaced(text)))
+
+
+def is_setting(cells: Sequence[str]) -> bool:
+    """Whether a row is like "Unit,µV" or "Lead,Lead I", and not the names of two columns."""
+    if len(cells) < 2:
+        return False
+    key, value = cells[:2]
+    if per_millivolt(value) and value != "V":
+        return key.isalpha() and not is_unit(key) and role_of(key) == Role.UNKNOWN
+    return bool(_LEAD_WORD.fullmatch(spaced(key))) and role_of(value) == Role.ECG
 
 
 def is_plain_lead_name(text: str) -> bool:

@@ -18,6 +18,7 @@ from ecgfast.io._units import in_seconds
 Block = Callable[[int, int], Array]
 
 _HEAD_ROWS = 2**15
+_FEWEST_RAMP_ROWS = 100
 # A stated rate is kept if the time column agrees this well, and refused if it is this far off.
 _AGREES, _CONFLICTS = 0.005, 0.05
 
@@ -55,7 +56,7 @@ class Table(Recording):
         sole = len(self._columns) == 1
         self.channels = [
             column.channel._replace(
-                name=column.channel.name or ("ECG" if sole else f"column {column.position + 1}"),
+                name=column.channel.name or ("ECG" if sole and role < Role.OTHER else f"column {column.position + 1}"),
                 role=role,
             )
             for column, role in pairs
@@ -140,8 +141,6 @@ def _fineness(column: Column) -> tuple[float, bool, bool]:
 def _roles(columns: Sequence[Column], logged: bool) -> list[Role]:
     """Roles by name, corrected by the values as long as that leaves some signal."""
     named = [Role.TIME if column.is_clock else column.channel.likely_role() for column in columns]
-    if len(columns) == 1:
-        return named
     seen = list(named)
     for i, column in enumerate(columns):
         if named[i] >= Role.OTHER:
@@ -157,7 +156,11 @@ def _roles(columns: Sequence[Column], logged: bool) -> list[Role]:
         return seen
     # A flat line beside its clock is still the signal.
     clocks = [Role.TIME if b == Role.TIME else a for a, b in zip(named, seen, strict=True)]
-    return clocks if min(clocks) < Role.OTHER else named
+    if min(clocks) < Role.OTHER:
+        return clocks
+    # Nothing but ramps: only a name, or `leads`, makes a signal of one.
+    is_long = logged and columns[0].length >= _FEWEST_RAMP_ROWS
+    return [Role.OTHER if is_long and role == Role.UNKNOWN else role for role in named]
 
 
 def _is_ramp(steps: Array) -> bool:

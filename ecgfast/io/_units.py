@@ -25,7 +25,7 @@ _SECONDS = {
     r"h|hrs?|hours?|stunden?|heures?|horas?|ч": 3600.0,
     r"days?|tage|jours?": 86400.0,
 }
-_COUNTS = re.compile(r"adu|adc|counts?|lsb|bits?|raw|a\.?u\.?|nu|units?|digits?")
+_COUNTS = re.compile(r"adu|adc|counts?|lsb|bits?|raw|a\.?u\.?|nu|digits?")
 _FOREIGN = re.compile(
     r"mm ?hg|cm ?h2o|k?pa|m?bar|%|bpm|/min|1/min|k?ohms?|ω|m?g|m/s.*|deg.*|°.*|dps|rad.*"
     r"|ml|m?l/\w+|hz|db|celsius|[uμ]?siemens|[cm]m|boolean"

@@ -1,5 +1,6 @@
 """WFDB header files. wfdb's own parser takes milliseconds a record, and its import 0.7 s."""
 
+import codecs
 import math
 import re
 from pathlib import Path
@@ -64,7 +65,7 @@ def read_header(path: Path) -> Header:
         raise InputError(f"{path.name} is over the limit of 16 MiB for a header; check the file")
     data = path.read_bytes()
     try:
-        text = data.decode("utf-8-sig")
+        text = data.decode("utf-16" if data.startswith(codecs.BOM_UTF16_LE) else "utf-8-sig")
     except UnicodeDecodeError:
         text = data.decode("latin-1")
     lines = [line.strip(" \t\x1a") for line in text.replace("\r", "\n").split("\n")]

@@ -147,6 +147,19 @@ IN_MILLIVOLTS = {
         lambda t, v: f'"{comma(v * 1000)}"',
         "Dérivation I",
     ),
+    "watch through a spreadsheet": (
+        ["Name;Roe", "Sample Rate;250 hertz", ";", "Lead;Lead I", "Unit;µV", ";"],
+        lambda t, v: f"{comma(v * 1000)};",
+        "Lead I",
+    ),
+    "decimals cut in two": (
+        ["Messrate;250;000 Hertz", "Ableitung;Ableitung I", "Einheit;mV", ""],
+        lambda t, v: f"{v:.3f}".replace(".", ";"),
+        "Ableitung I",
+    ),
+    "rows kept in one cell": (['"time,ECG (mV)"'], lambda t, v: f'"{t:.3f},{v}"', "ECG"),
+    "remarks": (["time,II,remark", "-,mV,-"], lambda t, v: f"'{clock(t)}',{v},fine", "II"),
+    "a rule": (["time,II (mV)", "---,---"], lambda t, v: f"{t:.3f},{v}", "II"),
     "japanese watch": (
         ["名前,山田", "サンプルレート,250ヘルツ", "", "リード,リードI", "単位,µV", ""],
         lambda t, v: f"{v * 1000:.1f}",
@@ -342,6 +355,7 @@ def test_a_name_above_the_samples_is_not_taken_for_a_lead(read, adc, above, row)
     [
         ("time,Resp", lambda t, v: f"{t:.3f},{v}", "no channel is named as an ECG.*--leads.*Resp"),
         ("EEG", lambda t, v: f"{v}", "no channel is named as an ECG"),
+        ("", lambda t, v: f"{t * 250:.0f}", "no channel is named as an ECG"),
         ("time", lambda t, v: f"{t}", "holds no signal"),
         ("ms,ecg", lambda t, v: f"{t * 1000:.0f},{comma(v)}", "commas are both"),
         ("t;ecg", lambda t, v: f"{t:.3f};{v if v > 0 else f'({-v})'}", "column 2 .* on line 2"),

@@ -3,6 +3,7 @@
 They may also hold the patient's name, so nothing else is taken from them or quoted in an error.
 """
 
+import itertools
 import json
 import re
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ from ecgfast.io._names import (
     Role,
     is_personal,
     is_plain_lead_name,
+    is_setting,
     role_of,
     spaced,
     split_unit,
@@ -20,7 +22,7 @@ from ecgfast.io._source import Channel
 from ecgfast.io._text.layout import BLANKS, BREAK, Layout, is_value, split_cells
 from ecgfast.io._units import in_seconds, is_foreign, is_unit, per_millivolt
 
-_MOST_LINES, _LONGEST_LINE, _LONGEST_NAME = 1000, 2**14, 64
+_MOST_LINES, _LONGEST_LINE, _LONGEST_SETTING, _LONGEST_NAME = 1000, 2**14, 300, 64
 
 _AMOUNT = r"(\d{1,9}(?:[.,]\d{1,20})?(?:e[-+]?\d{1,2})?)"
 _HERTZ = r"(k?)(?:hz|hertz|herc|sps|samples?(?:/| per )s|гц|герц|ヘルツ|赫|헤르츠)"
@@ -35,11 +37,11 @@ _NOT_SAMPLING = re.compile(
     r"filt|notch|pass|band|cut|mains|line|netz|\b[hl]pf?\b|фильтр|フィルタ|滤波|\d ?- ?\d+ ?hz"
 )
 _INTERVALS = (
-    re.compile(rf"(?:sampl\w{{0,3}} ?|abtast|^\W*)(?:interval|period|dt)\D{{0,8}}{_AMOUNT} ?(\w+)"),
-    re.compile(rf"{_AMOUNT} ?(\w+)/sample"),
+    re.compile(rf"(?:sampl\w{{0,3}} ?|abtast|^\W*)(?:interval|period|dt)\D{{0,8}}{_AMOUNT} ?(\w{{1,12}})"),
+    re.compile(rf"{_AMOUNT} ?(\w{{1,12}})/sample"),
     re.compile(rf"['\"]{_AMOUNT} (sec)['\"]"),  # PhysioBank's unit for a column of sample numbers
 )
-_SETTING = re.compile(r"\W{0,4}([^,;:=\t]{1,40})[,;:=\t]\W{0,4}?([^,;:=\t\"']{1,40})[,;\t\"' ]*")
+_SETTING = re.compile(r"\W{0,4}([^,;:=\t]{1,40})[,;:=\t]\W{0,4}?([^,;:=\t\"']{1,40})(?:[,;\t\"'].*)?")
 _IN_UNIT = re.compile(r"(?:\bin |[(\[])([^\W\d]{2,10})\b(?!/)")
 
 
@@ -50,10 +52,9 @@ class Header(NamedTuple):
 
 
 def parse_header(layout: Layout, first_line: int, width: int) -> Header:
-    lines = _lines_above(layout.text, first_line)
+    lines, rows = _lines_above(layout.text, first_line), _lines_above(layout.body, first_line)
     if device_header := _opensignals(lines, width):
         return device_header
-    rows = _lines_above(layout.body, first_line)
     if layout.labels:
         names = [""] * (width - len(layout.labels)) + list(layout.labels)
         channels = [Channel(*split_unit(name)) for name in names]
@@ -62,9 +63,12 @@ def parse_header(layout: Layout, first_line: int, width: int) -> Header:
     elif width == 2 and rows and BREAK in rows[-1]:  # a terminal stamped the titles too
         channels = [Channel("", ""), _only_column([row.rpartition(BREAK)[2] for row in rows])]
     else:
-        channels = _named_columns(
-            [_names(row, layout.separator, width) for row in rows[-4:]], width
+        # Headings come after any settings.
+        tail = itertools.takewhile(
+            lambda row: not is_setting(split_cells(row, layout.separator)), rows[:-5:-1]
         )
+        headings = [_names(row, layout.separator, width) for row in tail]
+        channels = _named_columns(headings[::-1], width)
     named = not layout.labels and any(channel.name for channel in channels)
     common_unit = "" if any(per_millivolt(c.unit) for c in channels) else _stated_unit(lines)
     for i, channel in enumerate(channels):
@@ -78,7 +82,7 @@ def stated_rate(lines: Sequence[str]) -> float | None:
     """The sampling rate, if the lines give one and only one."""
     keyed: dict[float, str] = {}
     loose: dict[float, str] = {}
-    for line in map(spaced, lines):
+    for line in (spaced(line[:_LONGEST_SETTING]) for line in lines):
         if found := _KEYED_RATE.search(line):
             keyed[_hertz(found[2], bool(found[3]) or "khz" in found[1])] = line
         elif interval := _interval(line):
@@ -111,7 +115,7 @@ def _lines_above(text: str, count: int) -> list[str]:
 
 
 def _settings(lines: Sequence[str]) -> list[tuple[str, str]]:
-    found = (_SETTING.fullmatch(line) for line in lines if len(line) < 200)
+    found = (_SETTING.fullmatch(line) for line in lines if len(line) < _LONGEST_SETTING)
     return [(pair[1].strip(" \"'"), pair[2].strip()) for pair in found if pair]
 
 
@@ -158,10 +162,12 @@ def _names(line: str, separator: str, width: int) -> list[str]:
         return []
     if is_personal(cells[0]) and (len(cells) < 3 or not set(known) - {cells[0]}):
         return []
+    if separator == BLANKS and not known:
+        return []
     if len(filled) <= 3 and not any(role_of(*split_unit(cell)) == Role.TIME for cell in filled):
         # So few words may as well be a title with a person's name in it.
         return [cell if _is_heading(cell) else "" for cell in cells]
-    return cells if known or separator != BLANKS else []
+    return cells
 
 
 def _is_heading(cell: str) -> bool:
@@ -200,10 +206,11 @@ def _opensignals(lines: Sequence[str], width: int) -> Header | None:
             devices = json.loads(line[start : line.rfind("}") + 1]).values()
             devices = sorted(devices, key=lambda device: device.get("position", 0))
             channels = [channel for device in devices for channel in _device_channels(device)]
+            rate = stated_rate([f"fs {device.get('sampling rate')}" for device in devices])
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
             return None
         channels += [Channel("", "")] * width
-        return Header(channels[:width], stated_rate([line]), True)
+        return Header(channels[:width], rate, True)
     return None
 
 

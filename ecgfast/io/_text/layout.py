@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgfast._errors import InputError
-from ecgfast.io._names import Role, role_of, split_unit
+from ecgfast.io._names import Role, is_setting, role_of, split_unit
 from ecgfast.io._source import check_channel_count
 from ecgfast.io._units import is_unit
 
@@ -23,7 +23,8 @@ _MOST_LEADS_IN_ROWS = 32
 
 _NUMBER = re.compile(r"[-+]?(?:\d[\d.,']*|[.,]\d+)(?<!,)(?:[eEdD][-+]?\d+)?")
 _WITH_UNIT = re.compile(rf"({_NUMBER.pattern}) ?([^\W\d]{{1,4}})")
-_CLOCK = re.compile(r"\d:\d\d")
+_WHOLE = re.compile(r"[-+]?\d{1,19}")
+_CLOCK = re.compile(r"(?:\w{3,9} \d\d?,)?[^,;]{0,32}\d:\d\d[^,;]{0,32}(?:,\d+)?")
 # A terminal's stamp before each line: "12:00:00.123 -> ", "[2024-01-01 12:00:00] ".
 _STAMP_END = re.compile(r"(?<=[:.]\d\d)(\d{0,7})(?:\] ?(?:-?> ?)?(?![\t,;'\"])| ?-?> ?|: )")
 _STAMPED = re.compile(rf"[^,;\t]{{0,32}}?\d:\d\d[\d:.]{{0,8}}?{_STAMP_END.pattern}")
@@ -34,10 +35,12 @@ _LABEL = re.compile(
 )
 _LABELLED_VALUE = r"([^\s,;}]{0,40}(?:,\d+)?(?: [muμ]?V\b)?)"
 _LEADS_OFF = re.compile(r"(?<![^\n\x1f])(?i:leads?[ _-]?off)[!. ]*$", re.M)
-# What Python's print makes of bytes and of tuples.
+# What nearly every line is like, and what to take off it then.
 _WRAPPERS = (
-    (re.compile(r"b'.*'$"), re.compile(r"b'|(?:\\[rn]){0,2}'$", re.M)),
-    (re.compile(r"\(.*,.*\)$"), re.compile(r"^\(|\)$", re.M)),
+    (r".*[,;]$", r"(?<![,;])[,;]++$"),  # a spreadsheet's empty columns
+    (r'"(?![-+]?[\d.]+,?\d*")[^"]*"$', r'^"|"$'),  # a whole row that it kept in one cell
+    (r"b'.*'$", r"b'|(?:\\[rn]){0,2}'$"),  # Python's bytes
+    (r"\(.*\)$", r"^\(|\)$"),  # and tuples
 )
 
 
@@ -61,8 +64,8 @@ def find_layout(text: str) -> Layout:
         body = _LEADS_OFF.sub("!", body)
     lines = _sample(body)
     separator = BREAK if labels else _separator(lines)
-    if separator == ",":
-        body, separator = _settle_commas(body, lines)
+    if separator not in (BREAK, BLANKS):
+        body = _with_whole_decimals(body, lines, separator)
     rows = [cells for line in _sample(body) if _values(cells := split_cells(line, separator))]
     if not rows:
         raise no_samples()
@@ -95,7 +98,7 @@ def is_value(cell: str) -> bool:
     cell = cell.strip("[]")
     if united := _WITH_UNIT.fullmatch(cell):
         return is_unit(united[2])
-    return bool(_NUMBER.fullmatch(cell) or _CLOCK.search(cell))
+    return bool(_NUMBER.fullmatch(cell) or _CLOCK.fullmatch(cell))
 
 
 def _values(cells: Sequence[str]) -> int:
@@ -114,8 +117,8 @@ def _sample(text: str) -> list[str]:
     return [line[:_LONGEST_LINE] for line in lines]
 
 
-def _mostly(pattern: re.Pattern[str], items: Sequence[str]) -> bool:
-    return 2 * sum(bool(pattern.match(item)) for item in items) > len(items)
+def _mostly(pattern: re.Pattern[str], items: Sequence[str], share: float = 0.5) -> bool:
+    return sum(bool(pattern.match(item)) for item in items) > share * len(items)
 
 
 def _leads_in_columns(text: str) -> str:
@@ -137,8 +140,9 @@ def _leads_in_columns(text: str) -> str:
 def _without_wrappers(text: str) -> str:
     lines = _sample(text)
     for wrapped, wrapper in _WRAPPERS:
-        if _mostly(wrapped, lines):
-            return wrapper.sub("", text)
+        if _mostly(re.compile(wrapped), lines, 0.9):
+            text = re.sub(wrapper, "", text, flags=re.M)
+            lines = _sample(text)
     return _STAMP_END.sub(rf"\1{BREAK}", text) if _mostly(_STAMPED, lines) else text
 
 
@@ -157,7 +161,7 @@ def _without_labels(text: str) -> tuple[str, tuple[str, ...]]:
     fields = [rf"(?<!\w){re.escape(label)}\"? ?[:=][ \t]*+{_LABELLED_VALUE}" for label in labels]
     line = r"[,; \t{>\"]{0,4}" + r"[^\n:=]{0,16}?".join(f"(?>{field})" for field in fields) + ".*"
     cells = "".join(rf"{BREAK}\g<{i + 1}>" for i in range(len(labels)))
-    return re.sub(line, cells, text), labels
+    return re.sub(line, cells, text, flags=re.I), labels
 
 
 def _separator(lines: Sequence[str]) -> str:
@@ -177,39 +181,42 @@ def _separator(lines: Sequence[str]) -> str:
     return BLANKS if share_of_values(BLANKS) > share_of_values(",") + 0.15 else ","
 
 
-def _settle_commas(body: str, lines: Sequence[str]) -> tuple[str, str]:
-    """Tell "-375,253", one value, from "4000,445", two. Returns the body and its separator."""
-    whole = re.compile(r"[-+]?\d{1,19}(?:,[-+]?\d{1,19})+$")
-    payloads = [line.rpartition(BREAK)[2].rstrip(", ") for line in lines]
-    if not _mostly(whole, payloads):
-        return body, ","
-    rows = [payload.split(",") for payload in payloads if whole.match(payload)]
+def _with_whole_decimals(body: str, lines: Sequence[str], separator: str) -> str:
+    """Tell "-375,253", one value, from "4000,445", two, and give the first a decimal point.
+
+    A spreadsheet may have cut such a value in two, and saved it with any separator.
+    """
+    rows = [split_cells(line.rpartition(BREAK)[2], separator) for line in lines]
+    rows = [list(itertools.takewhile(_WHOLE.fullmatch, cells)) for cells in rows]
+    rows = [cells for cells in rows if len(cells) > 1]
+    if 2 * len(rows) <= len(lines):
+        return body
     width = statistics.median_high(map(len, rows))
-    names = _names_above(body)
-    if len(names) == width:
-        return body, ","
+    if (width > 2 and separator != ",") or len(_names_above(body, separator)) >= width:
+        return body
     columns = list(zip(*(cells for cells in rows if len(cells) == width), strict=True))
-    fractions = [i for i in range(1, width) if _is_fraction(columns[i - 1], columns[i], width == 2)]
+    alone = width == 2 and separator == ","
+    fractions = {i for i in range(1, width) if _is_fraction(columns[i - 1], columns[i], alone)}
     if not fractions:
-        return body, ","
-    if width == 2:
-        return re.sub(",+$", "", body, flags=re.M) if ",\n" in body[-99:] else body, BLANKS
-    if {len(cells) for cells in rows[1:-1]} <= {width} and {*range(1, width, 2)} <= {*fractions}:
-        return re.sub(r"(?<![^\n,\x1f])([-+]?\d+),(\d+)", r"\1.\2", body), ","
-    raise InputError(
-        f"commas are both its separator and its decimal mark, as in {','.join(rows[-1])[:40]}; "
-        "save it with semicolons or tabs between the columns"
-    )
+        return body
+    is_even = width % 2 == 0 and {len(cells) for cells in rows[1:-1]} <= {width}
+    if not (is_even and fractions >= {*range(1, width, 2)}):
+        raise InputError(
+            f"commas are both its separator and its decimal mark, as in {','.join(rows[-1])[:40]}; "
+            "save it with semicolons or tabs between the columns"
+        )
+    cut = rf'(?<![^\n,\x1f])( *"?[-+]?\d++)"?{re.escape(separator)} ?"?(?=\d)'
+    return re.sub(rf"{cut}(\d+)", r"\1.\2", body)
 
 
-def _names_above(body: str) -> list[str]:
+def _names_above(body: str, separator: str) -> list[str]:
     """The cells of the line above the first row of numbers, if they can be names of columns."""
     head = body[: 4 * _LONGEST_LINE]
-    first = re.search(r"^[-+\d][-+\d,]*$", head, re.M)
-    above = head[: first.start()].rstrip("\n,").rpartition("\n")[2] if first else ""
-    cells = split_cells(above, ",")
-    is_setting = len(cells) == 2 and is_unit(cells[1]) and role_of(cells[0]) < Role.COUNTER
-    return [] if is_setting or _values(cells) else cells
+    first = re.search(r'^[ "]{0,16}[-+]?\d+\W', head, re.M)
+    above = head[: first.start()] if first else ""
+    cells = split_cells(above.rstrip("\n,;\t").rpartition("\n")[2], separator)
+    is_apart = above.endswith("\n\n") and all(role_of(cell) == Role.UNKNOWN for cell in cells)
+    return [] if is_apart or is_setting(cells) or _values(cells) else cells
 
 
 def _is_fraction(before: Sequence[str], cells: Sequence[str], alone: bool) -> bool:

@@ -123,7 +123,12 @@ def _extent(
     steady = good[:-2] & good[1:-1] & good[2:]
     # Labelled lines may alternate with others, and nothing in a header looks like them.
     start = np.argmax(steady if steady[:1000].any() and not layout.labels else good)
-    return int(lines[start]), int(np.flatnonzero(fits)[-1]) + 1
+    first = int(lines[start])
+    # A rule under the headings, or a row of dashes for units, is no missing sample.
+    is_rule = not layout.body.split("\n", first + 1)[first].strip("-\"',;| \t")
+    if is_rule and start + 1 < len(lines) and right[:, lines[start + 1]].any():
+        first = int(lines[start + 1])
+    return first, int(np.flatnonzero(fits)[-1]) + 1
 
 
 def _numbers_its_columns(values: Array) -> bool:
