@@ -44,19 +44,24 @@ static void pick(const ecgfast_wfdb_layout *layout, const int16_t *restrict samp
     const size_t width = layout->width, columns = layout->columns;
     for (size_t c = 0; c < columns; c++) {
         const int16_t *slot = samples + layout->slots[c];
+#pragma GCC unroll 8
         for (size_t i = 0; i < frames; i++) {
             out[i * columns + c] = slot[i * width];
         }
     }
 }
 
-/* A true division in double: the bits are those of other WFDB readers, or those rounded. */
+/* Doubles are divided, for the very bits of other WFDB readers. For floats a double product is
+ * faster, and its error is far below the last bit that is kept. */
+static const bool divides = sizeof(ecgfast_real) == sizeof(double);
+
 static void calibrate(const int16_t *restrict samples, size_t count, int16_t invalid,
-                      const double *restrict baselines, const double *restrict gains,
+                      const double *restrict baselines, const double *restrict scales,
                       ecgfast_real *restrict out) {
     int16_t lowest = 0;
     for (size_t i = 0; i < count; i++) {
-        out[i] = (ecgfast_real)((samples[i] - baselines[i]) / gains[i]);
+        const double counts = samples[i] - baselines[i];
+        out[i] = (ecgfast_real)(divides ? counts / scales[i] : counts * scales[i]);
         lowest = samples[i] < lowest ? samples[i] : lowest;
     }
     for (size_t i = 0; lowest == invalid && i < count; i++) {
@@ -92,13 +97,14 @@ ecgfast_status ecgfast_wfdb_decode(const ecgfast_wfdb_layout *layout, const uint
     const int16_t invalid = layout->format == 16 ? INT16_MIN : -2048;
 
     /* Repeating the calibration along a tile makes one flat loop of any number of columns. */
-    double baselines[TILE], gains[TILE];
+    double baselines[TILE], scales[TILE];
     bool whole_frames = columns == width;
     for (size_t c = 0; c < columns; c++) {
         whole_frames = whole_frames && layout->slots[c] == c;
+        const double scale = divides ? layout->gains[c] : 1 / layout->gains[c];
         for (size_t i = 0; i < step; i++) {
             baselines[i * columns + c] = layout->baselines[c];
-            gains[i * columns + c] = layout->gains[c];
+            scales[i * columns + c] = scale;
         }
     }
     int16_t room[TILE + 1], picked[TILE];
@@ -110,7 +116,7 @@ ecgfast_status ecgfast_wfdb_decode(const ecgfast_wfdb_layout *layout, const uint
             pick(layout, samples, now, picked);
             samples = picked;
         }
-        calibrate(samples, now * columns, invalid, baselines, gains, out + done * columns);
+        calibrate(samples, now * columns, invalid, baselines, scales, out + done * columns);
     }
     return ECGFAST_OK;
 }

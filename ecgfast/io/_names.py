@@ -34,7 +34,7 @@ _LEAD_WORD = _words(
 )
 _LEAD_NAME = re.compile(
     r"(?<![^\W_])(?:(?:ml|d|l)?i{1,3}|av[rlf]|m?v[1-9]r?|v[xyz]|mcl[1-6]?|ml[1-6]|d[1-4]"
-    r"|c[bchms][1-6]{1,2}|[ea][- ]?[si]|l[al][- ][rl]a)(?![^\W_])|^v$"
+    r"|c[bcms][1-6]{1,2}|[ea][- ]?[si]|l[al][- ][rl]a)(?![^\W_])|^v$"
 )
 _TIME = _words(
     r"times? temps tiempo tempo tijd tid czas cas aika zaman время час date datum fecha heure hora "

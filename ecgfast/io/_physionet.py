@@ -35,7 +35,7 @@ def resolve(given: str | os.PathLike[str], whole: bool = True) -> Path:
     gives its main file. Unless `whole`, a folder is refused before its records are fetched.
     """
     if not is_remote(given):
-        return Path(given)
+        return given if isinstance(given, Path) else Path(given)
     name, *rest = _parts(os.fspath(given).removeprefix(PREFIX))
     try:
         version = rest.pop(0) if rest and _VERSION.fullmatch(rest[0]) else _version(name)

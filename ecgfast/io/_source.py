@@ -1,7 +1,8 @@
 """What every format gives (a `Recording`), and what callers get from it (a `Source`)."""
 
 import contextlib
-import os
+import errno
+import io
 import stat
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
@@ -132,8 +133,10 @@ def library_errors(kind: str) -> Iterator[None]:
 def file_size(path: Path) -> int:
     """The size of a regular file; a pipe or a device would make a reader wait for ever."""
     try:
-        status = os.stat(path)  # noqa: PTH116 (once a record, and twice as fast)
-    except (FileNotFoundError, NotADirectoryError):
+        status = path.stat()
+    except OSError as error:
+        if error.errno not in (errno.ENOENT, errno.ENOTDIR, errno.ENAMETOOLONG, errno.ELOOP):
+            raise
         raise MissingFileError(f"{path.name} is missing; put it in {path.parent}") from None
     if not stat.S_ISREG(status.st_mode):
         raise InputError(f"{path.name} is not a regular file; give a recording saved on disk")
@@ -169,9 +172,11 @@ def check_gaps(missing: float, recorded: int) -> None:
 
 def read_bytes(path: Path, offset: int, size: int) -> bytes:
     """Exactly `size` bytes from `offset`."""
-    with path.open("rb") as file:
+    with io.FileIO(path) as file:
         file.seek(offset)
         data = file.read(size)
-    if len(data) < size:
-        raise InputError(f"{path.name} is truncated; copy or download it again")
+        while len(data) < size:
+            if not (more := file.read(size - len(data))):
+                raise InputError(f"{path.name} is truncated; copy or download it again")
+            data += more
     return data

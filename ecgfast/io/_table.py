@@ -56,7 +56,8 @@ class Table(Recording):
         sole = len(self._columns) == 1
         self.channels = [
             column.channel._replace(
-                name=column.channel.name or ("ECG" if sole and role < Role.OTHER else f"column {column.position + 1}"),
+                name=column.channel.name
+                or ("ECG" if sole and role < Role.OTHER else f"column {column.position + 1}"),
                 role=role,
             )
             for column, role in pairs

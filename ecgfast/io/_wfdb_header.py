@@ -7,30 +7,28 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ecgfast._errors import InputError
-from ecgfast.io._source import check_channel_count, file_size
+from ecgfast.io._source import check_channel_count, file_size, read_bytes
 
 MAX_HEADER_BYTES = 2**24
 GAP = "~"  # in place of a segment's or a signal file's name
-_LONGEST_NAME = 250
 # The format's own defaults.
 _DEFAULT_FS = 250.0
 _DEFAULT_GAIN = 200.0
 
-_COUNT = r"\d{1,18}"
+_NAME = r"([^\s/\\\0]{1,240}+)"
+_COUNT = r"\d{1,18}+"
 _REAL = r"[-+]?(?:\d{1,30}(?:\.\d{0,30})?|\.\d{1,30})(?:[eE][-+]?\d{1,3})?"
 _RECORD = re.compile(
-    rf"(?:/({_COUNT}))?\s+({_COUNT})(?:\s+({_REAL})(?:[/(]\S*)?(?:\s+({_COUNT})(?:\s.*)?)?)?",
+    rf"{_NAME}(?:/({_COUNT}))?\s+({_COUNT})(?:\s+({_REAL})(?:[/(]\S*)?(?:\s+({_COUNT})(?:\s.*)?)?)?",
     re.ASCII,
 )
 _SIGNAL = re.compile(
-    rf"\s+(\d{{1,3}})(?:x({_COUNT}))?(?::({_COUNT}))?(?:\+({_COUNT}))?"
+    rf"{_NAME}\s+(\d{{1,3}})(?:x({_COUNT}))?(?::({_COUNT}))?(?:\+({_COUNT}))?"
     rf"(?:\s+({_REAL})(?:\((-?{_COUNT})\))?(?:/(\S*))?"
     rf"(?:\s+{_COUNT}(?:\s+(-?{_COUNT})(?:\s+-?\d+){{0,3}})?)?(?:\s+(\S.*))?)?",
     re.ASCII,
 )
-_SEGMENT = re.compile(rf"\s+({_COUNT})", re.ASCII)
-_NAME = re.compile(r"\S*")
-_RECORD_NAME = re.compile(r"[^\s/]*")
+_SEGMENT = re.compile(rf"{_NAME}\s+({_COUNT})", re.ASCII)
 
 
 class SignalLine(NamedTuple):
@@ -61,21 +59,20 @@ class Header(NamedTuple):
 
 def read_header(path: Path) -> Header:
     """Parse a header. Comments, where names and ages are kept, are dropped unread."""
-    if file_size(path) > MAX_HEADER_BYTES:
+    size = file_size(path)
+    if size > MAX_HEADER_BYTES:
         raise InputError(f"{path.name} is over the limit of 16 MiB for a header; check the file")
-    data = path.read_bytes()
+    data = read_bytes(path, 0, size)
     try:
-        text = data.decode("utf-16" if data.startswith(codecs.BOM_UTF16_LE) else "utf-8-sig")
+        text = data.decode("utf-16" if data.startswith(codecs.BOM_UTF16_LE) else "utf-8")
     except UnicodeDecodeError:
         text = data.decode("latin-1")
-    lines = [line.strip(" \t\x1a") for line in text.replace("\r", "\n").split("\n")]
+    lines = [line.strip(" \t\x1a\ufeff") for line in text.replace("\r", "\n").split("\n")]
     lines = [line for line in lines if line and line[0] != "#"]
     if not lines:
         raise _damaged(path, "is empty")
     stem = path.stem
-    own_name, (segments, signals, rate, frames) = _split(
-        path, lines[0], stem, _RECORD_NAME, _RECORD
-    )
+    own_name, segments, signals, rate, frames = _fields(path, _RECORD, lines[0], stem)
     fs = float(rate) if rate else _DEFAULT_FS
     if not 0 < fs < math.inf:
         raise _damaged(path, f"gives a sampling rate of {fs:g} Hz")
@@ -87,10 +84,10 @@ def read_header(path: Path) -> Header:
     header = Header(path, fs, int(frames or 0) or None, [], [])
     for index, line in enumerate(lines[1 : count + 1]):
         if segments:
-            name, (length,) = _split(path, line, stem, _NAME, _SEGMENT)
+            name, length = _fields(path, _SEGMENT, line, stem)
             header.segments.append((name, int(length)))
         else:
-            header.signals.append(_signal_line(path, line, stem, index))
+            header.signals.append(_signal_line(path, _fields(path, _SIGNAL, line, stem), index))
     return header if own_name == stem else _after_renaming(header, own_name)
 
 
@@ -105,37 +102,31 @@ def _after_renaming(header: Header, old_stem: str) -> Header:
     return header._replace(signals=signals)
 
 
-def _signal_line(path: Path, line: str, stem: str, index: int) -> SignalLine:
-    file, fields = _split(path, line, stem, _NAME, _SIGNAL)
-    storage, per_frame, skew, offset, gain, baseline, unit, zero, name = fields
-    signal = SignalLine(
+def _signal_line(path: Path, fields: tuple[str, ...], index: int) -> SignalLine:
+    file, storage, per_frame, skew, offset, gain, baseline, unit, zero, name = fields
+    scale = float(gain or 0) or _DEFAULT_GAIN
+    if not 1e-30 < abs(scale) < 1e30:
+        raise _damaged(path, f"gives signal {index} a gain of {scale:g}")
+    return SignalLine(
         file,
         int(storage),
-        int(per_frame or 1) or 1,
-        int(skew or 0),
-        int(offset or 0),
-        float(gain or 0) or _DEFAULT_GAIN,
+        int(per_frame) or 1 if per_frame else 1,
+        int(skew) if skew else 0,
+        int(offset) if offset else 0,
+        scale,
         int(baseline or zero or 0),
         unit or "mV",
         name or f"signal {index}",
     )
-    if not 1e-30 < abs(signal.gain) < 1e30:
-        raise _damaged(path, f"gives signal {index} a gain of {signal.gain:g}")
-    return signal
 
 
-def _split(
-    path: Path, line: str, stem: str, name_pattern: re.Pattern[str], rest: re.Pattern[str]
-) -> tuple[str, tuple[str, ...]]:
-    """A line's leading name and its fields. The name may have the spaces that `stem` has."""
-    start = name_pattern.match(line, len(stem) if line.startswith(stem) else 0)
-    end = start.end() if start else 0
-    name, fields = line[:end], rest.fullmatch(line, end)
-    if not fields or len(name.encode()) > _LONGEST_NAME:
-        raise _damaged(path, "has a line that is not in WFDB's syntax")
-    if "/" in name or "\\" in name or "\0" in name:
-        raise _damaged(path, "names a file outside its own folder")
-    return name, fields.groups()
+def _fields(path: Path, pattern: re.Pattern[str], line: str, stem: str) -> tuple[str, ...]:
+    """A line's leading name, which may have the spaces that `stem` has, and its other fields."""
+    start = stem.rfind(" ") + 1 if line.startswith(stem) else 0
+    found = pattern.fullmatch(line, start)
+    if not found:
+        raise _damaged(path, "has a line that is not in WFDB's syntax, or names another folder")
+    return (line[: found.end(1)], *found.groups()[1:]) if start else found.groups()
 
 
 def _damaged(path: Path, cause: str) -> InputError:

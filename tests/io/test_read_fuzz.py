@@ -55,6 +55,7 @@ def folder(tmp_path_factory, adc):
     (folder / "a.edf").write_bytes(content.replace(b"EDF+C", b"EDF+D"))
     variables = {"s": {"ecg": adc, "labels": np.array(["II"], object)}, "fs": 250}
     scipy.io.savemat(folder / "5.mat", variables)
+    scipy.io.savemat(folder / "7.mat", variables, do_compression=True)
     scipy.io.savemat(folder / "4.mat", {"val": adc[None]}, format="4")
     (folder / "4.info").write_text("Sampling frequency: 250 Hz\n1\tII\t200\t0\tmV\n")
     np.save(folder / "a.npy", np.column_stack([np.arange(100) / 250, adc]))
@@ -102,7 +103,7 @@ def is_read(path):
 
 
 SEEDS = "table.csv bursts.txt labels.txt watch.csv device.txt f212.hea f24.hea parts.hea f212.atr"
-SEEDS += " 5.mat 4.mat 4.info a.npy a.npz a.wav a.edf"
+SEEDS += " 5.mat 7.mat 4.mat 4.info a.npy a.npz a.wav a.edf"
 
 
 @pytest.mark.parametrize("name", SEEDS.split())
@@ -118,3 +119,28 @@ def test_mutated_files(folder, tmp_path, name):
             assert list(find_records(tmp_path)) in ([], [tmp_path / name])
     finally:
         path.write_bytes(original)
+
+
+def with_unknown_data_type(data):
+    """SciPy's reader would look this type up in a table, unchecked."""
+    return data.replace(b"\x03\0\0\0\xc8\0\0\0", b"\x63\0\0\0\xc8\0\0\0")
+
+
+# seed file, the damage, whether it can still be read
+FINDS = {
+    "a file name too long to look up": (
+        "f212.hea",
+        lambda d: d.replace(b".dat", b"1" * 999),
+        False,
+    ),
+    "a heading that took minutes": ("table.csv", lambda d: b"9" * 10**6 + b"x\n" + d, True),
+    "a type that crashes SciPy": ("5.mat", with_unknown_data_type, False),
+}
+
+
+@pytest.mark.parametrize("find", FINDS)
+def test_what_fuzzing_has_found(folder, find):
+    name, damage, readable = FINDS[find]
+    path = folder / f"find_{name}"
+    path.write_bytes(damage((folder / name).read_bytes()))
+    assert is_read(path) == readable

@@ -164,7 +164,7 @@ def test_a_truncated_or_missing_signal_file(tmp_path, fmt):
         ("dat 16", "dat 16x99999999", "limit"),
         ("dat 16", "dat 16:99999999", "skew"),
         ("dat 16", "dat 16+99999999", "truncated"),
-        ("r.dat", "../r.dat", "outside its own folder"),
+        ("r.dat", "../r.dat", "names another folder"),
         ("200.0(", "1e999(", "gain of inf"),
         ("r 3 250 3001\n", "r/1 3 250\nr 5\n", "segments of its own"),
         ("r 3 250 3001\n", "r/1 3 250\n~ 5\n", "no signal"),

@@ -32,7 +32,9 @@ def decode(data: bytes) -> str:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\x1b" in text:
         text = re.sub(r"\x1b\[[\d;]*[A-Za-z]", "", text)  # a terminal's colours
-    text = text.replace("\0", "").replace("\x1a", "").replace("\x1f", "")
+    for padding in "\0\x1a\x1f":
+        if padding in text:
+            text = text.replace(padding, "")
     if not text.isascii():
         text = re.sub(r"[\u00a0\u202f\u2009\u2019](?<=\d.)(?=\d{3}(?!\d))", "", text)  # thousands
         text = re.sub("[\ufeff\u200b\u200e\u200f]", "", text)

@@ -37,11 +37,15 @@ _NOT_SAMPLING = re.compile(
     r"filt|notch|pass|band|cut|mains|line|netz|\b[hl]pf?\b|фильтр|フィルタ|滤波|\d ?- ?\d+ ?hz"
 )
 _INTERVALS = (
-    re.compile(rf"(?:sampl\w{{0,3}} ?|abtast|^\W*)(?:interval|period|dt)\D{{0,8}}{_AMOUNT} ?(\w{{1,12}})"),
+    re.compile(
+        rf"(?:sampl\w{{0,3}} ?|abtast|^\W*)(?:interval|period|dt)\D{{0,8}}{_AMOUNT} ?(\w{{1,12}})"
+    ),
     re.compile(rf"{_AMOUNT} ?(\w{{1,12}})/sample"),
     re.compile(rf"['\"]{_AMOUNT} (sec)['\"]"),  # PhysioBank's unit for a column of sample numbers
 )
-_SETTING = re.compile(r"\W{0,4}([^,;:=\t]{1,40})[,;:=\t]\W{0,4}?([^,;:=\t\"']{1,40})(?:[,;\t\"'].*)?")
+_SETTING = re.compile(
+    r"\W{0,4}([^,;:=\t]{1,40})[,;:=\t]\W{0,4}?([^,;:=\t\"']{1,40})(?:[,;\t\"'].*)?"
+)
 _IN_UNIT = re.compile(r"(?:\bin |[(\[])([^\W\d]{2,10})\b(?!/)")
 
 

@@ -18,9 +18,10 @@ from ecgfast.io._units import is_unit
 BREAK = "\x1f"  # ends a cell whatever the separator is
 BLANKS = " "  # as a separator, any run of spaces and tabs
 
-_STRETCHES, _STRETCH_LINES, _LONGEST_LINE = 8, 48, 2**14
+_STRETCHES, _STRETCH_LINES, _LONGEST_LINE = 6, 32, 2**14
 _MOST_LEADS_IN_ROWS = 32
 
+_LINE_WITH_DIGIT = re.compile(r"^[^\d\n]*+\d.*", re.M)
 _NUMBER = re.compile(r"[-+]?(?:\d[\d.,']*|[.,]\d+)(?<!,)(?:[eEdD][-+]?\d+)?")
 _WITH_UNIT = re.compile(rf"({_NUMBER.pattern}) ?([^\W\d]{{1,4}})")
 _WHOLE = re.compile(r"[-+]?\d{1,19}")
@@ -107,14 +108,11 @@ def _values(cells: Sequence[str]) -> int:
 
 def _sample(text: str) -> list[str]:
     """Lines with digits in them, in runs."""
-    lines: list[str] = []
-    size = max(len(text) // _STRETCHES, 1024)
-    for start in range(0, len(text), size):
-        stretch = text[start : start + min(size, 4 * _LONGEST_LINE)].split("\n")
-        whole = stretch[start > 0 : None if start + size >= len(text) else -1]
-        found = (line.strip(" ") for line in whole if re.search(r"\d", line))
-        lines += itertools.islice(found, _STRETCH_LINES)
-    return [line[:_LONGEST_LINE] for line in lines]
+    found: list[re.Match[str]] = []
+    for start in range(0, len(text), len(text) // _STRETCHES + 1):
+        unread = max(start, found[-1].end() if found else 0)
+        found += itertools.islice(_LINE_WITH_DIGIT.finditer(text, unread), _STRETCH_LINES)
+    return [line[0][:_LONGEST_LINE].strip(" ") for line in found]
 
 
 def _mostly(pattern: re.Pattern[str], items: Sequence[str], share: float = 0.5) -> bool:

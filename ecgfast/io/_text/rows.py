@@ -1,6 +1,5 @@
 """Scans the cells, and tells samples from the titles, messages and torn lines around them."""
 
-import enum
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +17,8 @@ _EMPTY_RUN = 8
 _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS = 50, 4000
 
 
-class Cell(enum.IntEnum):
-    """ecgfast_cell of csrc/host/ecgfast_table.h."""
+class Cell:
+    """ecgfast_cell of csrc/host/ecgfast_table.h. NumPy would widen an enum to 64 bits."""
 
     ABSENT = 0
     EMPTY = 1
@@ -39,11 +38,12 @@ class Rows(NamedTuple):
 
     def untorn(self, check_first: bool) -> slice:
         """The rows left without a first or last one that a logger caught only part of."""
-        values = self.values[self.columns]
+        head = self.values[self.columns, :_MOST_NEIGHBOURS]
+        tail = self.values[self.columns, :-_MOST_NEIGHBOURS:-1]
         first = 0
-        while check_first and first < 2 and _is_stray(values[:, first:]):
+        while check_first and first < 2 and _is_stray(head[:, first:]):
             first += 1
-        return slice(first, -1 if _is_stray(values[:, ::-1]) else None)
+        return slice(first, -1 if _is_stray(tail) else None)
 
 
 def scan_rows(layout: Layout) -> Rows:
@@ -56,9 +56,11 @@ def scan_rows(layout: Layout) -> Rows:
     # A line that opens with words is a message. The time column, if any, shows what it hid.
     leading = [i for i, kind in usual.items() if kind == Cell.NUMBER][:1]
     message = overrun | (kinds[leading] == Cell.TEXT).any(axis=0)
-    sample = np.isin(kinds, (Cell.NUMBER, Cell.MISSING, Cell.MALFORMED)).any(axis=0) & ~message
+    sample = ((kinds == Cell.NUMBER) | (kinds == Cell.MISSING) | (kinds == Cell.MALFORMED)).any(0)
+    sample &= ~message
     sample |= _long_runs(kinds.max(axis=0) <= Cell.EMPTY)
-    kinds = kinds[:, sample]
+    if not sample.all():
+        values, kinds = (np.compress(sample, cells, axis=1) for cells in (values, kinds))
     numbers, clocks, words = (
         np.count_nonzero(kinds == kind, axis=1) for kind in (Cell.NUMBER, Cell.CLOCK, Cell.TEXT)
     )
@@ -66,7 +68,6 @@ def scan_rows(layout: Layout) -> Rows:
     if not columns:
         raise no_samples()
     timed = {i for i in columns if clocks[i] > numbers[i]}
-    values = values[:, sample]
     faults = {}
     for i in columns:
         values[i, kinds[i] != (Cell.CLOCK if i in timed else Cell.NUMBER)] = np.nan
@@ -91,9 +92,9 @@ def _scan(layout: Layout) -> tuple[Array, Array, Array]:
     return values[:-1], kinds[:-1], overrun
 
 
-def _usual_kinds(kinds: Array) -> dict[int, Cell]:
+def _usual_kinds(kinds: Array) -> dict[int, int]:
     """The columns that most rows of numbers fill, and with what."""
-    rows = kinds[:, (kinds == Cell.NUMBER).any(axis=0)]
+    rows = np.compress((kinds == Cell.NUMBER).any(axis=0), kinds, axis=1)
     return {
         i: kind
         for kind in (Cell.NUMBER, Cell.CLOCK)
@@ -101,9 +102,7 @@ def _usual_kinds(kinds: Array) -> dict[int, Cell]:
     }
 
 
-def _extent(
-    layout: Layout, kinds: Array, usual: dict[int, Cell], overrun: Array
-) -> tuple[int, int]:
+def _extent(layout: Layout, kinds: Array, usual: dict[int, int], overrun: Array) -> tuple[int, int]:
     """The lines from the first sample to the last."""
     if Cell.NUMBER not in usual.values():
         raise no_samples()
@@ -151,7 +150,7 @@ def _is_stray(values: Array) -> bool:
     """Whether in some column the first row is out of range, by a jump like no other."""
     if values.shape[1] < _FEWEST_NEIGHBOURS:
         return False
-    first, rest = values[:, 0], values[:, 1:-2][:, :_MOST_NEIGHBOURS]
+    first, rest = values[:, 0], values[:, 1:-2]  # the far end may be torn too
     with np.errstate(over="ignore", invalid="ignore"):
         largest_step = np.fmax.reduce(np.abs(np.diff(rest)), axis=1)
         jumps = (np.abs(first - rest[:, 0]) > 2 * largest_step) & (largest_step > 0)
