@@ -15,7 +15,7 @@ from protocols import board
 ZOOM = 4
 
 
-def arguments(settings):
+def arguments(settings: dict[str, float]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("-o", "--output", type=Path, default=Path("out/board"), help="a folder")
     parser.add_argument("--record", help="a recording in mV (default: a synthetic ECG)")
@@ -27,7 +27,7 @@ def arguments(settings):
     return parser.parse_args()
 
 
-def main():
+def main() -> int:
     settings = build.sketch_settings()
     args = arguments(settings)
     if missing := build.missing_packages():
@@ -45,13 +45,13 @@ def main():
     (args.output / "serial.txt").write_bytes(run.serial)
     imsave(args.output / "screen.png", run.screen().repeat(ZOOM, 0).repeat(ZOOM, 1))
 
-    sent = run.columns()
+    sent = run.columns
     host = ecgfast.board.chain(
         adc, fs, mains, wander=settings["kWanderHz"], lowpass=settings["kLowpassHz"]
     )
-    agrees = np.array_equal(sent["raw"], adc) and np.array_equal(run.beats(), host.beats)
+    agrees = np.array_equal(sent["raw"], adc) and np.array_equal(run.beats, host.beats)
     print(f"Samples  {len(sent['raw'])} sent of {len(adc)} at {fs} Hz")
-    print(f"Beats    {len(run.beats())}, {'the same as' if agrees else 'NOT those'} in Python")
+    print(f"Beats    {len(run.beats)}, {'the same as' if agrees else 'NOT those'} in Python")
     print(f"Rate     {sent['bpm'][-1]} bpm")
     print(f"CPU      {run.cpu:.0%}")
     print(f"RAM      {run.static_ram} bytes static + {run.stack} of stack, of 2048")

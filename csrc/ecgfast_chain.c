@@ -4,10 +4,12 @@
 
 enum { HARMONICS = 2, LOWPASS_ORDER = 2, SLOWEST_NORMAL_BPM = 60, FASTEST_NORMAL_BPM = 100 };
 
+/* sqrt(sqrt(2) - 1): two stages with this share of a cut-off are together 3 dB down at it. */
+#define STAGE_CUTOFF 0.6436f
 #define LONGEST_INTERVAL_S 4.0f
-/* Outlasts the AD8232's fast restore, and the chatter of its leads-off outputs at mains frequency.
+/* Bridges the chatter of the AD8232's leads-off outputs at mains frequency.
  */
-#define SETTLING_S 0.25f
+#define SETTLING_S 0.2f
 #define NO_BEAT UINT16_MAX
 
 ecgfast_status ecgfast_chain_init(ecgfast_chain *chain, ecgfast_real fs, uint8_t mains,
@@ -19,11 +21,12 @@ ecgfast_status ecgfast_chain_init(ecgfast_chain *chain, ecgfast_real fs, uint8_t
     if (status == ECGFAST_OK && chain->cancels_mains)
         status = ecgfast_mains_init(&chain->mains, fs, mains, HARMONICS);
     if (status == ECGFAST_OK)
-        status = ecgfast_wander_init(&chain->wander, fs, wander);
+        status = ecgfast_wander_init(chain->wander, fs, STAGE_CUTOFF * wander);
     if (status == ECGFAST_OK)
         status = ecgfast_biquad_init_lowpass(&chain->lowpass, LOWPASS_ORDER, fs, lowpass);
     if (status != ECGFAST_OK)
         return status;
+    chain->wander[1] = chain->wander[0];
     chain->fs = fs;
     chain->longest_interval = (uint16_t)(LONGEST_INTERVAL_S * fs);
     chain->settling_time = (uint16_t)(SETTLING_S * fs);
@@ -40,7 +43,8 @@ static void forget_rate(ecgfast_chain *chain) {
 void ecgfast_chain_reset(ecgfast_chain *chain) {
     if (chain->cancels_mains)
         ecgfast_mains_reset(&chain->mains);
-    ecgfast_wander_reset(&chain->wander);
+    ecgfast_wander_reset(&chain->wander[0]);
+    ecgfast_wander_reset(&chain->wander[1]);
     ecgfast_biquad_reset(&chain->lowpass, 1);
     ecgfast_detector_reset(&chain->detector);
     forget_rate(chain);
@@ -89,11 +93,12 @@ ecgfast_chain_output ecgfast_chain_step(ecgfast_chain *chain, ecgfast_real sampl
     }
     if (chain->cancels_mains)
         sample = ecgfast_mains_step(&chain->mains, sample);
-    sample = ecgfast_wander_step(&chain->wander, sample);
-    out.filtered = ecgfast_biquad_step(&chain->lowpass, 1, sample);
     uint32_t lag = 0;
-    if (ecgfast_detector_step(&chain->detector, out.filtered, &lag))
+    if (ecgfast_detector_step(&chain->detector, sample, &lag))
         out.beat_lag = (uint16_t)lag;
+    sample = ecgfast_wander_step(&chain->wander[0], sample);
+    sample = ecgfast_wander_step(&chain->wander[1], sample);
+    out.filtered = ecgfast_biquad_step(&chain->lowpass, 1, sample);
     follow_rate(chain, out.beat_lag);
     out.bpm = chain->bpm;
     out.state = ecgfast_chain_label(chain->bpm);

@@ -1,12 +1,14 @@
 /* A whole monitor, a sample at a time: what the Arduino sketch and ecgfast.board.chain both run.
  *
- *     sample -> mains canceller -> wander canceller -> low-pass -> filtered
- *                                                          '-> detector -> beats -> rate, label
+ *     sample -> mains canceller -+-> two wander cancellers -> low-pass -> filtered
+ *                                '-> detector -> beats -> rate, label
+ *
+ * The detector has filters of its own, and does better without the phase shift of the others.
  *
  * The rate is 60 over the mean of the last eight intervals, rounded. Below 60 is bradycardia and
  * above 100 tachycardia. It is unknown until there are two beats, and after 4 s without one.
  *
- * While the leads are off, and for 0.25 s after, there is no output; then everything starts afresh.
+ * While the leads are off, and for 0.2 s after, there is no output; then everything starts afresh.
  * The state holds no pointer and no count that can wrap, so it can be copied and can run for ever.
  */
 #ifndef ECGFAST_CHAIN_H
@@ -42,7 +44,7 @@ typedef struct {
 /* The fields are private. Times are in samples. */
 typedef struct {
     ecgfast_mains mains;
-    ecgfast_wander wander;
+    ecgfast_wander wander[2];
     ecgfast_biquad lowpass;
     ecgfast_detector detector;
     ecgfast_real fs;

@@ -10,7 +10,7 @@ from ecgfast._native import build_of, chain
 
 FS_RANGE = (50, 8000)
 LOWEST_MAINS_FS = 100
-WANDER_HZ, LOWPASS_HZ = 0.5, 40.0  # as in the sketch's settings.h
+WANDER_HZ, LOWPASS_HZ = 0.67, 40.0  # as in the sketch's settings.h
 # In the order of ecgfast_chain_state.
 LABELS = ("no rate", "bradycardia", "normal", "tachycardia", "leads off")
 LEADS_OFF = LABELS.index("leads off")

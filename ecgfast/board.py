@@ -52,7 +52,7 @@ def chain(
         adc: One lead, ``(samples,)``, in counts or any other unit. NaN is a lost sample.
         fs: Sampling rate in Hz, from 50 to 8000; the sketch offers 250 and 500.
         mains: The frequency to cancel, with its second harmonic; None cancels nothing.
-        wander: Cut-off of the wander canceller, in Hz.
+        wander: Where the wander cancellers are 3 dB down, in Hz.
         lowpass: Cut-off of the second-order Butterworth filter for muscle noise, in Hz.
         leads_off: For each sample, whether LO+ or LO- is high.
     """

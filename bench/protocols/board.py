@@ -7,28 +7,22 @@ import numpy as np
 from scipy import signal
 
 import ecgfast
-from ecgfast.metrics._beats import reference_beats
+from protocols.beats import Annotated
 
 COUNTS_PER_MV = 225  # an AD8232 with a gain of 1100, read against 5 V
 RAIL = 675  # its 3.3 V supply
-MAINS_MV, WANDER_MV = 0.2, 0.3
+MAINS_MV = 0.2
+WANDER_MV, WANDER_HZ = 0.3, 0.25
 
 
-def hum(samples: int, fs: float, hz: float) -> np.ndarray:
-    """Mains of amplitude MAINS_MV."""
-    return MAINS_MV * np.sin(2 * np.pi * hz * np.arange(samples) / fs + 1)
-
-
-def to_adc(millivolts: np.ndarray, fs: float, mains_hz: float | None = 50.2) -> np.ndarray:
-    """Add mains and wander, amplify about half the supply, clip at the rails and round.
-
-    Without `mains_hz`, nothing is added.
-    """
-    x = millivolts - np.median(millivolts)
-    if mains_hz:
-        breathing = WANDER_MV * np.sin(2 * np.pi * 0.25 * np.arange(len(x)) / fs)
-        x = x + hum(len(x), fs, mains_hz) + breathing
-    return np.clip(np.round(RAIL / 2 + COUNTS_PER_MV * x), 0, RAIL).astype(np.int16)
+def to_adc(
+    millivolts: np.ndarray, fs: float, hz: float = 50.2, hum: float = MAINS_MV
+) -> np.ndarray:
+    """Add wander and hum at `hz`, amplify about half the supply, clip at the rails and round."""
+    angle = 2 * np.pi * np.arange(len(millivolts)) / fs
+    noise = WANDER_MV * np.sin(WANDER_HZ * angle) + hum * np.sin(hz * angle + 1)
+    counts = RAIL / 2 + COUNTS_PER_MV * (millivolts - np.median(millivolts) + noise)
+    return np.clip(np.round(counts), 0, RAIL).astype(np.int16)
 
 
 def first_lead(record: Path | str, fs: int, seconds: float | None = None) -> np.ndarray:
@@ -39,29 +33,30 @@ def first_lead(record: Path | str, fs: int, seconds: float | None = None) -> np.
     return signal.resample_poly(x, ratio.numerator, ratio.denominator, padtype="edge")
 
 
-def score(record: Path, beats: np.ndarray, fs: int, samples: int) -> ecgfast.metrics.BeatScore:
-    """Beats found in the first `samples` of `first_lead`, against the record's annotations."""
-    annotations = ecgfast.read_annotations(record)
-    reference, spans = reference_beats(annotations)
-    scale = fs / ecgfast.read(record, stop=1).fs
-    reference = np.round(reference * scale)
-    return ecgfast.metrics.score_beats(
-        reference[reference < samples], beats, fs, exclude=spans * scale
-    )
+def score_chain(record: Annotated, fs: int = 250) -> ecgfast.metrics.BeatScore:
+    """The score of the chain, run on the PC, over a record's first lead."""
+    record = record._replace(signal=record.signal[:, 0]).resampled(fs)
+    return record.score(ecgfast.board.chain(to_adc(record.signal, fs), fs).beats)
 
 
-def score_chain(record: Path, fs: int = 250, mains_hz: float | None = 50.2):
-    """The score of the chain, run on the PC, over a whole record."""
-    adc = to_adc(first_lead(record, fs), fs, mains_hz)
-    return score(record, ecgfast.board.chain(adc, fs).beats, fs, len(adc))
+def mains_rejection(with_hum: np.ndarray, with_opposite: np.ndarray, fs: float, hz: float) -> float:
+    """How far the hum is down, in dB, within 2 Hz of it and after the first 5 s.
 
-
-def mains_rejection(filtered: np.ndarray, quiet: np.ndarray, fs: float, hz: float) -> float:
-    """How far `hum` is down, in dB, in the band 2 Hz either side of it, after the first 5 s.
-
-    `quiet` is the output for the same ECG without the hum, so that the ECG is not counted as hum.
+    The two outputs are for the same ECG, with the hum and with its negative. Half their difference
+    is what is left of the hum, without the ECG.
     """
-    residue = (filtered - quiet)[round(5 * fs) :]
+    residue = (with_hum - with_opposite)[round(5 * fs) :] / 2
     frequencies, density = signal.periodogram(residue, fs, "hann")
     power = density[np.abs(frequencies - hz) <= 2].sum() * frequencies[1]
     return float(10 * np.log10((MAINS_MV * COUNTS_PER_MV) ** 2 / 2 / power))
+
+
+def chain_rejection(
+    millivolts: np.ndarray, fs: int, mains: int, hz: float, **settings: float
+) -> float:
+    """`mains_rejection` for the chain, run on the PC."""
+    with_hum, with_opposite = (
+        ecgfast.board.chain(to_adc(millivolts, fs, hz, hum), fs, mains, **settings).filtered
+        for hum in (MAINS_MV, -MAINS_MV)
+    )
+    return mains_rejection(with_hum, with_opposite, fs, hz)

@@ -30,7 +30,9 @@ def sketch_settings() -> dict[str, float]:
     return {name: float(number) + (14 if analogue else 0) for name, analogue, number in found}
 
 
-def build_sketch(folder: Path, *, sketch: Path = SKETCH, library: Path = CORE, **macros) -> Path:
+def build_sketch(
+    folder: Path, *, sketch: Path = SKETCH, library: Path = CORE, **macros: int
+) -> Path:
     """Build in `folder`, with `macros` such as MONITOR_SAMPLE_HZ=500, and return the ELF file.
 
     A warning about the sketch or the library is an error.
@@ -57,7 +59,8 @@ def build_uno(folder: Path) -> Path:
     """Compile uno.c in `folder` and return the program."""
     folder.mkdir(parents=True, exist_ok=True)
     source = Path(__file__).with_name("uno.c")
-    check_call("gcc", "-O2", "-Wall", "-Werror", source, "-lsimavr", "-lelf", "-o", folder / "uno")
+    libraries = ("-l:libsimavr.a", "-lelf")  # the shared library is a quarter slower
+    check_call("gcc", "-O2", "-Wall", "-Werror", source, *libraries, "-o", folder / "uno")
     return folder / "uno"
 
 

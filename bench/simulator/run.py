@@ -4,9 +4,11 @@ import json
 import subprocess
 import tempfile
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from simulator import st7735
 from simulator.build import sketch_settings
@@ -44,14 +46,22 @@ class Run:
     def line_ends(self) -> np.ndarray:
         return self.times[(self.kinds == _UART_BYTE) & (self.values == ord("\n"))]
 
+    @property
+    def backlog(self) -> int:
+        """The most samples that had been taken, and not yet sent, when another was taken."""
+        taken = self.conversions
+        return int((np.arange(len(taken)) - np.searchsorted(self.line_ends, taken)).max())
+
+    @cached_property
     def columns(self) -> dict[str, np.ndarray]:
         """The curves that the Serial Plotter would draw: its rules are `name:value`, by commas."""
         lines = self.serial.decode("ascii").removesuffix("\r\n").split("\r\n")
         rows = [dict(part.split(":") for part in line.split(",")) for line in lines]
         return {name: np.array([int(row[name]) for row in rows]) for name in rows[0]}
 
+    @property
     def beats(self) -> np.ndarray:
-        lags = self.columns()["beat"]
+        lags = self.columns["beat"]
         return np.flatnonzero(lags) - lags[lags > 0]
 
     def screen(self, sample: int | None = None) -> np.ndarray:
@@ -70,7 +80,14 @@ class Run:
 
 
 def simulate(
-    uno: Path, firmware: Path, adc, *, lo_plus=0, lo_minus=0, button=0, port=subprocess.DEVNULL
+    uno: Path,
+    firmware: Path,
+    adc: ArrayLike,
+    *,
+    lo_plus: ArrayLike = 0,
+    lo_minus: ArrayLike = 0,
+    button: ArrayLike = 0,
+    port: int = subprocess.DEVNULL,
 ) -> Run:
     """Feed `adc`, and the level of each switch at each sample; the UART also goes to `port`."""
     words = np.asarray(adc).astype(np.uint16)

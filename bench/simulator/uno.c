@@ -9,6 +9,7 @@
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 #include <simavr/avr_adc.h>
@@ -19,6 +20,7 @@
 #include <simavr/sim_elf.h>
 
 enum { CLOCK_HZ = 16000000, SUPPLY_MV = 5000, FULL_SCALE = 1023, FIRST_ANALOGUE_PIN = 14 };
+enum { RAM_START = 0x100, PAINT = 0xC5 };
 enum { SPCR = 0x4C, SPSR = 0x4D, SPDR = 0x4E, TIMSK1 = 0x6F, UCSR0A = 0xC0, UBRR0L = 0xC4 };
 enum { SPIF = 0x80, SPI2X = 0x01, SPR = 0x03, SPI_MASTER_MODE_0 = 0x50, U2X = 0x02 };
 enum { ECG, LO_PLUS, LO_MINUS, BUTTON, RESET, COMMAND, SELECT, PINS };
@@ -113,21 +115,23 @@ static void wire(char **numbers) {
     avr_extint_set_strict_lvl_trig(avr, 1, 0);
 }
 
-/* Runs until a second after the last conversion, and returns the deepest stack in bytes. */
-static unsigned run(void) {
-    unsigned lowest = avr->ramend, settled = avr->ramend;
+/* Runs until a second after the last conversion. */
+static void run(void) {
+    avr->run_cycle_limit = 1000; /* faster; timers and interrupts still come at the right cycle */
     while (avr->cycle < (first_conversion ? last_conversion + CLOCK_HZ : 5 * CLOCK_HZ)) {
         if (avr_run(avr) >= cpu_Done) {
             fprintf(stderr, "the firmware crashed at address 0x%x\n", avr->pc);
             exit(1);
         }
-        /* A function's prologue sets the high byte first, so for a moment the pair is wrong. */
-        if (avr->data[R_SPL] != (settled & 0xFF))
-            settled = (unsigned)avr->data[R_SPH] << 8 | avr->data[R_SPL];
-        if (settled < lowest)
-            lowest = settled;
     }
-    return avr->ramend - lowest;
+}
+
+/* RAM is painted before the run; the stack reached as far down as the paint is gone. */
+static unsigned deepest_stack(unsigned static_ram) {
+    unsigned address = RAM_START + static_ram;
+    while (address <= avr->ramend && avr->data[address] == PAINT)
+        address++;
+    return avr->ramend + 1 - address;
 }
 
 static FILE *open_file(const char *path, const char *mode) {
@@ -156,13 +160,16 @@ int main(int argc, char **argv) {
     avr_load_firmware(avr, &firmware);
     wire(argv + 5);
 
-    const unsigned stack = run();
+    memset(avr->data + RAM_START, PAINT, avr->ramend + 1 - RAM_START);
+    run();
+
+    const unsigned static_ram = firmware.datasize + firmware.bsssize;
     const double cycles = (double)(last_conversion - first_conversion);
     const unsigned baud_divider = avr->data[UBRR0L] + 256u * avr->data[UBRR0L + 1] + 1;
     fprintf(open_file(argv[4], "w"),
             "{\"cpu\": %f, \"static_ram\": %u, \"stack\": %u, \"flash\": %u, \"baud\": %u}\n",
-            cycles > 0 ? 1 - (double)asleep_while_sampling / cycles : 0,
-            firmware.datasize + firmware.bsssize, stack, firmware.flashsize,
+            cycles > 0 ? 1 - (double)asleep_while_sampling / cycles : 0, static_ram,
+            deepest_stack(static_ram), firmware.flashsize,
             CLOCK_HZ / (avr->data[UCSR0A] & U2X ? 8 : 16) / baud_divider);
     return 0;
 }

@@ -1,13 +1,15 @@
 # Targets for the Arduino monitor. The top-level Makefile includes this file.
 
-PYTHON ?= python
 BOARD_OUT ?= out/board
+# Name a Python that has ecgfast installed, and no virtual environment is made.
+BOARD_PYTHON ?= .venv-demo/bin/python
 
 .PHONY: simulate arduino-zip
 
-# SIMULATE holds options, such as SIMULATE="--fs 500 --mains 60"; --help lists them.
-simulate: ## Run the sketch in a simulated Uno, and save its screen as a PNG
-	$(PYTHON) bench/simulate_board.py -o "$(BOARD_OUT)" $(SIMULATE)
+# Runs the sketch in a simulated Uno and saves its screen. ARGS=--help lists the options.
+simulate: $(if $(filter .venv-demo/%,$(BOARD_PYTHON)),.venv-demo/installed)
+	$(BOARD_PYTHON) bench/simulate_board.py -o "$(BOARD_OUT)" $(ARGS)
 
-arduino-zip: ## Pack the core and the sketch as a library for the Arduino IDE
+# Packs the core and the sketch as a library for the Arduino IDE.
+arduino-zip:
 	$(PYTHON) csrc/arduino/make_zip.py "$(BOARD_OUT)/ecgfast.zip"

@@ -6,12 +6,12 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "ecgfast_chain.h"
+#include "ecgfast.h"
 
 int main(int argc, char **argv) {
     const ecgfast_real fs = argc == 2 ? strtof(argv[1], NULL) : 0;
     ecgfast_chain chain;
-    if (ecgfast_chain_init(&chain, fs, ECGFAST_MAINS_AUTO, 0.5f, 40) != ECGFAST_OK) {
+    if (ecgfast_chain_init(&chain, fs, ECGFAST_MAINS_AUTO, 0.67f, 40) != ECGFAST_OK) {
         fprintf(stderr, "usage: %s FS < samples.txt, with FS from 100 to 8000 Hz\n", argv[0]);
         return 2;
     }

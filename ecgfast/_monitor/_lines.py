@@ -119,7 +119,7 @@ class _BareColumn:
     def restart(self) -> None:
         self._chain.reset()
         self._previous = np.nan
-        self._started = False
+        self._started = self._swings = False
 
     def parse(self, text: bytes) -> tuple[Block | None, bytes]:
         if not self._started:
@@ -143,11 +143,16 @@ class _BareColumn:
         return Block(signal, beats, int(out["bpm"][-1]), bool(leads_off[-1])), rest
 
     def _plausible(self, values: FloatArray) -> FloatArray:
-        """NaN for two values that ran together: over ten bits, and far above the one before."""
+        """NaN for two values that ran together: over ten bits, and far above the one before.
+
+        That proves nothing of a signal that swings about zero, so such a one is left alone.
+        """
         present = np.flatnonzero(~np.isnan(values))
-        sizes = np.append(self._previous, np.abs(values[present]))
-        self._previous = sizes[-1]
-        values[present[sizes[1:] > np.maximum(_TEN_BITS, 4 * sizes[:-1])]] = np.nan
+        series = np.append(self._previous, values[present])
+        self._previous, before = series[-1], series[:-1]
+        swings = self._swings | np.logical_or.accumulate(series < 0)
+        self._swings = bool(swings[-1])
+        values[present[(series[1:] > np.maximum(_TEN_BITS, 4 * before)) & ~swings[:-1]]] = np.nan
         return values
 
 

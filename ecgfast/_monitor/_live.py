@@ -15,6 +15,7 @@ from ecgfast._monitor._recording import Recording
 
 _HISTORY_S = 60
 _SILENCE_S = 2.0
+_TIMING_S = 10.0
 _GAP_PIECE = 1 << 16
 
 
@@ -51,6 +52,7 @@ class LiveStream:
         self._beats: IndexArray = np.empty(0, np.int64)
         self._bpm, self._state = 0, "waiting for data"
         self._interrupted = False
+        self._first_heard = (0.0, 0)  # when, and how many samples that brought
         self.samples = self.missing = 0
         self.error: Exception | None = None  # what ended the reading, if anything has
 
@@ -63,6 +65,13 @@ class LiveStream:
     def silence(self) -> float:
         """Seconds since the last sample, or since the start."""
         return time.monotonic() - self._heard
+
+    @property
+    def arrival_rate(self) -> float | None:
+        """Samples a second by this computer's clock; None until that can be told."""
+        when, samples = self._first_heard
+        elapsed = self._heard - when
+        return (self.samples - samples) / elapsed if samples and elapsed > _TIMING_S else None
 
     def __enter__(self) -> Self:
         self._port = Port(self._name, self._baud)
@@ -120,6 +129,8 @@ class LiveStream:
                 nothing = np.full((min(_GAP_PIECE, gap - start), 2), np.nan)
                 self._append(source, nothing, np.empty(0, np.int64))
         self._heard = time.monotonic()
+        if not self.samples:
+            self._first_heard = (self._heard, len(block.signal))
         beats = np.unique(self.samples + block.beats)
         # A beat may lie before the first line that was heard, or a damaged line may misplace it.
         beats = beats[beats > (self._beats[-1] if len(self._beats) else -1)]

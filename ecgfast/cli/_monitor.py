@@ -8,15 +8,19 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+import webbrowser
+from collections.abc import Callable, Iterator
 from pathlib import Path
+
+import numpy as np
 
 from ecgfast._arrays import check_positive
 from ecgfast._monitor import LiveStream
 from ecgfast._monitor._recording import Recording
 
 _REFRESH_S = 0.1
-_STATUS_WIDTH = 60
+_STATUS_WIDTH = 40
+_RATE_TOLERANCE = 0.03
 _FAILED = 1
 
 
@@ -52,26 +56,38 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=30.0,
         help="stop when no sample has come for this long, as after a pulled cable (default: 30)",
     )
+    parser.add_argument("--view", action="store_true", help="also show the traces in the browser")
 
 
 def run(args: argparse.Namespace) -> int:
-    duration = math.inf if args.duration is None else check_positive("--duration", args.duration)
-    timeout = check_positive("--timeout", args.timeout)
-    recording = Recording(_record_path(args.output), args.gain)
+    timeout = check_positive("timeout", args.timeout)
+    recording = Recording(_record_path(args.output), args.gain, args.duration)
     stream = LiveStream(args.port, args.fs, args.baud, recording=recording)
-    with _stop_requests() as stop, contextlib.closing(recording), stream:
+    page = _page(stream) if args.view else contextlib.nullcontext()
+    with _stop_requests() as stop, contextlib.closing(recording), stream, page:
         _say(f"Recording {args.port} to {recording.path}; stop with Ctrl-C.")
-        timed_out = _watch(stream, stop, duration, timeout)
+        _watch(stream, lambda: bool(stop) or recording.full or stream.silence > timeout)
+        timed_out = not stop and stream.silence > timeout
     _say(_summary(stream, recording))
     if stream.error:
         raise stream.error
+    rate = stream.arrival_rate
+    if args.fs and stream.fs and rate and abs(rate / stream.fs - 1) > _RATE_TOLERANCE:
+        _warn(f"{rate:.0f} samples came a second, not {stream.fs:g}; check --fs")
     if timed_out:
         advice = "the cable" if stream.samples else "the sketch, the port and --baud"
-        print(
-            f"ecgfast: no sample from {args.port} for {timeout:g} s; check {advice}",
-            file=sys.stderr,
-        )
+        _warn(f"no sample from {args.port} for {timeout:g} s; check {advice}")
     return _FAILED if timed_out else 0
+
+
+@contextlib.contextmanager
+def _page(stream: LiveStream) -> Iterator[None]:
+    from ecgfast._viewer import start_viewer
+
+    with start_viewer(live=stream) as url:
+        _say(f"The traces are at {url}")
+        webbrowser.open(url)
+        yield
 
 
 def _record_path(output: str) -> Path:
@@ -98,34 +114,33 @@ def _stop_requests() -> Iterator[list[int]]:
             signal.signal(number, handler)
 
 
-def _watch(stream: LiveStream, stop: list[int], duration: float, timeout: float) -> bool:
-    """Show the rate until it is time to stop; True if that is because the board fell silent."""
+def _watch(stream: LiveStream, done: Callable[[], bool]) -> None:
+    """Show the rate: in place on a terminal, and otherwise on a new line at each change."""
     in_place = sys.stdout.isatty()
     shown = ""
-    finished = timed_out = False
-    while not finished:
-        time.sleep(_REFRESH_S)
+    while not (done() or stream.error):
         now = stream.snapshot(0)
-        seconds = stream.samples / (stream.fs or 1)
-        timed_out = stream.silence > timeout
-        finished = bool(stop or stream.error) or timed_out or seconds >= duration
         reading = f"{'--' if math.isnan(now.bpm) else round(now.bpm):>3} bpm  {now.status}"
-        line = f"{_clock(seconds)}  {reading}"
+        line = f"{_clock(stream.samples / (stream.fs or 1))}  {reading}"
         if in_place:
-            _say(f"\r{'' if stream.error else line:<{_STATUS_WIDTH}}", "\n" if finished else "")
-        elif reading != shown and not stream.error:
+            _say(f"\r{line:<{_STATUS_WIDTH}}", end="")
+        elif reading != shown:
             _say(line)
         shown = reading
-    return timed_out
+        time.sleep(_REFRESH_S)
+    if in_place:
+        _say("")
 
 
 def _summary(stream: LiveStream, recording: Recording) -> str:
     if not (recording.length and stream.fs):
         return "Nothing was recorded."
     missing = f", {stream.missing} samples missing" if stream.missing else ""
+    intervals = np.diff(recording.beats) / stream.fs
+    rate = f", median {60 / np.median(intervals):.0f} bpm" if len(intervals) else ""
     return (
         f"Saved {recording.path}: {_clock(recording.length / stream.fs)} at {stream.fs:g} Hz, "
-        f"{len(recording.beats)} beats{missing}."
+        f"{len(recording.beats)} beats{rate}{missing}."
     )
 
 
@@ -138,3 +153,7 @@ def _say(text: str, end: str = "\n") -> None:
     """The recording goes on even if nobody is reading any more."""
     with contextlib.suppress(OSError):
         print(text, end=end, flush=True)
+
+
+def _warn(text: str) -> None:
+    print(f"ecgfast: {text}", file=sys.stderr)

@@ -3,7 +3,7 @@
 //
 // SAFETY: while electrodes are on a person, run from batteries or through a medical-grade USB
 // isolator, with no other wire to anything on the mains.
-#include <ecgfast_chain.h>
+#include <ecgfast.h>
 
 #include "panel.h"
 #include "pin.h"

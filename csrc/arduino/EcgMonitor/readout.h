@@ -1,7 +1,7 @@
 // The upper part of the screen: the rate, its label, and which trace is on show.
 #pragma once
 
-#include <ecgfast_chain.h>
+#include <ecgfast.h>
 
 namespace readout {
 

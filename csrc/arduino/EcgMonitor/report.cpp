@@ -1,52 +1,51 @@
 #include "report.h"
 
-#include "queue.h"
+#include <avr/cpufunc.h>
+
 #include "settings.h"
 
 namespace {
 
 using namespace settings;
 
-constexpr uint8_t kLongestLine = 64;
+constexpr uint8_t kLongestLine = 68; // with five digits for the trace, the lag and the rate
 constexpr uint8_t kBitsPerByte = 10;
 static_assert(kBaud / kBitsPerByte / kSampleHz >= kLongestLine, "kBaud is too low for kSampleHz");
 
-Queue<char, kLongestLine> outgoing;
+// The interrupt owns both for as long as it is enabled.
+char line[kLongestLine];
+const char *volatile unsent;
 
-void put(char letter) {
-    while (outgoing.full()) {
-    }
-    outgoing.push(letter);
-    UCSR0B = _BV(TXEN0) | _BV(UDRIE0);
-}
-
-void put_text(PGM_P text) {
+char *put_text(char *end, PGM_P text) {
     while (const char letter = pgm_read_byte(text++))
-        put(letter);
+        *end++ = letter;
+    return end;
 }
 
-// Leading zeros, up to the place of `pad_to`, let a reader notice a lost digit. Digits come from
-// subtraction because the chip has no divide instruction.
-void put_number(uint16_t number, uint16_t pad_to = 1) {
-    static const uint16_t kPowers[] PROGMEM = {10000, 1000, 100, 10, 1};
-    const uint16_t leading = number > pad_to ? number : pad_to;
-    for (const uint16_t &stored : kPowers) {
-        const uint16_t power = pgm_read_word(&stored);
-        if (power > leading)
-            continue;
+// Leading zeros, up to `width`, let a reader notice a lost digit. Digits come from subtraction
+// because the chip has no divide instruction.
+char *put_number(char *end, uint16_t number, uint8_t width = 1) {
+    static const uint16_t kPowers[] PROGMEM = {1, 10, 100, 1000, 10000};
+    while (width < 5 && number >= pgm_read_word(&kPowers[width]))
+        ++width;
+    while (width--) {
+        const uint16_t power = pgm_read_word(&kPowers[width]);
         char digit = '0';
         for (; number >= power; number -= power)
             ++digit;
-        put(digit);
+        *end++ = digit;
     }
+    return end;
 }
 
 } // namespace
 
 ISR(USART_UDRE_vect) {
-    if (!outgoing.empty())
-        UDR0 = outgoing.pop();
-    if (outgoing.empty())
+    const char *next = unsent;
+    const char letter = *next++;
+    unsent = next;
+    UDR0 = letter;
+    if (letter == '\n')
         UCSR0B = _BV(TXEN0);
 }
 
@@ -60,22 +59,20 @@ void begin() {
 }
 
 void send(const sampler::Sample &sample, int16_t filtered, const ecgfast_chain_output &result) {
-    put_text(PSTR("raw:"));
-    put_number(sample.adc, 1000);
-    put_text(PSTR(",filtered:"));
-    if (filtered < 0)
-        put('-');
-    put_number(abs(filtered));
-    put_text(PSTR(",beat:"));
-    put_number(result.beat_lag);
-    put_text(PSTR(",bpm:"));
-    put_number(result.bpm);
-    put_text(result.state == ECGFAST_CHAIN_LEADS_OFF ? PSTR(",leads_off:1,")
-                                                     : PSTR(",leads_off:0,"));
-    put_number(kSampleHz);
-    put_text(PSTR("Hz:"));
-    put_number(sample.tick, 10);
-    put_text(PSTR("\r\n"));
+    loop_until_bit_is_clear(UCSR0B, UDRIE0);
+    _MemoryBarrier();
+    char *end = put_number(put_text(line, PSTR("raw:")), sample.adc, 4);
+    end = put_text(end, filtered < 0 ? PSTR(",filtered:-") : PSTR(",filtered:"));
+    end = put_number(end, abs(filtered));
+    end = put_number(put_text(end, PSTR(",beat:")), result.beat_lag);
+    end = put_number(put_text(end, PSTR(",bpm:")), result.bpm);
+    end = put_number(put_text(end, PSTR(",leads_off:")), result.state == ECGFAST_CHAIN_LEADS_OFF);
+    end = put_number(put_text(end, PSTR(",")), kSampleHz);
+    end = put_number(put_text(end, PSTR("Hz:")), sample.tick, 2);
+    put_text(end, PSTR("\r\n"));
+    unsent = line;
+    _MemoryBarrier();
+    UCSR0B = _BV(TXEN0) | _BV(UDRIE0);
 }
 
 } // namespace report

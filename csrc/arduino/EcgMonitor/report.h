@@ -6,7 +6,7 @@
 // the cycles and the RAM.
 #pragma once
 
-#include <ecgfast_chain.h>
+#include <ecgfast.h>
 
 #include "sampler.h"
 

@@ -73,9 +73,10 @@ bool take(Sample &sample) {
 void rest() {
     sleep_enable();
     cli();
-    if (samples.empty()) {
+    while (samples.empty()) {
         sei(); // takes effect after the next instruction, so no interrupt slips in before the sleep
         sleep_cpu();
+        cli();
     }
     sei();
     sleep_disable();

@@ -16,7 +16,7 @@ void begin();
 // Takes the oldest waiting sample; false if there is none.
 bool take(Sample &sample);
 
-// Rests the CPU until the next interrupt, unless a sample is waiting.
+// Rests the CPU until a sample is waiting.
 void rest();
 
 } // namespace sampler

@@ -28,7 +28,7 @@ constexpr uint8_t kDisplaySelectPin = 10;
 // Signal processing: the keyword arguments of ecgfast.board.chain.
 constexpr uint16_t kSampleHz = MONITOR_SAMPLE_HZ;
 constexpr uint8_t kMainsHz = MONITOR_MAINS_HZ;
-constexpr float kWanderHz = 0.5f;
+constexpr float kWanderHz = 0.67f;
 constexpr float kLowpassHz = 40.0f;
 
 // The AD8232 on 3.3 V with a gain of 1100, read against 5 V. These only scale the screen.
