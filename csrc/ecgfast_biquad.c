@@ -5,6 +5,7 @@
 #include "ecgfast_biquad_kernel.h"
 #include "ecgfast_gaps.h"
 #include "ecgfast_trig.h"
+#include "ecgfast_vector.h"
 
 typedef enum { HIGH, LOW, BAND, NOTCH } response;
 

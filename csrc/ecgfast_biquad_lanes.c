@@ -6,6 +6,7 @@
 
 #include "ecgfast_biquad_kernel.h"
 #include "ecgfast_gaps.h"
+#include "ecgfast_vector.h"
 
 /* The number of tracks is the same in every build, so that the results are too. */
 enum {
@@ -131,7 +132,7 @@ static size_t process_tiles(ecgfast_biquad *chains, size_t sections, ecgfast_rea
     }
     for (; start + TILE <= count; start += TILE) {
         size_t whole = 0;
-        while (whole < leads && ecgfast_until_gap(bank.place[whole] + start, TILE) == TILE)
+        while (whole < leads && ecgfast_finite_prefix(bank.place[whole] + start, TILE) == TILE)
             whole++;
         if (whole < leads)
             break;

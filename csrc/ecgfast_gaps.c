@@ -1,7 +1,7 @@
 #include "ecgfast_gaps.h"
 
 size_t ecgfast_gaps_bridge(ecgfast_real *x, size_t count) {
-    size_t filled = 0, start = ecgfast_until_gap(x, count);
+    size_t filled = 0, start = ecgfast_finite_prefix(x, count);
     while (start < count) {
         size_t stop = start;
         while (stop < count && ecgfast_is_gap(x[stop]))
@@ -12,7 +12,7 @@ size_t ecgfast_gaps_bridge(ecgfast_real *x, size_t count) {
         for (size_t i = start; i < stop; i++)
             x[i] = before + slope * (ecgfast_real)(i - start + 1);
         filled += stop - start;
-        start = stop + ecgfast_until_gap(x + stop, count - stop);
+        start = stop + ecgfast_finite_prefix(x + stop, count - stop);
     }
     return filled;
 }

@@ -1,0 +1,97 @@
+"""Blind denoising: real ECGs with known noise added, and what a cleaner does to quiet ones."""
+
+import functools
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+from scipy.signal import resample_poly
+
+import ecgfast
+from protocols import data
+
+RECORDS = ("100", "103", "106", "115", "117", "119", "123", "213", "219", "233")
+# No constant of `clean` was chosen on these.
+UNSEEN = ("111", "113", "114", "121", "124", "200", "212", "221", "228", "234")
+NOISES = ("none", "bw", "mains", "ma", "em", "white", "mix")
+TARGETS = {
+    "standard": dict(zip(NOISES, (24, 20, 23, 12.5, 8.7, 14.3, 16), strict=True)),
+    "strong": dict(zip(NOISES, (24, 21, 23, 15, 12, 17, 18), strict=True)),
+}
+FS, SAMPLES = 360, 108_000
+
+
+class Truth(NamedTuple):
+    signal: np.ndarray
+    beats: np.ndarray  # the normal ones
+
+
+@functools.cache
+def truth(name, lead=0):
+    """Five minutes of a MIT-BIH lead, less a curve through the PR levels of its normal beats."""
+    path = data.folder() / "mitdb" / name
+    x = ecgfast.read(path).signal[:SAMPLES, lead].astype(np.float64)
+    marks = ecgfast.read_annotations(path)
+    normal = np.isin(marks.symbols, ["N", "L", "R"])
+    beats = marks.samples[normal & (marks.samples >= 29) & (marks.samples < SAMPLES)]
+    levels = x[beats[:, None] + np.arange(-29, -21)].mean(axis=1)
+    knots = beats - 25.5
+    baseline = PchipInterpolator(knots, levels)(np.clip(np.arange(SAMPLES), *knots[[0, -1]]))
+    return Truth(x - baseline, beats)
+
+
+@functools.cache
+def _recorded(kind):
+    return ecgfast.read(data.folder() / "nstdb" / kind, leads="all").signal
+
+
+def _resampled(x, fs):
+    ratio = Fraction(fs, FS)
+    return resample_poly(x, ratio.numerator, ratio.denominator, padtype="line")
+
+
+def noise(kind, index, lead=0, fs=FS):
+    """The noise for the record at `index`, with a variance of 1."""
+    t = np.arange(SAMPLES * fs // FS) / fs
+    if kind == "none":
+        return 0 * t
+    if kind == "mix":
+        made = sum(noise(part, index, lead, fs) for part in ("bw", "mains", "ma"))
+    elif kind == "white":
+        made = np.random.default_rng(index).standard_normal(len(t))
+    elif kind == "mains":
+        hz = (50, 60)[index % 2] + 0.2 * np.sin(2 * np.pi * t / 60)
+        phase = 2 * np.pi * np.cumsum(hz) / fs
+        made = (1 + 0.3 * np.sin(2 * np.pi * 0.2 * t)) * (np.sin(phase) + 0.2 * np.sin(2 * phase))
+    else:
+        made = _resampled(_recorded(kind)[50_000 * index :][:SAMPLES, lead], fs)
+    return (made - made.mean()) / made.std()
+
+
+def output_snr(cleaner, kind, records=RECORDS, lead=0, fs=FS, input_db=6):
+    """The mean over records of the truth's variance over the error's, in dB, without the ends."""
+    scores, inner = [], slice(2 * fs, -2 * fs)
+    for index, name in enumerate(records):
+        s = _resampled(truth(name, lead).signal, fs)
+        y = cleaner(s + noise(kind, index, lead, fs) * s.std() * 10 ** (-input_db / 20), fs)
+        scores.append(10 * np.log10(s[inner].var() / (y - s)[inner].var()))
+    return float(np.mean(scores))
+
+
+def harm(x, y, beats, fs):
+    """The median change of the R amplitude, as a share, and of the ST level, in the unit of `x`.
+
+    Both are measured from the PR level, 80 to 60 ms before R; ST lies 100 to 120 ms after R.
+    """
+    beats = beats[(beats > 0.1 * fs) & (beats < len(x) - 0.2 * fs)]
+
+    def levels(signal):
+        pr, st = (
+            signal[beats[:, None] + np.arange(round(start * fs), round(stop * fs))].mean(axis=1)
+            for start, stop in ((-0.08, -0.06), (0.1, 0.12))
+        )
+        return signal[beats] - pr, st - pr
+
+    (r, st), (new_r, new_st) = levels(x), levels(y)
+    return np.abs(np.median(new_r / np.where(r, r, 1) - 1)), np.median(np.abs(new_st - st))

@@ -1,0 +1,41 @@
+/* Blind denoising of a recorded lead: it measures mains hum, baseline wander and high-frequency
+ * noise, and removes as much of each as is there. Nothing is shifted in time, the PR segments end
+ * up at 0, and the units do not matter.
+ *
+ * The lead is taken whole; clean a long one in overlapping windows of a few minutes. Samples that
+ * are NaN or infinite give NaN. Gaps under 0.2 s are bridged; longer ones split the lead. */
+#ifndef ECGFAST_CLEAN_H
+#define ECGFAST_CLEAN_H
+
+#include "ecgfast_samples.h"
+
+ECGFAST_BEGIN_DECLS
+
+#define ECGFAST_CLEAN_MIN_FS 50
+#define ECGFAST_CLEAN_MAX_FS 200000
+
+typedef struct {
+    ecgfast_real fs;
+    bool mains_50, mains_60; /* whether to look for hum at that frequency */
+    /* Optional R peaks, rising and inside the lead. With them, similar beats are averaged where
+     * there is noise. */
+    const ecgfast_index *beats;
+    size_t beat_count;
+} ecgfast_clean_settings;
+
+/* Estimates of the noise, as sums of squares over the samples that are not gaps. */
+typedef struct {
+    double samples, wander, mains_50, mains_60, high_frequency;
+} ecgfast_clean_noise;
+
+/* The bytes of working memory for a lead of `length` samples; 0 if that or fs is out of range. */
+size_t ecgfast_clean_size(ecgfast_real fs, ecgfast_index length);
+
+/* Cleans `x`, and points `y` to the result, which lies in `memory`. Adds to `noise`. */
+ecgfast_status ecgfast_clean(const ecgfast_clean_settings *settings, const ecgfast_samples *x,
+                             void *memory, size_t bytes, const ecgfast_real **y,
+                             ecgfast_clean_noise *noise);
+
+ECGFAST_END_DECLS
+
+#endif
