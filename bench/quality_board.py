@@ -22,7 +22,7 @@ def recovery(millivolts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     adc = board.to_adc(millivolts[: 160 * FS], FS)
     back = np.arange(len(adc)) / FS % 8 - 1
     from_the_rail = 400 * np.exp(-np.maximum(back, 0) / 0.3)
-    out = _chain.Chain(FS, 50, _chain.WANDER_HZ, _chain.LOWPASS_HZ).process(
+    out = _chain.Chain(FS, "auto", _chain.WANDER_HZ, _chain.LOWPASS_HZ).process(
         np.minimum(adc + from_the_rail, board.RAIL), back < 0
     )
     first_beat, first_rate = (
@@ -39,7 +39,7 @@ def on_the_pc() -> None:
         score = sum(board.score_chain(record, fs) for record in mitdb())
         print(f"| F1 at {fs} Hz | {score.f1:.2%} ({score.fn} missed, {score.fp} false) |")
     for name, scale in (("ECG at 40 %, within the rails", 0.4), ("ECG at full size", 1)):
-        down = [board.chain_rejection(scale * lead[: 60 * FS], FS, 50, 50.2) for lead in leads]
+        down = [board.chain_rejection(scale * lead[: 60 * FS], FS, 50.2) for lead in leads]
         print(
             f"| Mains rejection, {name} | median {np.median(down):.0f} dB, least {min(down):.0f} |"
         )

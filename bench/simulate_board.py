@@ -22,7 +22,7 @@ def arguments(settings: dict[str, float]) -> argparse.Namespace:
     parser.add_argument("--bpm", type=float, default=72, help="the synthetic ECG's rate")
     parser.add_argument("--seconds", type=float, default=18)
     parser.add_argument("--fs", type=int, choices=(250, 500), default=settings["MONITOR_SAMPLE_HZ"])
-    parser.add_argument("--mains", type=int, choices=(50, 60), default=settings["MONITOR_MAINS_HZ"])
+    parser.add_argument("--mains", type=int, choices=(50, 60), default=50, help="the hum to add")
     parser.add_argument("--unfiltered", action="store_true", help="press the button at the start")
     return parser.parse_args()
 
@@ -32,14 +32,14 @@ def main() -> int:
     args = arguments(settings)
     if missing := build.missing_packages():
         sys.exit(f"the simulation needs more tools: sudo apt install {' '.join(missing)}")
-    fs, mains = int(args.fs), int(args.mains)
+    fs, mains = int(args.fs), settings["MONITOR_MAINS_HZ"] or "auto"
     if args.record:
         millivolts = board.first_lead(args.record, fs, args.seconds)
     else:
         millivolts = ecgfast.synth.ecg(args.seconds, fs, bpm=args.bpm).signal
-    adc = board.to_adc(millivolts, fs, mains + 0.2)
+    adc = board.to_adc(millivolts, fs, args.mains + 0.2)
 
-    firmware = build.build_sketch(args.output, MONITOR_SAMPLE_HZ=fs, MONITOR_MAINS_HZ=mains)
+    firmware = build.build_sketch(args.output, MONITOR_SAMPLE_HZ=fs)
     button = args.unfiltered & (np.arange(len(adc)) > fs // 10)
     run = simulate(build.build_uno(args.output / "build"), firmware, adc, button=button)
     (args.output / "serial.txt").write_bytes(run.serial)

@@ -7,8 +7,7 @@ enum { HARMONICS = 2, LOWPASS_ORDER = 2, SLOWEST_NORMAL_BPM = 60, FASTEST_NORMAL
 /* sqrt(sqrt(2) - 1): two stages with this share of a cut-off are together 3 dB down at it. */
 #define STAGE_CUTOFF 0.6436f
 #define LONGEST_INTERVAL_S 4.0f
-/* Bridges the chatter of the AD8232's leads-off outputs at mains frequency.
- */
+/* Bridges the chatter of the AD8232's leads-off outputs at mains frequency. */
 #define SETTLING_S 0.2f
 #define NO_BEAT UINT16_MAX
 

@@ -37,7 +37,7 @@ class ChainOutput:
 def chain(
     adc: ArrayLike,
     fs: float = 250,
-    mains: Literal[50, 60, "auto"] | None = 50,
+    mains: Literal[50, 60, "auto"] | None = "auto",
     *,
     wander: float = _chain.WANDER_HZ,
     lowpass: float = _chain.LOWPASS_HZ,
@@ -51,7 +51,8 @@ def chain(
     Args:
         adc: One lead, ``(samples,)``, in counts or any other unit. NaN is a lost sample.
         fs: Sampling rate in Hz, from 50 to 8000; the sketch offers 250 and 500.
-        mains: The frequency to cancel, with its second harmonic; None cancels nothing.
+        mains: The frequency to cancel, with its second harmonic. "auto", which is 0 in the
+            sketch, finds out whether it is 50 or 60; None cancels nothing.
         wander: Where the wander cancellers are 3 dB down, in Hz.
         lowpass: Cut-off of the second-order Butterworth filter for muscle noise, in Hz.
         leads_off: For each sample, whether LO+ or LO- is high.

@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy import signal
@@ -51,12 +52,10 @@ def mains_rejection(with_hum: np.ndarray, with_opposite: np.ndarray, fs: float, 
     return float(10 * np.log10((MAINS_MV * COUNTS_PER_MV) ** 2 / 2 / power))
 
 
-def chain_rejection(
-    millivolts: np.ndarray, fs: int, mains: int, hz: float, **settings: float
-) -> float:
+def chain_rejection(millivolts: np.ndarray, fs: int, hz: float, **settings: Any) -> float:
     """`mains_rejection` for the chain, run on the PC."""
     with_hum, with_opposite = (
-        ecgfast.board.chain(to_adc(millivolts, fs, hz, hum), fs, mains, **settings).filtered
+        ecgfast.board.chain(to_adc(millivolts, fs, hz, hum), fs, **settings).filtered
         for hum in (MAINS_MV, -MAINS_MV)
     )
     return mains_rejection(with_hum, with_opposite, fs, hz)

@@ -16,14 +16,14 @@ def uno(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def run_board(uno, tmp_path_factory):
-    """`run_board(adc, fs, mains, ...)` runs the sketch, built with those settings."""
+    """`run_board(adc, fs, ...)` runs the sketch, built for that rate."""
 
     @functools.cache
-    def firmware(fs, mains):
+    def firmware(fs):
         folder = tmp_path_factory.mktemp("sketch")
-        return build.build_sketch(folder, MONITOR_SAMPLE_HZ=fs, MONITOR_MAINS_HZ=mains)
+        return build.build_sketch(folder, MONITOR_SAMPLE_HZ=fs)
 
-    def run(adc, fs=250, mains=50, **wires):
-        return simulate(uno, firmware(fs, mains), adc, **wires)
+    def run(adc, fs=250, **wires):
+        return simulate(uno, firmware(fs), adc, **wires)
 
     return run

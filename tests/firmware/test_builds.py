@@ -62,9 +62,7 @@ def test_the_plain_c_example_finds_the_beats(tmp_path):
     text = "\n".join(map(str, adc))
     done = subprocess.run([program, "250"], input=text, capture_output=True, text=True, check=True)
     times, rates = np.array(re.findall(r"([\d.]+) s +(\d+) bpm", done.stdout), float).T
-    np.testing.assert_array_equal(
-        np.round(times * 250), ecgfast.board.chain(adc, mains="auto").beats
-    )
+    np.testing.assert_array_equal(np.round(times * 250), ecgfast.board.chain(adc).beats)
     assert len(times) >= len(ecg.beats) - 1
     assert rates[-1] == pytest.approx(80, abs=3)
     assert subprocess.run([program], input=b"", capture_output=True).returncode == 2
@@ -78,12 +76,18 @@ def test_the_sketch_builds_from_the_zip_and_runs_with_no_display(uno, tmp_path):
     library = tmp_path / "unzipped" / "ecgfast"
     assert f"\nversion={ecgfast.__version__}\n" in (library / "library.properties").read_text()
     firmware = build.build_sketch(
-        tmp_path, sketch=library / "examples" / "EcgMonitor", library=library, MONITOR_DISPLAY=0
+        tmp_path,
+        sketch=library / "examples" / "EcgMonitor",
+        library=library,
+        MONITOR_DISPLAY=0,
+        MONITOR_MAINS_HZ=60,
     )
-    adc = board.to_adc(ecgfast.synth.ecg(5, 250).signal, 250)
+    adc = board.to_adc(ecgfast.synth.ecg(5, 250).signal, 250, 60)
     run = simulate(uno, firmware, adc)
     assert len(run.beats) >= 4
-    np.testing.assert_array_equal(run.beats, ecgfast.board.chain(adc).beats)
+    host = ecgfast.board.chain(adc, mains=60)
+    np.testing.assert_array_equal(run.beats, host.beats)
+    assert np.abs(run.columns["filtered"] - host.filtered).max() <= 0.5
     assert len(run.times) == len(adc) + len(run.serial)  # nothing on the display's pins
 
 
@@ -100,4 +104,4 @@ def test_python_has_the_defaults_of_the_sketch():
     defaults = inspect.signature(ecgfast.board.chain).parameters
     names = {"fs": "MONITOR_SAMPLE_HZ", "mains": "MONITOR_MAINS_HZ"}
     names |= {"wander": "kWanderHz", "lowpass": "kLowpassHz"}
-    assert {n: defaults[n].default for n in names} == {n: sketch[names[n]] for n in names}
+    assert {n: defaults[n].default for n in names} == {n: sketch[names[n]] or "auto" for n in names}

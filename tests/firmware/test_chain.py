@@ -25,7 +25,7 @@ def test_f1_over_mitdb(data_dir):
 
 def test_it_is_the_public_filters_and_detector_in_series():
     adc, _ = noisy()
-    cancelled = ecgfast.MainsCanceller(FS, 50, harmonics=2).process(adc)
+    cancelled = ecgfast.MainsCanceller(FS, "auto", harmonics=2).process(adc)
     stage = signal.butter(1, 0.8 * np.sqrt(np.sqrt(2) - 1), "highpass", fs=FS, output="sos")
     sections = np.vstack([stage, stage, signal.butter(2, 30, fs=FS, output="sos")])
     expected = signal.sosfilt(sections, cancelled - cancelled[0])
@@ -49,7 +49,9 @@ def test_every_instruction_set_and_dtype_gives_the_same_bits(isa, use_isa):
 @pytest.mark.parametrize("offset", [-0.5, 0, 0.3])
 def test_mains_is_down_by_30_db_even_without_the_lowpass(fs, mains, offset):
     x = ecgfast.synth.ecg(20, fs).signal
-    assert board.chain_rejection(x / 2, fs, mains, mains + offset, lowpass=0.49 * fs) >= 30
+    for setting in (mains, "auto"):
+        hz = mains + offset
+        assert board.chain_rejection(x / 2, fs, hz, mains=setting, lowpass=0.49 * fs) >= 30
 
 
 @pytest.mark.parametrize(

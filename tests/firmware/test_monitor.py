@@ -101,7 +101,7 @@ def test_the_simulated_board_is_recorded_until_ctrl_c(run_board, cable, monitor,
     fs = 500
     adc = board.to_adc(ecgfast.synth.ecg(5, fs, bpm=120, variability=0).signal, fs, 60)
     process = monitor()
-    run = run_board(adc, fs, 60, port=cable.board_end)
+    run = run_board(adc, fs, port=cable.board_end)
     cable.drain()
     until(lambda: "120 bpm  tachycardia" in process.stdout.readline())
     assert finish(process, signal.SIGINT)[0] == 0
@@ -124,7 +124,7 @@ def test_a_bare_column_is_kept_however_the_monitor_is_stopped(cable, monitor, tm
     record, beats = recorded(tmp_path)
     assert record.units == ["mV", "mV"]
     np.testing.assert_allclose(record.p_signal[:, 0] * 225, ADC)
-    np.testing.assert_array_equal(beats, ecgfast.board.chain(ADC, mains="auto").beats)
+    np.testing.assert_array_equal(beats, ecgfast.board.chain(ADC).beats)
 
 
 def test_even_a_kill_leaves_a_record(cable, monitor, tmp_path):
@@ -255,7 +255,7 @@ def test_snapshot(cable):
         assert (len(empty.raw), empty.status) == (0, "waiting for data") and np.isnan(empty.bpm)
         cable.send(COLUMN)
         until(lambda: stream.samples == len(ADC))
-        now, host = stream.snapshot(3), ecgfast.board.chain(ADC, mains="auto")
+        now, host = stream.snapshot(3), ecgfast.board.chain(ADC)
         np.testing.assert_array_equal(now.raw, ADC[5 * FS :])
         np.testing.assert_array_equal(now.filtered, host.filtered[5 * FS :])
         np.testing.assert_array_equal(now.beats + 5 * FS, host.beats[host.beats >= 5 * FS])

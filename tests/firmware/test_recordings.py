@@ -29,11 +29,11 @@ def trial(request, run_board, data_dir):
     leads = [board.first_lead(data_dir / "mitdb" / name, fs, seconds) for name in names]
     millivolts = np.concatenate([lead - np.median(lead) for lead in leads])
     adc = board.to_adc(millivolts, fs, mains + 0.2)
-    return Trial(fs, mains, millivolts, adc, run_board(adc, fs, mains))
+    return Trial(fs, mains, millivolts, adc, run_board(adc, fs))
 
 
 def test_board_equals_python(trial):
-    host = ecgfast.board.chain(trial.adc, trial.fs, trial.mains)
+    host = ecgfast.board.chain(trial.adc, trial.fs)
     assert len(host.beats) > len(trial.adc) / trial.fs
     np.testing.assert_array_equal(trial.run.beats, host.beats)
     np.testing.assert_array_equal(trial.run.columns["bpm"], host.bpm)
@@ -65,7 +65,7 @@ def test_mains_is_down_by_30_db(trial):
     first = slice(PLAYLISTS[fs][2] * fs)  # the later records drive the amplifier into its rails
     opposite = board.to_adc(trial.millivolts, fs, hz, -board.MAINS_MV)[first]
     assert board.mains_rejection(trial.adc[first], opposite, fs, hz) == pytest.approx(0, abs=0.5)
-    filtered = ecgfast.board.chain(opposite, fs, trial.mains).filtered
+    filtered = ecgfast.board.chain(opposite, fs).filtered
     assert board.mains_rejection(trial.run.columns["filtered"][first], filtered, fs, hz) >= 30
 
 

@@ -7,7 +7,7 @@
 #define MONITOR_SAMPLE_HZ 250 // or 500
 #endif
 #ifndef MONITOR_MAINS_HZ
-#define MONITOR_MAINS_HZ 50 // 60 in North America and parts of South America and Asia
+#define MONITOR_MAINS_HZ 0 // 50 or 60; 0 finds out which
 #endif
 #ifndef MONITOR_DISPLAY
 #define MONITOR_DISPLAY 1 // 0 leaves the display code out; an absent display does no harm either
@@ -46,7 +46,8 @@ constexpr uint8_t kDisplayOffsetX = 0; // 1 and 2 if two edges show a line of st
 constexpr uint8_t kDisplayOffsetY = 0;
 
 static_assert(kSampleHz == 250 || kSampleHz == 500, "MONITOR_SAMPLE_HZ must be 250 or 500");
-static_assert(kMainsHz == 50 || kMainsHz == 60, "MONITOR_MAINS_HZ must be 50 or 60");
+static_assert(kMainsHz == 0 || kMainsHz == 50 || kMainsHz == 60,
+              "MONITOR_MAINS_HZ must be 0, 50 or 60");
 static_assert(kWanderHz > 0 && kWanderHz <= 5, "kWanderHz must be above 0 and at most 5");
 static_assert(kLowpassHz >= 10 && kLowpassHz < kSampleHz / 2,
               "kLowpassHz must be at least 10 and below half the sampling rate");
