@@ -68,11 +68,8 @@ def _is_paperwork(text: str, path: Path) -> bool:
         return True
     if selection is None:
         return True
-    if selection.fs is not None:
-        return selection.fs < _LOWEST_HZ
-    return selection.length < _FEWEST_ROWS or bool(is_index and _has_cells(lines[-1], len(names)))
-
-
-def _has_cells(line: str, count: int) -> bool:
-    """Whether a last line is a row of the table that the first began."""
-    return len(re.split("[,;\t]", line)) >= count
+    is_index_to_the_end = is_index and len(re.split("[,;\t]", lines[-1])) >= len(names)
+    if selection.fs is None:
+        return bool(is_index_to_the_end) or selection.length < _FEWEST_ROWS
+    lists_rates = is_index_to_the_end and any(stated_rate([f"{name} 1"]) for name in names)
+    return bool(lists_rates) or selection.fs < _LOWEST_HZ

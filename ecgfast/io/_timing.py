@@ -122,7 +122,8 @@ def _rough_period(times: Array) -> float:
     ticks = np.count_nonzero(np.diff(times)) + 1
     span = min(max(min(len(times) // 8, 1024), 2 * len(times) // int(ticks), 1), len(times) - 1)
     means = (times[span:] - times[:-span]) / span
-    return float(np.mean(means[means <= np.quantile(means, 0.25) * 1.3 + 1e-300]))
+    typical = np.quantile(means, 0.25)
+    return float(np.mean(means[means <= typical + 0.3 * abs(typical)]))
 
 
 def _sample_by_sample(times: Array, steps: Array, rough: float) -> tuple[Array, Array] | None:

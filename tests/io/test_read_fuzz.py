@@ -134,6 +134,7 @@ FINDS = {
         False,
     ),
     "a heading that took minutes": ("table.csv", lambda d: b"9" * 10**6 + b"x\n" + d, True),
+    "times that mostly fall": ("bursts.txt", lambda d: b"\n".join(d.split(b"\n")[::-1]), True),
     "a type that crashes SciPy": ("5.mat", with_unknown_data_type, False),
 }
 

@@ -25,7 +25,7 @@ from ecgfast.io._units import in_seconds, is_foreign, is_unit, per_millivolt
 _MOST_LINES, _LONGEST_LINE, _LONGEST_SETTING, _LONGEST_NAME = 1000, 2**14, 300, 64
 
 _AMOUNT = r"(\d{1,9}(?:[.,]\d{1,20})?(?:e[-+]?\d{1,2})?)"
-_HERTZ = r"(k?)(?:hz|hertz|herc|sps|samples?(?:/| per )s|гц|герц|ヘルツ|赫|헤르츠)"
+_HERTZ = r"(k?)(?:hz|her[tcz]|sps|samples?(?:/| per )s|гц|герц|ヘルツ|赫|헤르츠)"
 _RATE_KEY = (
     r"sampl\w{0,3} ?(?:rate|freq)|\b(?:fs|sr|srate|sfreq)\b|abtast(?:rate|freq)|messrate|"
     r"echantillonnage|muestreo|amostragem|campionamento|дискретизации|采样[率频]|サンプ\w{1,3}"
@@ -52,14 +52,15 @@ _IN_UNIT = re.compile(r"(?:\bin |[(\[])([^\W\d]{2,10})\b(?!/)")
 class Header(NamedTuple):
     channels: list[Channel]  # one a column; a name may be empty
     fs: float | None
-    names_columns: bool
 
 
 def parse_header(layout: Layout, first_line: int, width: int) -> Header:
     lines, rows = _lines_above(layout.text, first_line), _lines_above(layout.body, first_line)
     if device_header := _opensignals(lines, width):
         return device_header
-    if layout.labels:
+    if listed := _acqknowledge(lines, width):
+        channels = listed
+    elif layout.labels:
         names = [""] * (width - len(layout.labels)) + list(layout.labels)
         channels = [Channel(*split_unit(name)) for name in names]
     elif width == 1:
@@ -73,13 +74,12 @@ def parse_header(layout: Layout, first_line: int, width: int) -> Header:
         )
         headings = [_names(row, layout.separator, width) for row in tail]
         channels = _named_columns(headings[::-1], width)
-    named = not layout.labels and any(channel.name for channel in channels)
     common_unit = "" if any(per_millivolt(c.unit) for c in channels) else _stated_unit(lines)
     for i, channel in enumerate(channels):
         takes_unit = role_of(channel.name) < Role.OTHER
         unit = channel.unit or layout.units.get(i) or (common_unit if takes_unit else "")
         channels[i] = channel._replace(unit=unit)
-    return Header(channels, stated_rate(lines), named)
+    return Header(channels, stated_rate(lines))
 
 
 def stated_rate(lines: Sequence[str]) -> float | None:
@@ -125,7 +125,7 @@ def _settings(lines: Sequence[str]) -> list[tuple[str, str]]:
 
 def _stated_unit(lines: Sequence[str]) -> str:
     """A voltage that a line gives for the whole table: "Unit,µV" or "values in mV"."""
-    units = [value for key, value in _settings(lines) if value != "V" or role_of(key) != Role.ECG]
+    units = [value for key, value in _settings(lines) if Role.ECG < role_of(key) < Role.OTHER]
     units += [unit for line in lines for unit in _IN_UNIT.findall(line)]
     voltages = {per_millivolt(unit): unit for unit in units if per_millivolt(unit)}
     return voltages.popitem()[1] if len(voltages) == 1 else ""
@@ -200,6 +200,18 @@ def _named_columns(rows: list[list[str]], width: int) -> list[Channel]:
     return channels
 
 
+def _acqknowledge(lines: Sequence[str], width: int) -> list[Channel]:
+    """BIOPAC's AcqKnowledge writes "2 channels", then a line each for their names and units."""
+    for at, line in enumerate(lines):
+        if found := re.fullmatch(r"(\d\d?) channels?\s*", line):
+            count = int(found[1])
+            listed = [text.strip()[:_LONGEST_NAME] for text in lines[at + 1 : at + 2 + 2 * count]]
+            if len(listed) > 2 * count and 0 <= width - count <= 1 and "CH" in listed[-1]:
+                clock = [Channel("time", re.split(r"\W", listed[-1])[0])] * (width - count)
+                return clock + list(map(Channel, listed[:-1:2], listed[1::2]))
+    return []
+
+
 def _opensignals(lines: Sequence[str], width: int) -> Header | None:
     """OpenSignals (BITalino, biosignalsplux) describes each device's columns in a line of JSON."""
     for line in lines:
@@ -214,7 +226,7 @@ def _opensignals(lines: Sequence[str], width: int) -> Header | None:
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
             return None
         channels += [Channel("", "")] * width
-        return Header(channels[:width], rate, True)
+        return Header(channels[:width], rate)
     return None
 
 

@@ -27,18 +27,20 @@ _WITH_UNIT = re.compile(rf"({_NUMBER.pattern}) ?([^\W\d]{{1,4}})")
 _WHOLE = re.compile(r"[-+]?\d{1,19}")
 _CLOCK = re.compile(r"(?:\w{3,9} \d\d?,)?[^,;]{0,32}\d:\d\d[^,;]{0,32}(?:,\d+)?")
 # A terminal's stamp before each line: "12:00:00.123 -> ", "[2024-01-01 12:00:00] ".
-_STAMP_END = re.compile(r"(?<=[:.]\d\d)(\d{0,7})(?:\] ?(?:-?> ?)?(?![\t,;'\"])| ?-?> ?|: )")
+_STAMP_END = re.compile(
+    r"(?<=[:.]\d\d)(\d{0,7})(?:\] ?(?:-?> ?)?(?![\t,;'\"])| ?-?> ?|: | (?=\d+,))"
+)
 _STAMPED = re.compile(rf"[^,;\t]{{0,32}}?\d:\d\d[\d:.]{{0,8}}?{_STAMP_END.pattern}")
 _WORD = r"[^\W\d]\w{0,31}"
 _LABEL = re.compile(
-    rf"(?<![\w:])({_WORD}(?: {_WORD}){{0,3}}(?: \d)?(?: ?[(\[][^)\]]{{1,8}}[)\]])?)"
+    rf"(?<![\w:])({_WORD}(?: {_WORD}){{0,3}}(?: \d(?!:\d\d[:.]))?(?: ?[(\[][^)\]]{{1,8}}[)\]])?)"
     r"\"? ?[:=][ \t]*(?=[-+.\d])"
 )
 _LABELLED_VALUE = r"([^\s,;}]{0,40}(?:,\d+)?(?: [muμ]?V\b)?)"
 _LEADS_OFF = re.compile(r"(?<![^\n\x1f])(?i:leads?[ _-]?off)[!. ]*$", re.M)
 # What nearly every line is like, and what to take off it then.
 _WRAPPERS = (
-    (r".*[,;]$", r"(?<![,;])[,;]++$"),  # a spreadsheet's empty columns
+    (r".*[,;\t]$", r"(?<![,;\t])[,;\t]++$"),  # a spreadsheet's empty columns
     (r'"(?![-+]?[\d.]+,?\d*")[^"]*"$', r'^"|"$'),  # a whole row that it kept in one cell
     (r"b'.*'$", r"b'|(?:\\[rn]){0,2}'$"),  # Python's bytes
     (r"\(.*\)$", r"^\(|\)$"),  # and tuples

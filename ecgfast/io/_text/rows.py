@@ -36,12 +36,12 @@ class Rows(NamedTuple):
     clocks: set[int]
     faults: dict[int, str]  # why a column cannot be used
 
-    def untorn(self, check_first: bool) -> slice:
+    def untorn(self) -> slice:
         """The rows left without a first or last one that a logger caught only part of."""
         head = self.values[self.columns, :_MOST_NEIGHBOURS]
         tail = self.values[self.columns, :-_MOST_NEIGHBOURS:-1]
         first = 0
-        while check_first and first < 2 and _is_stray(head[:, first:]):
+        while first < 2 and _is_stray(head[:, first:]):
             first += 1
         return slice(first, -1 if _is_stray(tail) else None)
 
@@ -78,7 +78,7 @@ def scan_rows(layout: Layout) -> Rows:
 
 
 def _scan(layout: Layout) -> tuple[Array, Array, Array]:
-    """Values and kinds as (columns, lines), and the lines where words follow the last column."""
+    """Values and kinds as (columns, lines), and the lines where words follow a lone number."""
     shape = (len(layout.marks) + 1, layout.body.count("\n") + 1)
     if shape[0] * shape[1] > MAX_CELLS:
         raise InputError(
@@ -88,7 +88,7 @@ def _scan(layout: Layout) -> tuple[Array, Array, Array]:
     marks = f"{layout.marks}.".encode()
     build_of(table).scan(layout.body.encode(), ord(layout.separator), marks, values, kinds)
     # "72 BPM" and "500 Hz" start like samples.
-    overrun = (kinds[-1] == Cell.TEXT) & (layout.separator == BLANKS)
+    overrun = (kinds[-1] == Cell.TEXT) & (layout.separator == BLANKS and len(layout.marks) == 1)
     return values[:-1], kinds[:-1], overrun
 
 
