@@ -3,7 +3,9 @@
 #include <math.h>
 
 /* Samples decoded at a time: every stage's buffer stays in L1. */
-#define TILE ECGFAST_WFDB_MAX_WIDTH
+#define TILE 6144
+/* Whole vectors of 16-bit samples leave no scalar loop at the end of a tile. */
+#define VECTOR 32
 
 static int16_t signed_bits(int value, int sign_bit) {
     return (int16_t)((value ^ sign_bit) - sign_bit);
@@ -39,29 +41,40 @@ static const int16_t *unpack(int format, const uint8_t *bytes, size_t first, siz
     return room + first % 2;
 }
 
-static void pick(const ecgfast_wfdb_layout *layout, const int16_t *restrict samples, size_t frames,
-                 int16_t *restrict out) {
-    const size_t width = layout->width, columns = layout->columns;
-    for (size_t c = 0; c < columns; c++) {
-        const int16_t *slot = samples + layout->slots[c];
-#pragma GCC unroll 8
-        for (size_t i = 0; i < frames; i++) {
-            out[i * columns + c] = slot[i * width];
-        }
+/* One signal of the frames. Constant strides, for one or two signals, are vectorised. */
+static const int16_t *pick(const int16_t *restrict slot, size_t width, size_t frames,
+                           int16_t *restrict room) {
+    if (width == 1) {
+        return slot;
     }
+    if (width == 2) {
+        for (size_t i = 0; i < frames; i++) {
+            room[i] = slot[2 * i];
+        }
+        return room;
+    }
+#pragma GCC unroll 8
+    for (size_t i = 0; i < frames; i++) {
+        room[i] = slot[width * i];
+    }
+    return room;
 }
 
-/* Doubles are divided, for the very bits of other WFDB readers. For floats a double product is
- * faster, and its error is far below the last bit that is kept. */
-static const bool divides = sizeof(ecgfast_real) == sizeof(double);
-
+/* A true division in double gives the very bits of other WFDB readers. Dividing in float rounds to
+ * the same float, and is faster, if nothing has to be rounded before it. */
 static void calibrate(const int16_t *restrict samples, size_t count, int16_t invalid,
-                      const double *restrict baselines, const double *restrict scales,
-                      ecgfast_real *restrict out) {
+                      double baseline, double gain, ecgfast_real *restrict out) {
+    if (fabs(baseline) < 1e6 && fabs(gain) < 1e30 && (ecgfast_real)gain == gain) {
+        for (size_t i = 0; i < count; i++) {
+            out[i] = ((ecgfast_real)samples[i] - (ecgfast_real)baseline) / (ecgfast_real)gain;
+        }
+    } else {
+        for (size_t i = 0; i < count; i++) {
+            out[i] = (ecgfast_real)((samples[i] - baseline) / gain);
+        }
+    }
     int16_t lowest = 0;
     for (size_t i = 0; i < count; i++) {
-        const double counts = samples[i] - baselines[i];
-        out[i] = (ecgfast_real)(divides ? counts / scales[i] : counts * scales[i]);
         lowest = samples[i] < lowest ? samples[i] : lowest;
     }
     for (size_t i = 0; lowest == invalid && i < count; i++) {
@@ -74,7 +87,7 @@ static void calibrate(const int16_t *restrict samples, size_t count, int16_t inv
 static ecgfast_status check(const ecgfast_wfdb_layout *layout, size_t size, size_t skip,
                             size_t frames) {
     if ((layout->format != 16 && layout->format != 212) || layout->width < 1 ||
-        layout->width > TILE || layout->columns < 1 || layout->columns > TILE) {
+        layout->width > ECGFAST_WFDB_MAX_WIDTH) {
         return ECGFAST_BAD_SETTING;
     }
     for (size_t c = 0; c < layout->columns; c++) {
@@ -87,36 +100,24 @@ static ecgfast_status check(const ecgfast_wfdb_layout *layout, size_t size, size
 }
 
 ecgfast_status ecgfast_wfdb_decode(const ecgfast_wfdb_layout *layout, const uint8_t *bytes,
-                                   size_t size, size_t skip, size_t frames, ecgfast_real *out) {
+                                   size_t size, size_t skip, size_t frames, ecgfast_real *out,
+                                   size_t out_stride) {
     const ecgfast_status status = check(layout, size, skip, frames);
     if (status != ECGFAST_OK) {
         return status;
     }
-    const size_t width = layout->width, columns = layout->columns;
-    const size_t step = TILE / (width > columns ? width : columns);
+    const size_t width = layout->width, most = TILE / width;
+    const size_t step = most > VECTOR ? most - most % VECTOR : most;
     const int16_t invalid = layout->format == 16 ? INT16_MIN : -2048;
-
-    /* Repeating the calibration along a tile makes one flat loop of any number of columns. */
-    double baselines[TILE], scales[TILE];
-    bool whole_frames = columns == width;
-    for (size_t c = 0; c < columns; c++) {
-        whole_frames = whole_frames && layout->slots[c] == c;
-        const double scale = divides ? layout->gains[c] : 1 / layout->gains[c];
-        for (size_t i = 0; i < step; i++) {
-            baselines[i * columns + c] = layout->baselines[c];
-            scales[i * columns + c] = scale;
-        }
-    }
-    int16_t room[TILE + 1], picked[TILE];
+    int16_t unpacked[TILE + 1], picked[TILE / 2];
     for (size_t done = 0; done < frames; done += step) {
         const size_t now = frames - done < step ? frames - done : step;
-        const int16_t *samples =
-            unpack(layout->format, bytes, skip + done * width, now * width, room);
-        if (!whole_frames) {
-            pick(layout, samples, now, picked);
-            samples = picked;
+        const int16_t *tile =
+            unpack(layout->format, bytes, skip + done * width, now * width, unpacked);
+        for (size_t c = 0; c < layout->columns; c++) {
+            calibrate(pick(tile + layout->slots[c], width, now, picked), now, invalid,
+                      layout->baselines[c], layout->gains[c], out + c * out_stride + done);
         }
-        calibrate(samples, now * columns, invalid, baselines, scales, out + done * columns);
     }
     return ECGFAST_OK;
 }

@@ -5,7 +5,7 @@
 
 #include "ecgfast_base.h"
 
-/* The most samples in a frame, and the most columns taken from it. */
+/* The most samples in a frame. */
 #define ECGFAST_WFDB_MAX_WIDTH 1024
 
 /* A frame is one sample of every signal in the file. Column c of the output is
@@ -15,14 +15,15 @@ typedef struct {
     size_t width;
     size_t columns;
     const uint32_t *slots;
-    const double *baselines;
+    const double *baselines; /* whole numbers */
     const double *gains;
 } ecgfast_wfdb_layout;
 
-/* Decodes `frames` frames, starting `skip` samples into `bytes`, to frames * columns reals.
+/* Decodes `frames` frames, starting `skip` samples into `bytes`, column c to out + c * out_stride.
  * Returns ECGFAST_BAD_SETTING for an impossible layout, ECGFAST_NO_ROOM for too few bytes. */
 ecgfast_status ecgfast_wfdb_decode(const ecgfast_wfdb_layout *layout, const uint8_t *bytes,
-                                   size_t size, size_t skip, size_t frames, ecgfast_real *out);
+                                   size_t size, size_t skip, size_t frames, ecgfast_real *out,
+                                   size_t out_stride);
 
 typedef struct {
     int64_t sample;

@@ -10,7 +10,7 @@ def decode(
     columns: list[tuple[int, int, float]],
     out: FloatArray,
 ) -> None:
-    """Fill `out`, a row a frame and a column a (slot, baseline, gain)."""
+    """Fill `out`, a contiguous row for each (slot, baseline, gain) of `columns`."""
 
 def annotations(data: bytes, out: IndexArray) -> int:
     """Fill rows of (sample, code, note start, note size); their number, or -1 if cut short."""

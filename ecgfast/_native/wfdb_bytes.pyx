@@ -21,7 +21,7 @@ cdef extern from "ecgfast_wfdb.h" nogil:
 
     ecgfast_status ecgfast_wfdb_decode(
         const ecgfast_wfdb_layout *layout, const uint8_t *bytes, size_t size, size_t skip,
-        size_t frames, ecgfast_real *out
+        size_t frames, ecgfast_real *out, size_t out_stride
     )
     int64_t ecgfast_wfdb_annotations(
         const uint8_t *bytes, size_t size, ecgfast_wfdb_annotation *out
@@ -31,13 +31,14 @@ MAX_WIDTH = ECGFAST_WFDB_MAX_WIDTH
 
 
 def decode(
-    bytes data, size_t skip, int storage, size_t width, list columns, ecgfast_real[:, ::1] out
+    bytes data, size_t skip, int storage, size_t width, list columns, ecgfast_real[:, :] out
 ):
     cdef uint32_t slots[ECGFAST_WFDB_MAX_WIDTH]
     cdef double baselines[ECGFAST_WFDB_MAX_WIDTH]
     cdef double gains[ECGFAST_WFDB_MAX_WIDTH]
     cdef Py_ssize_t c, count = len(columns)
-    if count > ECGFAST_WFDB_MAX_WIDTH or count != out.shape[1]:
+    cdef Py_ssize_t step = sizeof(ecgfast_real), stride = out.strides[0] // step
+    if count > ECGFAST_WFDB_MAX_WIDTH or count != out.shape[0] or out.strides[1] != step:
         raise ValueError("the columns do not fit the output")
     for c in range(count):
         slots[c], baselines[c], gains[c] = columns[c]
@@ -48,7 +49,7 @@ def decode(
     cdef size_t size = len(data)
     cdef ecgfast_status status
     with nogil:
-        status = ecgfast_wfdb_decode(&layout, start, size, skip, out.shape[0], &out[0, 0])
+        status = ecgfast_wfdb_decode(&layout, start, size, skip, out.shape[1], &out[0, 0], stride)
     if status != ECGFAST_OK:
         raise ValueError("the layout does not fit the data")
 

@@ -148,7 +148,7 @@ class Edf(Recording):
 
     def _fetch(self, indices: Sequence[int], per_record: int, starts: Array | None) -> Fetch:
         def records(first: int, last: int, dtype: np.dtype[Any]) -> Array:
-            out = np.empty(((last - first) * per_record, len(indices)), dtype)
+            out = np.empty(((last - first) * per_record, len(indices)), dtype, "F")
             row = 0
             for piece in self._pieces(first, last):
                 rows = len(piece) // self._record_bytes * per_record

@@ -1,5 +1,6 @@
 """Which of a file's channels to read."""
 
+import functools
 import numbers
 from collections.abc import Iterable, Sequence
 
@@ -22,7 +23,7 @@ def choose_leads(recording: Recording, leads: Leads) -> list[int]:
     if not channels:
         raise InputError("it holds no signal; give a recording")
     if leads is None:
-        return recording.preferred(_ecg_leads(channels))
+        return recording.preferred(list(_ecg_leads(tuple(channels))))
     if isinstance(leads, str) and leads == "all":
         return list(range(len(channels)))
     several = isinstance(leads, Iterable) and not isinstance(leads, str)
@@ -41,7 +42,8 @@ def listing(channels: Sequence[Channel]) -> str:
     return ", ".join(names + ["..."] * (len(channels) > _MOST_LISTED))
 
 
-def _ecg_leads(channels: Sequence[Channel]) -> list[int]:
+@functools.lru_cache(maxsize=16)  # a database's records mostly have the same channels
+def _ecg_leads(channels: tuple[Channel, ...]) -> Sequence[int]:
     roles = [channel.likely_role() for channel in channels]
     best = min(roles)
     chosen = [i for i, role in enumerate(roles) if role == best]

@@ -89,7 +89,7 @@ class Source:
         return self.path.stem
 
     def read(self, start: int, stop: int, dtype: DTypeLike = np.float64) -> Array:
-        """Samples `start` to `stop`, cut to the record, as float32 or float64 (samples, leads)."""
+        """A stretch, cut to the record, as (samples, leads), each lead contiguous."""
         start, stop = max(int(start), 0), min(int(stop), self.length)
         if stop <= start:
             return np.empty((0, len(self.leads)), dtype)
@@ -100,10 +100,10 @@ class Source:
                     "give start and stop, or use `ecgfast process`, which reads by pieces"
                 )
             if self._divisors is None:
-                return self._fetch(start, stop, np.dtype(dtype))
+                return np.asfortranarray(self._fetch(start, stop, np.dtype(dtype)))
             signal = self._fetch(start, stop, np.dtype(np.float64))
         signal /= self._divisors
-        return signal.astype(dtype, copy=False)
+        return np.asfortranarray(signal, dtype)
 
 
 @contextlib.contextmanager

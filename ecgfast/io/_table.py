@@ -1,6 +1,5 @@
 """Columns of numbers from text or arrays: sets the clocks and counters apart from the signals."""
 
-import itertools
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -74,12 +73,10 @@ class Table(Recording):
                 raise InputError("its leads differ in length; choose one with --leads (leads=)")
 
         def fetch_rows(start: int, stop: int, dtype: np.dtype[Any]) -> Array:
-            parts = [
-                block(start, stop)[:, [column.position for column in run]]
-                for block, run in itertools.groupby(columns, lambda column: column.block)
-            ]
+            blocks = {block: block(start, stop) for block in {column.block for column in columns}}
             with np.errstate(over="ignore", invalid="ignore"):
-                return _finite(np.ascontiguousarray(np.hstack(parts), dtype))
+                leads = [blocks[column.block][:, column.position] for column in columns]
+                return _finite(np.array(leads, dtype)).T
 
         try:
             fs, places = self._timing(length)

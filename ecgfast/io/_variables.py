@@ -10,7 +10,7 @@ import numpy as np
 
 from ecgfast._arrays import Array
 from ecgfast._errors import InputError
-from ecgfast.io._names import Role, is_personal, role_of, spaced, split_unit
+from ecgfast.io._names import Role, role_of, spaced, split_unit
 from ecgfast.io._source import MAX_CHANNELS, Channel
 from ecgfast.io._table import Block, Column, Table, in_memory
 from ecgfast.io._units import in_seconds, is_unit
@@ -78,11 +78,7 @@ def check_loaded_size(size: int) -> None:
 def table_of(variables: Mapping[str, Variable | None], path: Path) -> Table:
     """The recording among `variables`, whose names are dotted paths inside any structures."""
     keyed = {spaced(name.rpartition(".")[2]): value for name, value in variables.items()}
-    matrices = {
-        name: value
-        for name, value in variables.items()
-        if isinstance(value, Matrix) and not is_personal(name.rpartition(".")[2])
-    }
+    matrices = {name: value for name, value in variables.items() if isinstance(value, Matrix)}
     longest = max((matrix.rows for matrix in matrices.values()), default=0)
     # Much shorter arrays are beat positions, filter taps and the like.
     fewest = min(longest, max(_FEWEST_SAMPLES, longest // 20))
@@ -105,34 +101,26 @@ def _columns(name: str, matrix: Matrix, keyed: Mapping[str, Variable | None]) ->
             f"its array is {matrix.rows:,} by {matrix.columns:,}, over the limit of "
             f"{MAX_CHANNELS:,} channels; save one recording to a file"
         )
-    words = {key: value for key, value in keyed.items() if isinstance(value, list)}
     base, own_unit = split_unit(name)
-    numbered = [f"{base} {i + 1}" if base else "" for i in range(matrix.columns)]
-    given = (
-        v for key, v in words.items() if _LEAD_NAMES.fullmatch(key) and len(v) == len(numbered)
-    )
-    is_time = role_of(base, own_unit) == Role.TIME
-    names = next(given, None) if not is_time else None
-    units = [] if is_time else words.get("units") or words.get("unit") or []
-    if len(units) != matrix.columns:
-        units = (units if len(units) == 1 else [""]) * matrix.columns
+    count = matrix.columns
+    names = [f"{base} {i + 1}" if base and count > 1 else base for i in range(count)]
+    units = [own_unit] * count
+    describes_it = role_of(base, own_unit) != Role.TIME
+    for key, words in keyed.items() if describes_it else ():
+        if isinstance(words, list) and _LEAD_NAMES.fullmatch(key) and len(words) == count:
+            names = words
+        elif isinstance(words, list) and key in ("unit", "units") and len(words) in (1, count):
+            units = [word if is_unit(word) else own_unit for word in words] * (count // len(words))
     return [
-        Column(
-            Channel(lead, own_unit or (unit if is_unit(unit) else ""), name),
-            matrix.block,
-            i,
-            matrix.rows,
-        )
-        for i, (lead, unit) in enumerate(
-            zip(names or (numbered if matrix.columns > 1 else [base]), units, strict=True)
-        )
+        Column(Channel(names[i], units[i], name), matrix.block, i, matrix.rows)
+        for i in range(count)
     ]
 
 
 def _stated_rate(keyed: Mapping[str, Variable | None]) -> float | None:
     numbers = {k: v for k, v in keyed.items() if isinstance(v, float) and 0 < v < math.inf}
     rates = {value for key, value in numbers.items() if _RATE.fullmatch(key)}
-    interval_unit = keyed.get("isi units")  # BIOPAC's AcqKnowledge
-    if "isi" in numbers and isinstance(interval_unit, list) and in_seconds("".join(interval_unit)):
-        rates.add(1 / (numbers["isi"] * (in_seconds("".join(interval_unit)) or 1)))
+    words = keyed.get("isi units")  # BIOPAC's AcqKnowledge gives the interval
+    if "isi" in numbers and isinstance(words, list) and (unit := in_seconds("".join(words))):
+        rates.add(1 / numbers["isi"] / unit)
     return rates.pop() if len(rates) == 1 else None

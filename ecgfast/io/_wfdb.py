@@ -142,15 +142,15 @@ def _decode(
 ) -> Array:
     decode = _decode_32 if head.storage == 32 else build_of(wfdb_bytes, dtype).decode
     samples, size = _PACKING[head.storage]
-    out = np.empty((stop - start, len(columns)), dtype)
+    out = np.empty((len(columns), stop - start), dtype)
     step = _CHUNK_SAMPLES // width
     for first in range(start, stop, step):
-        rows = out[first - start : first - start + step]
+        piece = out[:, first - start : first - start + step]
         block, skip = divmod(first * width, samples)
-        needed = -(-(skip + len(rows) * width) * size // samples)
+        needed = -(-(skip + piece.shape[1] * width) * size // samples)
         data = read_bytes(path, head.offset + block * size, needed)
-        decode(data, skip, head.storage, width, columns, rows)
-    return out.reshape(-1, leads)
+        decode(data, skip, head.storage, width, columns, piece)
+    return out.T.reshape(-1, leads)  # a copy only if a frame has several samples of a lead
 
 
 def _decode_32(
@@ -164,7 +164,7 @@ def _decode_32(
     """Format 32 is what `process` writes for large values, so it too is read without wfdb."""
     slots, baselines, gains = zip(*columns, strict=True)
     samples = np.frombuffer(data, "<i4").reshape(-1, width)[:, slots]
-    out[:] = np.where(samples == -(2**31), np.nan, (samples - np.array(baselines, float)) / gains)
+    out.T[:] = np.where(samples == -(2**31), np.nan, (samples - np.array(baselines, float)) / gains)
 
 
 def _through_wfdb(header: Header, indices: list[int], per_frame: int, frames: int) -> Fetch:
@@ -180,7 +180,7 @@ def _through_wfdb(header: Header, indices: list[int], per_frame: int, frames: in
         with library_errors(f"a complete WFDB record in format {storage}"):
             record = wfdb.rdrecord(name, start, stop, distinct, smooth_frames=averaged)
             signal = record.p_signal if averaged else np.column_stack(record.e_p_signal)
-        return np.ascontiguousarray(signal[:, order], dtype)
+        return np.asfortranarray(signal[:, order], dtype)
 
     if storage in _FLAC:
         fetch(frames - 1, frames, np.dtype(np.float64))  # only decoding shows its true length
@@ -229,7 +229,7 @@ class _Segmented(_Record):
         check_gaps((edges[-1] - recorded) * per_frame, recorded * per_frame)
 
         def fetch(start: int, stop: int, dtype: np.dtype[Any]) -> Array:
-            out = np.full(((stop - start) * per_frame, len(indices)), np.nan, dtype)
+            out = np.full(((stop - start) * per_frame, len(indices)), np.nan, dtype, "F")
             for k in range(bisect.bisect(edges, start) - 1, bisect.bisect_left(edges, stop)):
                 if piece := pieces[k]:
                     columns, scales, fetch_part = piece

@@ -5,7 +5,7 @@
 #include "check.h"
 #include "ecgfast_wfdb.h"
 
-#define ROUNDS 4000
+#define ROUNDS 600
 
 static uint32_t seed = 1;
 
@@ -42,28 +42,29 @@ static void fuzz_signals(void) {
     for (size_t c = 0; c < layout.columns; c++) {
         slots[c] = (uint32_t)(in_order ? c % layout.width : below(layout.width));
         baselines[c] = (double)below(2000);
-        gains[c] = 1 + (double)below(500);
+        gains[c] = 1 + (double)below(500) / (c % 2 ? 3 : 1);
     }
-    const size_t skip = below(3), frames = below(3000 / most + 2);
+    const size_t skip = below(3),
+                 frames = below(15000 / layout.width / (1 + layout.columns / 4) + 9);
     const size_t samples = skip + frames * layout.width;
     const size_t size = layout.format == 16 ? 2 * samples : (3 * samples + 1) / 2;
     uint8_t *bytes = random_bytes(size);
     ecgfast_real *out = malloc(frames * layout.columns * sizeof *out + 1);
 
-    CHECK(!size ||
-          ecgfast_wfdb_decode(&layout, bytes, size - 1, skip, frames, out) == ECGFAST_NO_ROOM);
-    CHECK(ecgfast_wfdb_decode(&layout, bytes, size, SIZE_MAX, SIZE_MAX, out) == ECGFAST_NO_ROOM);
-    CHECK(ecgfast_wfdb_decode(&layout, bytes, size, skip, frames, out) == ECGFAST_OK);
+    CHECK(!size || ecgfast_wfdb_decode(&layout, bytes, size - 1, skip, frames, out, frames) ==
+                       ECGFAST_NO_ROOM);
+    CHECK(ecgfast_wfdb_decode(&layout, bytes, size, SIZE_MAX, SIZE_MAX, out, 0) == ECGFAST_NO_ROOM);
+    CHECK(ecgfast_wfdb_decode(&layout, bytes, size, skip, frames, out, frames) == ECGFAST_OK);
     for (size_t i = 0; i < frames * layout.columns; i++) {
-        const size_t c = i % layout.columns,
-                     n = skip + i / layout.columns * layout.width + slots[c];
+        const size_t c = i / frames, n = skip + i % frames * layout.width + slots[c];
         const long value = sample_at(layout.format, bytes, n);
         const bool invalid = value == (layout.format == 16 ? -32768 : -2048);
         CHECK(invalid ? isnan(out[i])
                       : out[i] == (ecgfast_real)((value - baselines[c]) / gains[c]));
     }
     slots[0] = (uint32_t)layout.width;
-    CHECK(ecgfast_wfdb_decode(&layout, bytes, size, skip, frames, out) == ECGFAST_BAD_SETTING);
+    CHECK(ecgfast_wfdb_decode(&layout, bytes, size, skip, frames, out, frames) ==
+          ECGFAST_BAD_SETTING);
     free(bytes);
     free(out);
 }
@@ -98,7 +99,9 @@ int main(void) {
     known_annotations();
     for (int round = 0; round < ROUNDS; round++) {
         fuzz_signals();
-        fuzz_annotations();
+        for (int more = 0; more < 20; more++) {
+            fuzz_annotations();
+        }
     }
     return 0;
 }

@@ -75,6 +75,7 @@ def test_any_stretch_of_any_leads(tmp_path, isa, fmt):
     def check(start, stop, leads):
         source = open_source(tmp_path / "r", leads=leads)
         assert_array_equal(source.read(start, stop), whole[start:stop, leads])
+        assert source.read(start, stop).flags.f_contiguous
         single = source.read(start, stop, np.float32)
         assert_array_equal(single, whole[start:stop, leads].astype(np.float32), strict=True)
 
