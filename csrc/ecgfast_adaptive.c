@@ -167,7 +167,11 @@ static void run_tile(const ecgfast_adaptive *filter, ecgfast_real *state, stagin
     else
         ecgfast_rls_run(settings, &tile);
 
-    ecgfast_watch_divergence(filter, inputs->primary, error, count);
+    if (settings->kind == ECGFAST_LMS)
+        ecgfast_watch_runaway(filter, inputs->primary, error, count);
+    /* What has overflowed stays so. */
+    if (!isfinite(error[count - 1]))
+        filter->state[ECGFAST_HAS_DIVERGED] = 1;
     for (size_t n = 0; gaps && n < count; n++)
         if (inputs->missing[n])
             error[n] = NAN;

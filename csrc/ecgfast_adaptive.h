@@ -66,7 +66,7 @@ void ecgfast_adaptive_reset(const ecgfast_adaptive *filter);
 ecgfast_real ecgfast_adaptive_step(const ecgfast_adaptive *filter, ecgfast_real primary,
                                    ecgfast_real reference);
 
-/* A block of a one-lead filter. `out` may be either input. */
+/* A block of a one-lead filter. `out` must not overlap an input. */
 ecgfast_status ecgfast_adaptive_process(const ecgfast_adaptive *filter, const ecgfast_real *primary,
                                         const ecgfast_real *reference, ecgfast_real *out,
                                         size_t count);

@@ -14,24 +14,20 @@ enum { ECGFAST_HAS_DIVERGED, ECGFAST_PRIMARY_PEAK, ECGFAST_SHARED_REALS };
  * they accept, and only an absurd input overflows them. */
 #define ECGFAST_LMS_RUNAWAY 1000
 
-/* Looks over some outputs. Where `primary` is NaN there is a gap. */
-ECGFAST_INLINE void ecgfast_watch_divergence(const ecgfast_adaptive *filter,
-                                             const ecgfast_real *primary, const ecgfast_real *error,
-                                             size_t count) {
-    ecgfast_real limit = INFINITY;
-    if (filter->settings.kind == ECGFAST_LMS) {
-        ecgfast_real peak = filter->state[ECGFAST_PRIMARY_PEAK];
-        int higher = 0;
-        for (size_t n = 0; n < count; n++)
-            higher |= fabs(primary[n]) > peak;
-        for (size_t n = 0; higher && n < count; n++)
-            peak = fabs(primary[n]) > peak ? (ecgfast_real)fabs(primary[n]) : peak;
-        filter->state[ECGFAST_PRIMARY_PEAK] = peak;
-        limit = ECGFAST_LMS_RUNAWAY * peak + 1e-30f;
-    }
-    int diverged = 0;
+/* Looks over some of LMS's outputs. Gaps are left out. */
+ECGFAST_INLINE void ecgfast_watch_runaway(const ecgfast_adaptive *filter,
+                                          const ecgfast_real *primary, const ecgfast_real *error,
+                                          size_t count) {
+    ecgfast_real peak = filter->state[ECGFAST_PRIMARY_PEAK];
+    int higher = 0, diverged = 0; /* not bool, which compilers do not vectorise */
     for (size_t n = 0; n < count; n++)
-        diverged |= (primary[n] == primary[n]) & !(fabs(error[n]) < limit);
+        higher |= fabs(primary[n]) > peak;
+    for (size_t n = 0; higher && n < count; n++)
+        if (fabs(primary[n]) > peak && isfinite(primary[n]))
+            peak = (ecgfast_real)fabs(primary[n]);
+    for (size_t n = 0; n < count; n++)
+        diverged |= fabs(error[n]) > ECGFAST_LMS_RUNAWAY * peak;
+    filter->state[ECGFAST_PRIMARY_PEAK] = peak;
     if (diverged)
         filter->state[ECGFAST_HAS_DIVERGED] = 1;
 }

@@ -6,8 +6,8 @@
 
 #define ECGFAST_LMS_LANES_MAX_TAPS 4
 
-/* After the shared reals, the state is rows of one real a lead: a row for each weight, newest tap
- * first, and then one for each past reference sample, which is NaN if it was missing. */
+/* After the shared reals, the state is rows of one real a lead: the weights, newest tap first; the
+ * samples for which they must yet stand still; and the past reference samples, newest first. */
 #define ECGFAST_LMS_LANES_ROWS(taps) (2 * (taps))
 
 void ecgfast_lms_lanes_run(const ecgfast_adaptive *filter, const ecgfast_samples *primary,

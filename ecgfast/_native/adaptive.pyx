@@ -2,6 +2,7 @@
 
 cimport cython
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
+from cpython.object cimport PyObject_TypeCheck, PyTypeObject
 from libc.math cimport sqrt
 from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport uint8_t, uint16_t
@@ -74,7 +75,12 @@ MAX_HARMONICS = ECGFAST_MAINS_MAX_HARMONICS
 MAINS_RATES = ECGFAST_MAINS_MIN_RATE, ECGFAST_MAINS_MAX_RATE
 
 cdef object REAL = np.dtype(f"f{sizeof(ecgfast_real)}")
-cdef tuple NUMBERS = (float, np.float32, int, np.integer)
+cdef type FLOAT32 = np.float32, INTEGER = np.integer
+
+
+cdef inline bint is_number(value) noexcept:
+    return (isinstance(value, (float, int)) or PyObject_TypeCheck(value, <PyTypeObject *>FLOAT32)
+            or PyObject_TypeCheck(value, <PyTypeObject *>INTEGER))
 
 
 cdef ecgfast_adaptive_settings settings_of(tuple settings):
@@ -112,15 +118,14 @@ cdef class Filter:
     def reset(self):
         ecgfast_adaptive_reset(&self.filter)
 
-    def step(self, primary, reference):
+    @cython.binding(False)
+    def step(self, primary, reference, /):
         """The output, or None where the caller must take the lock and use `process`.
 
         Taking the lock would cost more than the work. Seeing it free is enough, because the GIL
         is held from then on.
         """
-        if self.filter.leads != 1:
-            return None
-        if not (isinstance(primary, NUMBERS) and isinstance(reference, NUMBERS)):
+        if not (self.filter.leads == 1 and is_number(primary) and is_number(reference)):
             return None
         cdef ecgfast_real d = primary, x = reference, error
         if self.locked():

@@ -3,9 +3,10 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Literal, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgfast._arrays import Array, FloatArray, as_signal
+from ecgfast._arrays import Array, FloatArray, Signal, as_signal
 from ecgfast._errors import InputError
 from ecgfast._stream import Stateful, Stream
 from ecgfast.filters._adaptive import Canceller, as_block, matching_reference, only_sample
@@ -42,7 +43,7 @@ class Cascade(Stateful):
         filters = list(self._filters())
         if len(set(map(id, filters))) < len(filters):
             raise InputError("one filter is in the cascade twice; give each stage its own")
-        if wiring == "refine" and not all(map(_takes_reference, self._stages[1:])):
+        if wiring == "refine" and not all(map(takes_reference, self._stages[1:])):
             raise InputError(
                 'a stage that takes no reference cannot refine another; pass wiring="series"'
             )
@@ -76,6 +77,7 @@ class Cascade(Stateful):
         """
         signal = as_signal(primary, axis, block=True)
         result = None if out is None else signal.output(out)
+        self._check(signal, reference)
         cleaned = self._run(signal.array, reference, axis, _run_stage)
         if result is None:
             return cleaned
@@ -101,7 +103,7 @@ class Cascade(Stateful):
         if self._wiring == "refine":
             return [reference]
         if not isinstance(reference, (list, tuple)):
-            return [reference if _takes_reference(stage) else None for stage in self._stages]
+            return [reference if takes_reference(stage) else None for stage in self._stages]
         if len(reference) != len(self._stages):
             raise InputError(
                 f"the series has {len(self._stages)} stages but the list has {len(reference)} "
@@ -118,14 +120,20 @@ class Cascade(Stateful):
         ]
         return blocks[0] if self._wiring == "refine" else blocks
 
+    def _check(self, primary: Signal, reference: Any) -> None:
+        """Refuse a bad block before it has advanced the early stages alone."""
+        if isinstance(reference, np.ndarray) and not takes_reference(self):
+            raise InputError("this cascade takes no reference; leave it out")
+        for stage, given in zip(self._stages, self._references(reference), strict=False):
+            if isinstance(stage, Cascade):
+                stage._check(primary, given)
+            elif isinstance(stage, Canceller):
+                matching_reference(given, primary)
+            elif given is not None:
+                raise InputError(f"{type(stage).__name__} takes no reference; give None for it")
+
     def _run(self, primary: Array, reference: Any, axis: int | None, run: Runner) -> FloatArray:
         references = self._references(reference)
-        # A bad block must not advance the early stages alone.
-        for stage, given in zip(self._stages, references, strict=False):
-            if isinstance(stage, Canceller):
-                matching_reference(given, as_signal(primary, axis, block=True))
-            elif isinstance(stage, Stream) and given is not None:
-                raise InputError(f"{type(stage).__name__} takes no reference; give None for it")
         with self._lock:
             cleaned = _through(self._stages[0], primary, references[0], axis, run)
             for index, stage in enumerate(self._stages[1:], 1):
@@ -136,10 +144,10 @@ class Cascade(Stateful):
         return cleaned
 
 
-def _takes_reference(stage: Stage) -> bool:
+def takes_reference(stage: Stage) -> bool:
     if not isinstance(stage, Cascade):
         return isinstance(stage, Canceller)
-    return any(map(_takes_reference, stage.stages[: 1 if stage._wiring == "refine" else None]))
+    return any(map(takes_reference, stage.stages[: 1 if stage._wiring == "refine" else None]))
 
 
 def _run_stage(stage: Canceller, primary: Array, reference: Any, axis: int | None) -> FloatArray:

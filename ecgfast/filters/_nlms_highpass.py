@@ -21,7 +21,7 @@ def nlms_highpass(
     order: int = 2,
     *,
     taps: int = 100,
-    mu: float = 0.5,
+    mu: float = 0.09,
     eps: float = 1e-3,
     lowpass: float | None = None,
     average: int = 3,
@@ -37,7 +37,7 @@ def nlms_highpass(
     """
     learner = NLMS(taps, mu, eps)
     check_count("average", average, 1, LONGEST_WINDOW)
-    desired = _desired(x, fs, cutoff, order, lowpass, axis)
+    desired = desired_signal(x, fs, cutoff, order, lowpass, axis)
     desired -= learner.process(desired, x, axis=axis)
     return moving_average(desired, average, weighted=weighted, axis=axis)
 
@@ -75,7 +75,7 @@ class NLMSHighpass(WindowStream):
         A small `mu` and minutes of signal give weights that suit more than the last beat.
         """
         learner = NLMS(taps, mu, eps)
-        learner.process(_desired(x, fs, cutoff, order, lowpass, axis), x, axis=axis)
+        learner.process(desired_signal(x, fs, cutoff, order, lowpass, axis), x, axis=axis)
         return cls(learner.weights)
 
     @property
@@ -94,7 +94,7 @@ class NLMSHighpass(WindowStream):
         return build_of(fixed, dtype).fir(sets[::-1, column % sets.shape[1]], 0)
 
 
-def _desired(
+def desired_signal(
     x: ArrayLike, fs: float, cutoff: float, order: int, lowpass: float | None, axis: int | None
 ) -> FloatArray:
     passed = _iir.highpass(x, fs, cutoff, order, axis=axis)

@@ -1,10 +1,9 @@
 """What a cleaning method is: its settings, and how it runs on a whole signal or in pieces."""
 
 import math
-import numbers
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,19 +17,19 @@ _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0
 
 
 class Setting(NamedTuple):
-    """One KEY of `--set KEY=VALUE`. A number must lie strictly between its `limits`."""
+    """One KEY of `--set KEY=VALUE`."""
 
     name: str
     type: type[Any]  # int, float, bool or str
     default: Any
     help: str
     choices: tuple[str, ...] = ()
-    limits: tuple[float, float] = (0, math.inf)
+    limits: tuple[float, float] = (0, math.inf)  # a number lies strictly between them
+    allows_zero: bool = False
 
     def parse(self, value: object) -> Any:
         """`value`, which may be text, as this setting's type."""
-        number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-        text = (repr(float(value)).removesuffix(".0") if number else str(value)).strip().lower()  # type: ignore[arg-type]
+        text = str(value).strip().lower().removesuffix(".0")
         if self.type is bool:
             return _TRUTHS[text] if text in _TRUTHS else self._refuse(value, "true or false")
         if self.type is str:
@@ -38,18 +37,34 @@ class Setting(NamedTuple):
             return text if known else self._refuse(value, f"one of {', '.join(self.choices)}")
         low, high = self.limits
         try:
-            parsed = self.type(text)
+            number = self.type(0 if text == "none" else text)
         except ValueError:
-            parsed = math.nan
-        if low < parsed < high or parsed == self.default:
-            return parsed
+            number = math.nan
+        if low < number < high or (self.allows_zero and number == 0):
+            return number
         if self.type is int:
-            return self._refuse(value, f"a whole number from {low + 1:.0f} to {high - 1:.0f}")
-        below = f" and below {high:g}" if high < math.inf else ""
-        return self._refuse(value, f"a number above {low:g}{below}")
+            self._refuse(value, f"a whole number from {low + 1:.0f} to {high - 1:.0f}")
+        self._refuse(value, f"between {low:g} and {high:g}" if high < math.inf else "above 0")
 
-    def _refuse(self, value: object, wanted: str) -> None:
+    def _refuse(self, value: object, wanted: str) -> NoReturn:
         raise InputError(f"{self.name} must be {wanted}, not {value!r} ({self.help})")
+
+
+def count(name: str, default: int, help: str, most: int) -> Setting:
+    """A whole number from 1 to `most`."""
+    return Setting(name, int, default, help, limits=(0, most + 1))
+
+
+def parse_settings(
+    settings: Iterable[Setting], given: Mapping[str, object], owner: str
+) -> Settings:
+    """Every setting's value: those given, parsed, and the defaults for the rest."""
+    parsed = {s.name: s.parse(given.get(s.name, s.default)) for s in settings}
+    for key in given:
+        if key not in parsed:
+            known = f"its settings are {', '.join(parsed)}" if parsed else "it has none"
+            raise InputError(f"{owner} has no setting {key!r}; {known}")
+    return parsed
 
 
 class Job(NamedTuple):
@@ -62,21 +77,21 @@ class Job(NamedTuple):
     read_reference: Reader | None
 
     def spans(self, least: int = 1) -> Iterator[tuple[int, int]]:
-        """The start and stop of each piece; all but the last are a multiple of `least` long."""
-        leads = self.read(0, 1).shape[1]
-        size = least * max(1, _PIECE_VALUES // leads // least)
+        """The start and stop of each piece; all but the last have at least `least` samples."""
+        size = max(least, _PIECE_VALUES // self.read(0, 1).shape[1])
         for start in range(0, self.length, size):
             yield start, min(start + size, self.length)
 
     def with_margins(
         self, filter_: Callable[[Array], FloatArray], seconds: float
-    ) -> Iterator[FloatArray]:
-        """Run a filter whose reach, forwards and backwards, is at most `seconds`."""
-        margin = min(math.ceil(seconds * self.fs), self.length)
+    ) -> Iterator[tuple[Array, FloatArray]]:
+        """Each piece before and after a filter that reaches at most `seconds` either way."""
+        margin = math.ceil(min(seconds * self.fs, self.length))
         for start, stop in self.spans(least=max(1, 4 * margin)):
             first = max(0, start - margin)
-            filtered = filter_(self.read(first, min(stop + margin, self.length)))
-            yield filtered[start - first : stop - first]
+            x = self.read(first, min(stop + margin, self.length))
+            inner = slice(start - first, stop - first)
+            yield x[inner], filter_(x)[inner]
 
 
 @dataclass(frozen=True)
@@ -93,12 +108,8 @@ class Method:
     run_whole: Callable[[Array, float, Settings], FloatArray] | None = None
 
     def check(self, settings: Mapping[str, object] | None = None) -> Settings:
-        """Every setting's value: those given, parsed, and the defaults for the rest."""
-        given = dict(settings or {})
-        checked = {s.name: s.parse(given.pop(s.name, s.default)) for s in self.settings}
-        if given:
-            known = f"its settings are {', '.join(checked)}" if checked else "it has none"
-            raise InputError(f"this method has no setting {next(iter(given))!r}; {known}")
+        """Every setting's value, from text or numbers; the default where none is given."""
+        checked = parse_settings(self.settings, settings or {}, "this method")
         if self.validate:
             self.validate(checked)
         return checked
