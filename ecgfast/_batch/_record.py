@@ -4,12 +4,15 @@
 # ruff: noqa: PTH103, PTH112, PTH118, PTH119, PTH120
 
 import errno
+import functools
 import os
 import threading
 import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
 
 from ecgfast._batch._job import Job
 from ecgfast._batch._journal import (
@@ -52,10 +55,21 @@ class Stopped(BaseException):
 
 def run_batch(job: Job, tasks: Sequence[Task], stop: threading.Event | None = None) -> Batch:
     """A record's failure is its outcome. Only a full disk, or `stop`, ends the batch."""
+    _reuse_freed_memory()
     start = time.perf_counter()
     with open_own_journal(job.out) as journal:
         worker = _Worker(job, journal, stop)
         return Batch([worker.run(task) for task in tasks], time.perf_counter() - start)
+
+
+@functools.cache
+def _reuse_freed_memory() -> None:
+    """Spares each record the page faults of fresh arrays.
+
+    glibc returns large blocks to the system until it has seen a larger one freed, up to 32 MiB
+    (mallopt(3), M_MMAP_THRESHOLD). This one is never touched, and so costs nothing.
+    """
+    np.empty(31 << 20, np.uint8)
 
 
 class _Worker:
