@@ -89,4 +89,4 @@ def _may_have_segments(header: Path) -> bool:
         first_line = os.read(descriptor, 512).partition(b"\n")[0].strip()
     finally:
         os.close(descriptor)
-    return b"/" in first_line or first_line[:1] in b"#"
+    return b"/" in first_line or first_line[:1] in (b"", b"#")

@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -32,7 +31,8 @@ Variables = Iterator[tuple[str, Variable | None]]
 
 def open_matlab(path: Path) -> Table:
     with path.open("rb") as file:
-        is_hdf5 = file.read(520)[512:] == b"\x89HDF\r\n\x1a\n"
+        head = file.read(520)
+    is_hdf5 = b"\x89HDF\r\n\x1a\n" in (head[:8], head[512:])
     with library_errors(_KIND):
         variables = dict(_hdf5_variables(path) if is_hdf5 else _classic_variables(path))
     counts = variables.get("val")
@@ -46,9 +46,7 @@ def _classic_variables(path: Path) -> Variables:
     from scipy.io import loadmat
 
     check_structure(path)
-    with warnings.catch_warnings(action="ignore"):
-        contents = loadmat(str(path), appendmat=False)
-    for name, value in contents.items():
+    for name, value in loadmat(str(path), appendmat=False).items():
         if isinstance(value, np.ndarray) and not name.startswith("__"):
             yield from _flattened(name, value)
 

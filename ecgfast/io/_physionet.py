@@ -72,7 +72,7 @@ def _roots() -> tuple[str, str]:
 
 def _version(name: str) -> str:
     """The newest version in the cache, so that no network is needed; else the current one."""
-    cached = [path.name for path in (cache_folder() / name).glob("*") if any(path.glob("[!.]*"))]
+    cached = [listing.parent.name for listing in (cache_folder() / name).glob("*/ANNOTATORS")]
     if versions := list(filter(_VERSION.fullmatch, cached)):
         return max(versions, key=lambda version: [int(part) for part in version.split(".")])
     with tempfile.TemporaryDirectory() as folder:
@@ -105,7 +105,9 @@ class _Database:
         return (self._folder / name / "RECORDS").exists()
 
     def _records(self, folder: str) -> None:
-        for line in self._file(f"{folder}RECORDS").read_text("latin-1").split():
+        for line in self._file(f"{folder}RECORDS").read_text("latin-1").splitlines():
+            if not (line := line.strip()):
+                continue
             name = folder + "/".join(_parts(line))
             if not line.endswith("/"):
                 self._record(name)
@@ -134,6 +136,7 @@ class _Database:
         return target
 
     def _annotators(self) -> list[str]:
+        """The list is cached even if there is none: it marks a version that exists."""
         listing = self._folder / "ANNOTATORS"
         if not self._optional(listing.name):
             listing.touch()

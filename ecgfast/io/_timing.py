@@ -135,7 +135,7 @@ def _sample_by_sample(times: Array, steps: Array, rough: float) -> tuple[Array, 
     rows = np.arange(len(times))
     if not period > 0:
         return None
-    if steps.max() < 1.4 * period or np.ptp(times - rows * times[-1] / rows[-1]) < 0.9 * period:
+    if steps.max() < 1.4 * period:
         return np.zeros(len(steps)), rows
     from scipy.ndimage import median_filter, uniform_filter1d
 
@@ -160,8 +160,11 @@ def _is_rounded(steps: Array, usual: float) -> bool:
     doubles = np.flatnonzero(np.rint(ticks) == 2)
     if np.mean(ticks < 0.5) > 0.002:
         return True
-    if len(doubles) < 8:
+    decimals = -np.log10(usual)  # a whole number if a step is one of the last written digit
+    if len(doubles) < 8 or abs(decimals - round(decimals)) > 0.01 or decimals < -0.5:
         return False
+    if len(doubles) > 0.1 * len(steps):
+        return True
     # Rounding recurs like clockwork; drops do not. A rate just under the clock's is taken as drops.
     low, spacing, high = np.quantile(np.diff(doubles), [0.1, 0.5, 0.9])
     return bool(high - low <= max(2, spacing / 4) and spacing < 45)

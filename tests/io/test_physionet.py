@@ -121,6 +121,12 @@ def test_wrong_names(server, name, message):
         ecgfast.read(f"physionet:{name}")
 
 
+def test_a_wrong_version_is_not_remembered(server):
+    with pytest.raises(FileNotFoundError):
+        ecgfast.read("physionet:demo/9.0.0/p/m")
+    assert ecgfast.read("physionet:demo/a").fs == 250
+
+
 def test_a_listed_name_cannot_lead_out_of_the_cache(server):
     (server.files / "RECORDS").write_text("../../../../a\n")
     with pytest.raises(ecgfast.InputError, match="not a name"):

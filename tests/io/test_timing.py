@@ -11,6 +11,8 @@ def kept_samples(count, drops, rng):
     kept = np.ones(count, bool)
     if drops == "scattered":
         kept[5:-5] = rng.random(count - 10) > 0.03
+    elif drops == "regular":
+        kept[50:-5:50] = False
     elif drops == "blocks":
         for start, size in ((count // 5, 3), (count // 3, 40), (count // 2, count // 6)):
             kept[start : start + size] = False
@@ -21,7 +23,7 @@ def places_of(timing, rows):
     return np.arange(rows) if timing.places is None else timing.places
 
 
-@pytest.mark.parametrize("drops", ["none", "scattered", "blocks"])
+@pytest.mark.parametrize("drops", ["none", "scattered", "regular", "blocks"])
 @pytest.mark.parametrize(
     ("fs", "tick", "jitter"),
     [
@@ -40,11 +42,17 @@ def test_a_stamp_for_each_sample_places_it_exactly(fs, tick, jitter, drops):
     assert_array_equal(places_of(timing, len(true)), true)
 
 
-@pytest.mark.parametrize("fs", [600, 700, 800, 860, 976.5625, 1024, 2000, 4000])
+@pytest.mark.parametrize("fs", [400, 490, 520, 600, 700, 800, 860, 976.5625, 1024, 2000, 4000])
 def test_rounding_to_a_tick_near_the_period_is_not_a_drop(fs):
     timing = stamped(np.round(np.arange(20 * fs) / fs, 3), 1.0, False)
     assert timing.fs == pytest.approx(fs, rel=1e-4)
     assert timing.places is None
+
+
+def test_frequent_regular_drops_are_not_rounding():
+    true = np.flatnonzero(np.arange(5001) % 10 != 9)
+    timing = stamped(true * 4.0, 1e-3, False)
+    assert (timing.fs, timing.places.tolist()) == (250, true.tolist())
 
 
 def test_late_samples_are_not_drops():
