@@ -1,11 +1,13 @@
 """Times `ecgfast process` as a whole process, beside a wfdb + SciPy + SleepECG script.
 
-    python bench/scale.py [mitdb] [short] [long] [--records N] [--folder SCRATCH]
+    python bench/scale.py [mitdb] [short] [long] [cores] [--records N] [--folder SCRATCH]
 
 Prints a Markdown table. Needs ECGFAST_DATA, two cores, Linux or macOS, and 4 GB of scratch space.
+Install ecgfast from a wheel first: an editable install starts much more slowly.
 """
 
 import argparse
+import concurrent.futures
 import os
 import shutil
 import subprocess
@@ -145,8 +147,25 @@ def long_record(folder: Path, days: int) -> Path:
     return folder / "long.hea"
 
 
+def cores(scratch: Path, _: argparse.Namespace) -> Iterator[Row]:
+    """Two cores that share a physical core or a cache are worth less than two, to any program."""
+    source = short_records(scratch / "short", 1000)
+
+    def separate_runs(count: int) -> float:
+        with concurrent.futures.ThreadPoolExecutor(count) as pool:
+            return max(pool.map(lambda _: ours(source, scratch, 1).seconds, range(count)))
+
+    rounds = [(separate_runs(1), separate_runs(2)) for _ in range(2)]
+    one, two = (min(seconds) for seconds in zip(*rounds, strict=True))
+    yield (
+        "This machine: two separate one-core runs at once against one",
+        f"{2 * one / two:.2f}×",
+        "",
+    )
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (mitdb, short, long)}
+    parts = {part.__name__: part for part in (mitdb, short, long, cores)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)} (default: all)")
     parser.add_argument("--records", type=int, default=20_000, help="how many short records")

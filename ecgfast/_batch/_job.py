@@ -29,6 +29,7 @@ class Job(NamedTuple):
     write: tuple[str, ...]
     recipe: Recipe
     version: str = VERSION
+    has_spare_cores: bool = False  # so that a long record may take two
 
     def key(self) -> str:
         """Equal for runs that give the same results from the same input."""

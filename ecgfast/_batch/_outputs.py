@@ -1,10 +1,9 @@
 """Computes one record's results and drafts its files, in bounded memory."""
 
 import collections
-import functools
 from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import Any
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,97 +23,123 @@ from ecgfast.rhythm._quality import quality_pieces
 _HELD_VALUES = 1 << 22
 
 
-def draft_outputs(
-    inputs: Inputs, job: Job, record: str, staging: Staging, check_stop: Callable[[], None]
-) -> dict[str, Any]:
-    """Add the files of `record` to `staging`, its header last, and return its summary row."""
-    source, recipe = inputs.source, job.recipe
-    fs, length = source.fs, source.length
-    # The default is made for float32; the classic filters are worth their usual precision.
-    dtype = np.float32 if recipe.method == "clean" else np.float64
-    read = _reader(source, dtype, check_stop)
-    beats = detect_pieces(read, length, fs, recipe.detector, time_scale=recipe.time_scale)
-    row = _rate_row(read, source, beats, recipe.time_scale)
-    if "beats" in job.write:
-        staging.write(f"{record}.qrs", encode_beats(beats, fs))
-    if "waves" in job.write:
-        from ecgfast.waves._table import write_wave_table
+class _Findings(NamedTuple):
+    beats: IndexArray
+    row: dict[str, Any]
 
-        with staging.open(record + WAVES_SUFFIX) as file:
-            medians = write_wave_table(file, read, length, fs, beats, source.leads)
-        row |= {column: round(float(value), 1) for column, value in medians.items()}
-    if "clean" in job.write or "plot" in job.write:
-        noise = _reader(inputs.reference, dtype, check_stop) if inputs.reference else None
-        pieces = METHODS[recipe.method].pieces(read, length, fs, recipe.settings, noise)
+
+class Draft:
+    """The results of one record, whose files will be `record` with their suffixes."""
+
+    def __init__(
+        self,
+        inputs: Inputs,
+        job: Job,
+        record: str,
+        staging: Staging,
+        check_stop: Callable[[], None],
+    ) -> None:
+        self._source, self._job, self._record, self._staging = inputs.source, job, record, staging
+        # The default is made for float32; the classic filters are worth their usual precision.
+        dtype = np.float32 if job.recipe.method == "clean" else np.float64
+        self._read = _reader(inputs.source, dtype, check_stop)
+        self._read_noise = (
+            _reader(inputs.reference, dtype, check_stop) if inputs.reference else None
+        )
+
+    def write(self) -> dict[str, Any]:
+        """Add the files to the staging, and return the record's row of the summary."""
+        if self._job.has_spare_cores and not _is_held(self._source):
+            with ThreadPoolExecutor(1) as helper:
+                later = helper.submit(self._analyse)
+                self._clean(later.result)
+                return later.result().row
+        findings = self._analyse()
+        self._clean(lambda: findings)
+        return findings.row
+
+    def _analyse(self) -> _Findings:
+        source, read, recipe = self._source, self._read, self._job.recipe
+        fs, length = source.fs, source.length
+        beats = detect_pieces(read, length, fs, recipe.detector, time_scale=recipe.time_scale)
+        rate = summarize(beats, fs, quality_pieces(read, length, fs, beats, recipe.time_scale))
+        row = {
+            "fs": fs,
+            "duration_s": round(length / fs, 3),
+            "beats": len(beats),
+            "mean_bpm": round(rate.mean_bpm, 2),
+            "rhythm": rate.label,
+            "usable": round(rate.usable, 4),
+            "leads": "; ".join(source.leads),
+        }
+        if "beats" in self._job.write:
+            self._staging.write(f"{self._record}.qrs", encode_beats(beats, fs))
+        if "waves" in self._job.write:
+            from ecgfast.waves._table import write_wave_table
+
+            with self._staging.open(self._record + WAVES_SUFFIX) as file:
+                medians = write_wave_table(file, read, length, fs, beats, source.leads)
+            row |= {column: round(float(value), 1) for column, value in medians.items()}
+        return _Findings(beats, row)
+
+    def _clean(self, findings: Callable[[], _Findings]) -> None:
+        source, job, recipe = self._source, self._job, self._job.recipe
+        if "clean" not in job.write and "plot" not in job.write:
+            return
+        pieces = METHODS[recipe.method].pieces(
+            self._read, source.length, source.fs, recipe.settings, self._read_noise
+        )
         if "plot" in job.write:
-            picture = staging.path(f"{record}.png")
-            draw = functools.partial(_draw, picture, source, read, beats, recipe.time_scale)
-            pieces = _plotted(pieces, draw, picture.parent)
-        if "clean" in job.write:
-            _draft_signal(pieces, source, job, record, staging)
-        else:
+            pieces = self._plotted(pieces, findings)
+        if "clean" not in job.write:
             collections.deque(pieces, maxlen=0)
-    return row
+            return
+        described = self._record, source.fs, source.leads, source.units
+        comments = [f"{SIGNATURE} {job.version}, method {recipe.method}"]
+        with RecordWriter(*described, comments=comments, staging=self._staging) as writer:
+            for piece in pieces:
+                writer.write(piece)
+            findings()  # the header is added last, so that it is published last
+
+    def _plotted(
+        self, pieces: Iterator[Array], findings: Callable[[], _Findings]
+    ) -> Iterator[Array]:
+        """Pass the cleaned pieces on, and after the last draw the first lead."""
+        import tempfile
+
+        from ecgfast.plots._overview import save_overview
+
+        source, size = self._source, np.dtype(np.float32).itemsize
+        picture = self._staging.path(f"{self._record}.png")
+        with tempfile.SpooledTemporaryFile(size * _HELD_VALUES, dir=str(picture.parent)) as kept:
+
+            def read_cleaned(start: int, stop: int) -> Array:
+                kept.seek(start * size)
+                return np.frombuffer(kept.read((stop - start) * size), np.float32)[:, None]
+
+            for piece in pieces:
+                kept.write(np.ascontiguousarray(piece[:, 0], np.float32).data)
+                yield piece
+            save_overview(
+                picture,
+                self._read,
+                read_cleaned,
+                source.length,
+                source.fs,
+                findings().beats,
+                source.name,
+                leads=source.leads,
+                units=source.units,
+                time_scale=self._job.recipe.time_scale,
+            )
 
 
-def _draft_signal(
-    pieces: Iterator[Array], source: Source, job: Job, record: str, staging: Staging
-) -> None:
-    comments = [f"{SIGNATURE} {job.version}, method {job.recipe.method}"]
-    with RecordWriter(
-        record, source.fs, source.leads, source.units, comments=comments, staging=staging
-    ) as writer:
-        for piece in pieces:
-            writer.write(piece)
-
-
-def _plotted(
-    pieces: Iterator[Array], draw: Callable[[Reader], None], folder: Path
-) -> Iterator[Array]:
-    """Pass the cleaned pieces on, and after the last `draw` the first lead."""
-    import tempfile
-
-    size = np.dtype(np.float32).itemsize
-    with tempfile.SpooledTemporaryFile(size * _HELD_VALUES, dir=str(folder)) as kept:
-
-        def read_cleaned(start: int, stop: int) -> Array:
-            kept.seek(start * size)
-            return np.frombuffer(kept.read((stop - start) * size), np.float32)[:, None]
-
-        for piece in pieces:
-            kept.write(np.ascontiguousarray(piece[:, 0], np.float32).data)
-            yield piece
-        draw(read_cleaned)
-
-
-def _draw(
-    path: Path, source: Source, read: Reader, beats: IndexArray, time_scale: float, cleaned: Reader
-) -> None:
-    from ecgfast.plots._overview import save_overview
-
-    record = source.length, source.fs, beats, source.name
-    save_overview(
-        path, read, cleaned, *record, leads=source.leads, units=source.units, time_scale=time_scale
-    )
-
-
-def _rate_row(read: Reader, source: Source, beats: IndexArray, time_scale: float) -> dict[str, Any]:
-    quality = quality_pieces(read, source.length, source.fs, beats, time_scale)
-    rate = summarize(beats, source.fs, quality)
-    return {
-        "fs": source.fs,
-        "duration_s": round(source.length / source.fs, 3),
-        "beats": len(beats),
-        "mean_bpm": round(rate.mean_bpm, 2),
-        "rhythm": rate.label,
-        "usable": round(rate.usable, 4),
-        "leads": "; ".join(source.leads),
-    }
+def _is_held(source: Source) -> bool:
+    return source.length * len(source.leads) <= _HELD_VALUES
 
 
 def _reader(source: Source, dtype: type[np.floating], check_stop: Callable[[], None]) -> Reader:
-    is_held = source.length * len(source.leads) <= _HELD_VALUES
-    held = source.read(0, source.length, dtype) if is_held else None
+    held = source.read(0, source.length, dtype) if _is_held(source) else None
 
     def read(start: int, stop: int) -> Array:
         check_stop()

@@ -23,7 +23,7 @@ from ecgfast._batch._journal import (
     open_own_journal,
     output_stamp,
 )
-from ecgfast._batch._outputs import draft_outputs
+from ecgfast._batch._outputs import Draft
 from ecgfast._errors import InputError, describe
 from ecgfast._recipe import Inputs, open_inputs
 from ecgfast.io._write_atomic import Staging
@@ -118,7 +118,7 @@ class _Worker:
         if not os.path.isdir(folder):
             os.makedirs(folder, exist_ok=True)
         with Staging() as staging:
-            row = draft_outputs(inputs, self._job, record, staging, self._check_stop)
+            row = Draft(inputs, self._job, record, staging, self._check_stop).write()
             row["message"] = note
             outputs = {os.path.basename(f): output_stamp(d) for f, d in staging.drafts.items()}
             displaced = _displaced(folder, outputs, task.earlier, keep_earlier=bool(valid))

@@ -38,13 +38,14 @@ def core_count() -> int:
 
 def run_locally(job: Job, tasks: Iterator[Task], jobs: int) -> Outcomes:
     first = list(itertools.islice(tasks, max(_MOST_RECORDS_FOR_THREADS + 1, jobs)))
-    tasks, jobs = itertools.chain(first, tasks), min(jobs, len(first))
-    if jobs <= 1:
+    tasks, workers = itertools.chain(first, tasks), min(jobs, len(first))
+    job = job._replace(has_spare_cores=jobs > workers)
+    if jobs == 1:
         yield from in_order(functools.partial(_run_now, job), tasks, lambda: 1, _BATCH_SECONDS)
-    elif len(first) > _MOST_RECORDS_FOR_THREADS or "plot" in job.write:
-        yield from _on_processes(job, tasks, jobs)
+    elif len(first) > (1 if "plot" in job.write else _MOST_RECORDS_FOR_THREADS):
+        yield from _on_processes(job, tasks, workers)
     else:
-        yield from _on_threads(job, tasks, jobs)
+        yield from _on_threads(job, tasks, workers)
 
 
 def in_order(

@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add_recipe_options(parser)
     add = parser.add_argument_group("running").add_argument
-    add("-j", "--jobs", type=int, metavar="N", help="records at a time (default: one a core)")
+    add("-j", "--jobs", type=int, metavar="N", help="how many cores to use (default: all)")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
 
 

@@ -110,7 +110,8 @@ class RecordWriter:
         """Give the record up, leaving no file."""
         with contextlib.suppress(OSError):
             self._file.close()
-        self._staging.discard()
+        if self._publishes:
+            self._staging.discard()
 
     def __enter__(self) -> Self:
         return self

@@ -90,7 +90,7 @@ def test_a_streamed_record_has_the_same_beats_and_no_seam(command, tmp_path):
     x[1_000_000:1_002_000] = np.nan
     write_record(tmp_path / "long", x, 128, ["II", "V1"])
     assert x.size > _outputs._HELD_VALUES
-    assert command("long").status == 0
+    assert command("long", "--jobs", "2").status == 0
     assert_written("out/long", ecgfast.process("long"), atol=2 * STEP)
 
 
