@@ -15,6 +15,7 @@ from ecgfast._monitor._recording import Recording
 
 _HISTORY_S = 60
 _SILENCE_S = 2.0
+_RESTART_S = 1.0
 _TIMING_S = 10.0
 _GAP_PIECE = 1 << 16
 
@@ -122,7 +123,9 @@ class LiveStream:
             self._recording.save_if_due()
 
     def _accept(self, source: Format, block: Block) -> None:
-        if self._interrupted:
+        # The line counter is too short to measure the pause while a board restarts.
+        restarted = self.samples and self.silence > _RESTART_S and np.isnan(block.signal[0, 0])
+        if self._interrupted or restarted:
             self._interrupted = False
             gap = round(self.silence * source.fs) - len(block.signal)
             for start in range(0, gap, _GAP_PIECE):

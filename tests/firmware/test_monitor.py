@@ -153,6 +153,16 @@ def test_an_unplugged_cable_leaves_a_gap(cable, monitor, tmp_path):
     assert np.isnan(raw[len(ADC) : -50]).all() and len(raw) >= len(ADC) + FS
 
 
+def test_a_restart_of_the_board_leaves_a_gap(cable):
+    line = b"raw:0338,filtered:0,beat:0,bpm:0,leads_off:0,250Hz:%02d\r\n"
+    with LiveStream(str(cable.name)) as stream:
+        cable.send(line % 0 + line % 1)
+        until(lambda: stream.samples == 2)
+        time.sleep(1.2)
+        cable.send(line % 0)
+    assert stream.samples - stream.missing == 3 and stream.missing > FS
+
+
 def test_it_ends_when_the_cable_stays_out(cable, monitor, tmp_path):
     process = monitor("--fs", "250", "--timeout", "2")
     cable.send(COLUMN)
