@@ -73,6 +73,8 @@ def process(
     Raises:
         InputError: The input or a setting cannot be used; the message says what to do.
     """
+    if isinstance(reference, np.integer):
+        reference = int(reference)
     lead = reference if isinstance(reference, (str, int)) else None
     noise = reference if lead is None else None
     recipe = make_recipe(fs, leads, method, settings or {}, lead, detector, time_scale)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ecgfast._batch._inputs import Group, InputSet, is_own_header
 from ecgfast._batch._job import SETTINGS_FILE, Job
-from ecgfast._batch._journal import Journal
+from ecgfast._batch._journal import Journal, output_stamp
 from ecgfast._batch._record import Task
 from ecgfast._batch._summary import SUMMARY_FILE, is_summary
 from ecgfast._errors import InputError
@@ -50,16 +50,19 @@ class Planner:
             yield from self._group_tasks(group, journal)
 
     def _group_tasks(self, group: Group, journal: Journal) -> Iterator[Task]:
-        folder = self._job.out / group.place
+        folder, files = self._job.out / group.place, group.files
         prefix = "".join(f"{part}/" for part in group.place.parts)
-        is_new = not os.path.lexists(folder)
+        is_new, guarded = not os.path.lexists(folder), False
         if not is_new:
             folder = folder.resolve()
             if prefix:  # the top folder has been swept, and now holds this run's own drafts
                 remove_drafts(folder)
-        guarded = not is_new and self._holds_input(folder, self._searched)
+            is_in_place = folder == files[0].parent.resolve()
+            guarded = is_in_place or self._holds_input(folder, self._searched)
+            if is_in_place and not group.named:
+                files = [file for file in files if not _is_leftover(file, prefix, journal)]
         used: set[str] = set()
-        for file, wish in zip(group.files, _wishes(group.files), strict=True):
+        for file, wish in zip(files, _wishes(files), strict=True):
             for name in _candidates(wish, _folded(wish) in used):
                 if _folded(name) in used:
                     continue
@@ -79,9 +82,9 @@ class Planner:
         Any such file counts in a `guarded` folder, one with input in it. Elsewhere a file with a
         result's name is taken for a result, unless it belongs to somebody's WFDB record.
         """
-        header = folder / f"{name}.hea"
-        if not guarded and header.name in own:
+        if not guarded and f"{name}.hea" in own:
             return False
+        header = folder / f"{name}.hea"
         has_header = os.path.lexists(header)
         is_ours = has_header and header not in self._named and is_own_header(header)
         is_foreign = has_header and not is_ours
@@ -92,6 +95,12 @@ class Planner:
             return True
         wanted = self._job.file_names(name)
         return any(os.path.lexists(folder / file) for file in wanted if file not in own)
+
+
+def _is_leftover(file: Path, prefix: str, journal: Journal) -> bool:
+    """Whether this is a result's signal file, whose header a kill kept from following it."""
+    entry = journal.find(prefix + file.stem) if file.suffix == ".dat" else None
+    return entry is not None and entry.outputs.get(file.name) == output_stamp(str(file))
 
 
 def _wishes(files: list[Path]) -> list[str]:

@@ -98,6 +98,8 @@ def _on_processes(job: Job, tasks: Iterator[Task], jobs: int) -> Outcomes:
     # A fork saves each worker the imports, but is only safe on Linux, with no other thread.
     can_fork = sys.platform == "linux" and threading.active_count() == 1
     context = multiprocessing.get_context("fork" if can_fork else "spawn")
+    if sys.platform == "win32":
+        jobs = min(jobs, 61)  # the pool's limit there
     others = set(multiprocessing.active_children())
     with concurrent.futures.ProcessPoolExecutor(jobs, context, _start_process) as pool:
         try:

@@ -73,6 +73,14 @@ def test_writing_into_the_input_folder_spares_it(command, make_record, contents,
         assert before.items() <= contents("db").items()
 
 
+def test_a_signal_file_that_a_kill_left_in_the_input_is_not_a_record(command, make_record):
+    make_record("db/a")
+    command("db", out="db")
+    Path("db/a_clean.hea").unlink()
+    assert list(command("db", out="db").rows) == ["a_clean"]
+    assert wfdb.rdrecord("db/a_clean").sig_len == 2500
+
+
 def test_beats_alone_go_beside_their_record(command, make_record):
     make_record("db/a")
     for _ in range(2):
