@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ecgfast._arrays import Array, FloatArray, IndexArray, as_signal, check_fs
