@@ -6,7 +6,9 @@
  *
  * P grows without end in directions that the reference never takes: all of them if it is silent,
  * and all but two if it is one tone. So D has a ceiling, which a reference that fills every
- * direction does not reach. */
+ * direction does not reach. Where it is reached the weights also shrink along that direction, as
+ * in ridge regression; or else they would grow for days, fitting the reference's rounding errors.
+ */
 #include "ecgfast_rls.h"
 
 #define CEILING 100 /* times the starting value, 1 / eps */
@@ -19,9 +21,18 @@ void ecgfast_rls_start(const ecgfast_adaptive_settings *settings, ecgfast_real *
     }
 }
 
+ECGFAST_INLINE void add_scaled(ecgfast_real *weights, ecgfast_real gain, const ecgfast_part *change,
+                               size_t length) {
+    gain = ecgfast_usable_gain(gain);
+    for (size_t k = 0; k < length / ECGFAST_PART; k++)
+        ecgfast_parts_of(weights)[k] += gain * change[k];
+}
+
 /* Updates U and D, leaves P x in `direction`, and returns mu + x.P x. */
-static ecgfast_real update_factors(const ecgfast_adaptive_settings *settings, ecgfast_real *own,
-                                   const ecgfast_real *x, ecgfast_part *direction) {
+static ecgfast_real update_factors(const ecgfast_adaptive_settings *settings,
+                                   const ecgfast_taps_tile *tile, const ecgfast_real *x,
+                                   ecgfast_part *direction) {
+    ecgfast_real *const own = tile->own;
     const size_t taps = settings->taps, padded = ecgfast_taps_padded(taps);
     const ecgfast_real ceiling = CEILING / settings->eps, growth = 1 / settings->mu;
     ecgfast_real *const diagonal = own + taps * padded;
@@ -43,13 +54,16 @@ static ecgfast_real update_factors(const ecgfast_adaptive_settings *settings, ec
             column[k] = old - correction * direction[k];
             direction[k] += weighted * old;
         }
+        if (scale > ceiling) {
+            const ecgfast_real weight = tile->weights[padded - taps + tap];
+            add_scaled(tile->weights, weight * (ceiling / scale - 1), column, height);
+        }
     }
     return total;
 }
 
 void ecgfast_rls_run(const ecgfast_adaptive_settings *settings, const ecgfast_taps_tile *tile) {
     const size_t taps = settings->taps, padded = ecgfast_taps_padded(taps);
-    ecgfast_part *const w = ecgfast_parts_of(tile->weights);
     ecgfast_part *const direction = ecgfast_parts_of(tile->own + (taps + 1) * padded);
     for (size_t n = 0; n < tile->count; n++) {
         const ecgfast_real *x = tile->window + n;
@@ -57,9 +71,7 @@ void ecgfast_rls_run(const ecgfast_adaptive_settings *settings, const ecgfast_ta
         tile->error[n] = error;
         if (tile->mu[n] == 0)
             continue;
-        const ecgfast_real total = update_factors(settings, tile->own, x, direction);
-        const ecgfast_real gain = ecgfast_usable_gain(error / total);
-        for (size_t k = 0; k < padded / ECGFAST_PART; k++)
-            w[k] += gain * direction[k];
+        const ecgfast_real total = update_factors(settings, tile, x, direction);
+        add_scaled(tile->weights, error / total, direction, padded);
     }
 }

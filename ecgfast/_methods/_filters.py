@@ -10,7 +10,7 @@ from ecgfast._arrays import Array, FloatArray
 from ecgfast._errors import InputError
 from ecgfast._methods._method import Job, Method, Setting, Settings, count
 from ecgfast._native import adaptive
-from ecgfast.filters._nlms_highpass import desired_signal
+from ecgfast.filters._nlms_highpass import desired_signal, make_learner
 
 _OFF = "; 0 for none"
 _MAINS = Setting("mains", str, "auto", "mains frequency in Hz", ("auto", "50", "60", "none"))
@@ -115,7 +115,7 @@ def _ufir_chain(x: Array, fs: float, settings: Settings) -> FloatArray:
 def _nlms_highpass(job: Job) -> Iterator[FloatArray]:
     """As `filters.nlms_highpass`. The learner must see each sample once, and in order."""
     given = job.settings
-    learner = ecgfast.NLMS(given["taps"], given["mu"])
+    learner = make_learner(job.fs, given["taps"] or None, given["mu"])
     reach = _highpass_reach(min(given["cutoff"], given["lowpass"] or np.inf), given["order"] + 2)
     teachers = job.with_margins(
         lambda x: desired_signal(
@@ -151,8 +151,8 @@ NLMS_HIGHPASS: Method = Method(
     (
         Setting("cutoff", float, 0.5, "the teacher's cut-off in Hz; classically 3"),
         _ORDER,
-        count("taps", 100, "the NLMS filter's length in samples", adaptive.MAX_TAPS),
-        Setting("mu", float, 0.09, "normalised step size", limits=(0, 2)),
+        count("taps", 0, "length in samples; 0 for one second", adaptive.MAX_TAPS),
+        Setting("mu", float, 0.5, "normalised step size", limits=(0, 2)),
         _LOWPASS._replace(default=0.0),
         count("average", 3, "the moving average's length in samples", 1000),
         Setting("weighted", bool, False, "a triangular moving average"),

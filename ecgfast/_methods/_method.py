@@ -51,8 +51,8 @@ class Setting(NamedTuple):
 
 
 def count(name: str, default: int, help: str, most: int) -> Setting:
-    """A whole number from 1 to `most`."""
-    return Setting(name, int, default, help, limits=(0, most + 1))
+    """A whole number from 1 to `most`, or the default."""
+    return Setting(name, int, default, help, limits=(0, most + 1), allows_zero=default == 0)
 
 
 def parse_settings(

@@ -1,17 +1,20 @@
 """An NLMS filter that learns to imitate a zero-phase Butterworth high-pass."""
 
+import math
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgfast._arrays import Array, FloatArray, as_signal, check_count
+from ecgfast._arrays import Array, FloatArray, as_signal, check_count, check_fs
 from ecgfast._errors import InputError
 from ecgfast._native import adaptive, build_of, fixed
 from ecgfast.filters import _iir
 from ecgfast.filters._adaptive import NLMS
 from ecgfast.filters._average import moving_average
 from ecgfast.filters._window import LONGEST_WINDOW, WindowStream
+
+_MOST_DEFAULT_TAPS = 2048
 
 
 def nlms_highpass(
@@ -20,8 +23,8 @@ def nlms_highpass(
     cutoff: float = 0.5,
     order: int = 2,
     *,
-    taps: int = 100,
-    mu: float = 0.09,
+    taps: int | None = None,
+    mu: float = 0.5,
     eps: float = 1e-3,
     lowpass: float | None = None,
     average: int = 3,
@@ -33,9 +36,11 @@ def nlms_highpass(
     The desired signal is `x` through a zero-phase Butterworth high-pass of `order` at `cutoff` Hz
     and, if `lowpass` is given, a fourth-order low-pass at that many Hz. y then goes through a
     centred moving average of `average` samples, triangular if `weighted`; 1 leaves it alone.
-    The classic `cutoff=3` bends the P wave, the ST segment and the T wave.
+
+    `taps` is one second's worth by default. The classic settings, `cutoff=3, taps=100, mu=0.01`,
+    bend the P wave, the ST segment and the T wave.
     """
-    learner = NLMS(taps, mu, eps)
+    learner = make_learner(fs, taps, mu, eps)
     check_count("average", average, 1, LONGEST_WINDOW)
     desired = desired_signal(x, fs, cutoff, order, lowpass, axis)
     desired -= learner.process(desired, x, axis=axis)
@@ -64,7 +69,7 @@ class NLMSHighpass(WindowStream):
         cutoff: float = 0.5,
         order: int = 2,
         *,
-        taps: int = 100,
+        taps: int | None = None,
         mu: float = 0.01,
         eps: float = 1e-3,
         lowpass: float | None = None,
@@ -74,7 +79,7 @@ class NLMSHighpass(WindowStream):
 
         A small `mu` and minutes of signal give weights that suit more than the last beat.
         """
-        learner = NLMS(taps, mu, eps)
+        learner = make_learner(fs, taps, mu, eps)
         learner.process(desired_signal(x, fs, cutoff, order, lowpass, axis), x, axis=axis)
         return cls(learner.weights)
 
@@ -92,6 +97,12 @@ class NLMSHighpass(WindowStream):
     def _window(self, dtype: np.dtype[Any], column: int = 0) -> fixed.Window:
         sets = self._weights.reshape(len(self._weights), -1)
         return build_of(fixed, dtype).fir(sets[::-1, column % sets.shape[1]], 0)
+
+
+def make_learner(fs: float, taps: int | None, mu: float, eps: float = 1e-3) -> NLMS:
+    if taps is None:
+        taps = min(math.ceil(check_fs(fs)), _MOST_DEFAULT_TAPS)
+    return NLMS(taps, mu, eps)
 
 
 def desired_signal(

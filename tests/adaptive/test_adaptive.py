@@ -206,13 +206,14 @@ def test_weights_never_decay_into_denormals(kind, taps):
 def test_rls_lasts_a_day_on_a_poor_reference(dtype, amplitude):
     fs = 128
     truth = synth.ecg(600, fs, seed=1).signal
-    tone = amplitude * np.sin(2 * np.pi * 49.9 * np.arange(len(truth)) / fs)
+    tone = amplitude * np.sin(2 * np.pi * 50 * np.arange(len(truth)) / fs)
     primary, reference = (truth + 0.5 * tone).astype(dtype), tone.astype(dtype)
-    canceller = RLS(4, forgetting=0.99)
+    canceller = RLS(4, forgetting=0.999)
     for _ in range(24 * 6):
         cleaned = canceller.process(primary, reference)
-    assert metrics.snr(truth, cleaned) > 15
-    primary, reference = signals(2000, dtype)
+    assert metrics.snr(truth, cleaned) > 35
+    assert np.abs(canceller.weights).max() < 2
+    primary, reference = signals(8000, dtype)
     assert canceller.process(primary, reference)[-500:].std() < 0.12
 
 

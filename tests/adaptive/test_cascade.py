@@ -134,7 +134,7 @@ def test_the_high_pass_gives_the_filters_own_output(weighted, window):
     desired = lowpass(highpass(NOISY, FS, 3, 4), FS, 40, 4)
     learnt = desired - oracle.nlms(desired, NOISY, 100, 0.01, 1e-3)[0]
     expected = np.convolve(learnt, window, "valid") / sum(window)
-    cleaned = nlms_highpass(NOISY, FS, 3, 4, mu=0.01, lowpass=40, average=3, weighted=weighted)
+    cleaned = nlms_highpass(NOISY, FS, 3, 4, taps=100, mu=0.01, lowpass=40, weighted=weighted)
     assert_allclose(cleaned[1:-1], expected, atol=1e-10)
 
 
@@ -158,8 +158,9 @@ def test_frozen_weights_are_a_causal_fir_filter():
         assert_array_equal(NLMSHighpass(weights).process(lead), output)
 
 
-def test_frozen_weights_remove_wander():
+def test_the_defaults_remove_wander():
     truth = highpass(synth.ecg(120, FS, seed=1).signal, FS)
     x = truth + truth.std() * synth.noise("wander", len(truth), FS, seed=2)
     cleaned = NLMSHighpass.fit(x[: 60 * FS], FS).process(x[60 * FS :])
     assert metrics.snr(truth[60 * FS :], cleaned) > 6
+    assert metrics.snr(truth, nlms_highpass(x, FS)) > 14
