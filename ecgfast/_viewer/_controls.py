@@ -88,10 +88,7 @@ class Controls:
         )
 
     def _select(self, title: str, options: Iterable[str]) -> Any:
-        first, *others = options
-        return self._watched(
-            widgets.Select(title=title, options=[first, *others], value=first, **FILL)
-        )
+        return self._watched(_select_widget(title, options, next(iter(options))))
 
     def _watched(self, widget: Any, attribute: str = "value") -> Any:
         widget.on_change(attribute, self._on_change)
@@ -139,15 +136,18 @@ class Controls:
 
 def _setting_widget(setting: Setting) -> widgets.InputWidget:
     """Numbers are typed as text, so that the method itself explains what it refuses."""
-    shared = {
-        "title": setting.name.replace("_", " ").capitalize(),
-        "description": setting.help,
-        **FILL,
-    }
+    title = setting.name.replace("_", " ").capitalize()
+    widget: widgets.InputWidget
     if setting.type is bool:
-        return widgets.Select(
-            options=["yes", "no"], value="yes" if setting.default else "no", **shared
-        )
-    if setting.choices:
-        return widgets.Select(options=[*setting.choices], value=str(setting.default), **shared)
-    return widgets.TextInput(value=str(setting.default), **shared)
+        widget = _select_widget(title, ["yes", "no"], "yes" if setting.default else "no")
+    elif setting.choices:
+        widget = _select_widget(title, setting.choices, str(setting.default))
+    else:
+        widget = widgets.TextInput(title=title, value=str(setting.default), **FILL)
+    widget.description = setting.help
+    return widget
+
+
+def _select_widget(title: str, options: Iterable[str], value: str) -> widgets.Select:
+    listed: list[str | tuple[Any, str]] = [*options]
+    return widgets.Select(title=title, options=listed, value=value, **FILL)
