@@ -1,10 +1,9 @@
 """The records that a page may open: one file, a folder's, an upload's, or the demo."""
 
-import contextlib
 import itertools
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,12 +13,14 @@ from ecgfast import synth
 from ecgfast._arrays import Array, IndexArray, Reader
 from ecgfast._errors import InputError, describe
 from ecgfast.io._discover import find_records
+from ecgfast.io._leads import Leads
 from ecgfast.io._open import open_source, record_file
 from ecgfast.io._physionet import resolve
 from ecgfast.io._source import MissingRateError, Source
 from ecgfast.metrics._beats import read_reference
 
 MOST_LISTED = 500
+_WHICH_LEAD = "This file does not say which signal is the ECG. Choose it under Lead."
 _DEMO_FS = 360.0
 # Seconds and bpm; no rate is an electrode that has come off.
 _DEMO_SCRIPT = (
@@ -74,16 +75,14 @@ class Library:
     record: Path | None = None
     fs: float | None = None
     annotator: str = "atr"
+    leads: Leads = None
 
-    @classmethod
-    def at(cls, given: str | None, fs: float | None, annotator: str) -> "Library":
-        """The library for the command line's RECORD or FOLDER."""
-        if given is None:
-            return cls(None, None, fs, annotator)
+    def at(self, given: str) -> "Library":
+        """This library's settings for the command line's RECORD or FOLDER."""
         path = resolve(given)
         if path.is_dir():
-            return cls(path.resolve(), None, fs, annotator)
-        return cls(None, record_file(path).absolute(), fs, annotator)
+            return replace(self, folder=path.resolve())
+        return replace(self, record=record_file(path).absolute())
 
     def find(self, words: str = "") -> dict[str, Path]:
         """The first `MOST_LISTED` + 1 records whose names hold `words`, by name."""
@@ -106,18 +105,17 @@ class Library:
         return self._open(path, fs)
 
     def _open(self, path: Path, fs: float | None) -> Recording:
-        everything = _all_signals(path, fs)
+        everything, problem = _all_signals(path, fs), ""
         try:
-            ecg, default = open_source(path, fs), True
+            ecg, default = open_source(path, fs, self.leads), self.leads is None
         except InputError:
-            # No signal is named as an ECG, so the user chooses among them all.
-            if everything is None:
+            if everything is None or self.leads:
                 raise
-            ecg, default = everything, False
+            ecg, default, problem = everything, False, _WHICH_LEAD
         if everything is None or (everything.fs, everything.length) != (ecg.fs, ecg.length):
             everything = ecg
         self._check([*ecg.files, *everything.files], path)
-        reference, problem = None, ""
+        reference = None
         if (annotations := ecg.path.with_suffix(f".{self.annotator}")).exists():
             try:
                 self._check([annotations], annotations)
@@ -160,9 +158,13 @@ def demo() -> Recording:
 
 
 def _all_signals(path: Path, fs: float | None) -> Source | None:
-    with contextlib.suppress(InputError):
+    """None if they cannot be read together, as when their rates differ."""
+    try:
         return open_source(path, fs, "all")
-    return None
+    except MissingRateError:
+        raise
+    except InputError:
+        return None
 
 
 def _channels(source: Source) -> Channels:

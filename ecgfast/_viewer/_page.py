@@ -122,9 +122,16 @@ class RecordPage:
             self._worker.submit(lambda: analyst.analyse(choices), self._show)
 
     def _show(self, analysis: Analysis) -> None:
+        # As one message, so that the browser lays the page out once.
+        self._document.hold("combine")
+        try:
+            self._fill(analysis)
+        finally:
+            self._document.unhold()
+
+    def _fill(self, analysis: Analysis) -> None:
         new_record, self.analysis = self.analysis is None, analysis
         record, text = analysis.recording, self._text
-        self._document.hold("combine")
         self._navigation.follow(analysis, new_record)
         self._overview.draw(analysis.beats, record.length / record.fs)
         self._traces.clear()
@@ -136,7 +143,6 @@ class RecordPage:
         self._write_keys(analysis)
         self._write_command(analysis)
         text["status"].text = _readouts.note("Ready")
-        self._document.unhold()
 
     def _write_keys(self, analysis: Analysis) -> None:
         marks = [("▾", _drawing.BEAT, "beat"), *(("━", c, n) for n, c in _drawing.WAVES.items())]

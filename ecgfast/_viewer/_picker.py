@@ -1,6 +1,5 @@
 """Choosing a record from the library or an upload, and asking for a rate that it lacks."""
 
-import dataclasses
 import shutil
 from collections.abc import Callable
 from pathlib import Path
@@ -50,13 +49,14 @@ class Picker:
         self.rate = widgets.TextInput(
             title="Sampling rate, Hz", placeholder="such as 250", visible=False, **FILL
         )
+        self.rate.value = self._given_rate = f"{library.fs:.12g}" if library.fs else ""
         self.rate.on_change("value", lambda attr, old, new: self._picked(self.entry, self._rate()))
         self._note = panel()
         self.part = stack(self._search, self._select, self._note, self.rate)
 
     def receive(self, folder: Path) -> None:
         """Offer the files of an upload in place of the last one's, and open the first."""
-        library = dataclasses.replace(self._library, folder=folder.resolve(), record=None)
+        library = Library(folder.resolve(), annotator=self._library.annotator)
         # With no known kind of file, opening one lets the reader say what is wrong with it.
         found = library.find() or {path.name: path for path in sorted(folder.resolve().iterdir())}
         self._uploaded = {
@@ -65,6 +65,7 @@ class Picker:
         }
         self.close()
         self._upload = folder
+        self.rate.value = self._given_rate  # another file's rate would be a guess
         self._pick(next(iter(self._uploaded)))
 
     def close(self) -> None:
@@ -111,4 +112,4 @@ class Picker:
         try:
             return float(self.rate.value.lower().removesuffix("hz").replace(",", "."))
         except ValueError:
-            return None if self.rate.value.strip() else self._library.fs
+            return None

@@ -10,12 +10,14 @@ from ecgfast._arrays import check_count, check_fs, check_positive
 from ecgfast._errors import InputError
 from ecgfast._viewer import DEFAULT_PORT, DEFAULT_UPLOAD_MB, start_viewer
 from ecgfast._viewer._library import Library
+from ecgfast.cli._recipe_options import split_list
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("input", nargs="?", metavar="RECORD|FOLDER", help="what to show (default: a demo signal)")
     add("--fs", type=float, metavar="HZ", help="the sampling rate of files that give none")
+    add("--leads", metavar="A,B", help="names, positions from 0, or all (default: the ECG leads)")
     add(
         "--annotator",
         default="atr",
@@ -42,7 +44,11 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--annotator takes an extension such as atr, not {args.annotator!r}")
     port = None if args.port is None else check_count("--port", args.port, 0, 65535)
     upload_mb = check_positive("--upload-limit", args.upload_limit)
-    library = Library.at(args.input, None if args.fs is None else check_fs(args.fs), args.annotator)
+    fs = None if args.fs is None else check_fs(args.fs)
+    leads = args.leads if args.leads in (None, "all") else split_list(args.leads)
+    library = Library(fs=fs, annotator=args.annotator, leads=leads)
+    if args.input:
+        library = library.at(args.input)
     with contextlib.ExitStack() as stack, contextlib.suppress(KeyboardInterrupt):
         # A plain kill, too, should delete the uploads.
         before = signal.signal(signal.SIGTERM, signal.default_int_handler)
