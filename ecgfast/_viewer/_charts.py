@@ -18,6 +18,7 @@ COLUMNS = 1600  # of a trace; about the pixels across a screen
 _MARGIN = 0.25  # of a screen, sent on each side so that a drag does not uncover blank paper
 _MOST_BEAT_MARKS = 200
 _MOST_WAVE_SECONDS = 30
+_LEFT_PX, _DIGIT_PX = 48, 8
 _FONT = "system-ui, sans-serif"
 
 
@@ -63,16 +64,26 @@ def fit(axis: models.Range, values: Array) -> None:
     if not known.size:
         return
     low, high = float(known.min()), float(known.max())
-    span = high - low or 1.0
+    span = high - low or max(1.0, abs(high) / 1000)
     bottom, top = limits(axis)
-    if not (bottom <= low and high + 0.1 * span <= top) or top - bottom > 1.7 * span:
-        axis.update(start=low - 0.12 * span, end=high + 0.25 * span)
+    if not (bottom <= low and high + 0.15 * span <= top) or top - bottom > 1.7 * span:
+        axis.update(start=low - 0.12 * span, end=high + 0.27 * span)
+
+
+def align(*charts: figure) -> None:
+    """Give all room for the longest label, as of ADC counts, so that their times line up."""
+    digits = 0
+    for low, high in (limits(chart.y_range) for chart in charts):
+        decimals = max(0, -math.floor(math.log10((high - low) / 4)))
+        digits = max(digits, *(len(f"{end:.{decimals}f}") for end in (low, high)))
+    for chart in charts:
+        chart.min_border_left = max(_LEFT_PX, _DIGIT_PX * (digits + 1))
 
 
 def mark_height(chart: figure) -> float:
     """A level just under the chart's top, in the room that `fit` leaves there."""
     bottom, top = limits(chart.y_range)
-    return top - 0.05 * (top - bottom)
+    return top - 0.07 * (top - bottom)
 
 
 class Traces:
@@ -117,6 +128,7 @@ class Traces:
                 samples, values = trace.screenful(start, stop, round(COLUMNS * (1 + 2 * _MARGIN)))
             send(source, samples / fs, values)
             fit(chart.y_range, values[(samples >= left * fs) & (samples <= right * fs)])
+        align(self.raw, self.cleaned)
         if analysis.beats:
             self._draw_beats(analysis.beats, start, stop, fs)
         if right - left > _MOST_WAVE_SECONDS:
@@ -168,7 +180,7 @@ class Overview:
         chart.outline_line_color = "#d9dde4"
         chart.styles = {"cursor": "pointer"}
         self._stretches = {name: _add_stretches(chart, name) for name in _drawing.STRETCHES}
-        self._by_beat = add_line(chart, "rate by beat", _drawing.BEAT, alpha=0.3)
+        self._by_beat = add_line(chart, "rate by beat", _drawing.BEAT, alpha=0.18)
         self._mean = add_line(chart, "mean rate", _drawing.BEAT, line_width=1.5)
         frame = BoxAnnotation(left=0, right=10, syncable=False, hatch_pattern=None)
         frame.update(fill_color=_drawing.CLEANED, fill_alpha=0.08)
@@ -209,7 +221,7 @@ def _chart(x_range: models.Range1d) -> figure:
         tools=[],
         toolbar_location=None,
         sizing_mode="stretch_both",
-        min_border_left=48,
+        min_border_left=_LEFT_PX,
         min_border_right=28,
         min_border_top=6,
         min_border_bottom=6,
@@ -222,6 +234,7 @@ def _chart(x_range: models.Range1d) -> figure:
         axis.major_tick_out = 0
     chart.xaxis.ticker = chart.xgrid.ticker = _clock_ticker(10)
     chart.xaxis.formatter = models.CustomJSTickFormatter(code=asset("clock.js"))
+    chart.yaxis.formatter = models.BasicTickFormatter(use_scientific=False)
     chart.yaxis.ticker = models.BasicTicker(desired_num_ticks=4)
     return chart
 

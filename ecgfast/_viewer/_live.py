@@ -55,4 +55,5 @@ class LivePage:
         ):
             _charts.send(line, *_drawing.thin(times, trace, _charts.COLUMNS))
             _charts.fit(chart.y_range, trace)
+        _charts.align(*self._papers)
         _charts.send(self._beats, times[now.beats], _charts.mark_height(self._papers[1]))

@@ -88,7 +88,7 @@ class RecordPage:
         self._overview.chart.on_event(Tap, lambda event: self._navigation.jump(event.x))
         self._copy.js_on_click(models.CustomJS(code=asset("copy.js")))
         self._document.on_session_destroyed(lambda context: self.close())
-        self._text["raw_key"].text = _readouts.key("Raw")
+        self._text["downloads"].sizing_mode = None
         self._text["status"].text = _readouts.note("Working…")
         parts = {
             "picker": self._picker.part,
@@ -122,7 +122,7 @@ class RecordPage:
             self._worker.submit(lambda: analyst.analyse(choices), self._show)
 
     def _show(self, analysis: Analysis) -> None:
-        # As one message, so that the browser lays the page out once.
+        # Only the last value of each thing is sent, so that nothing flickers.
         self._document.hold("combine")
         try:
             self._fill(analysis)
@@ -132,6 +132,7 @@ class RecordPage:
     def _fill(self, analysis: Analysis) -> None:
         new_record, self.analysis = self.analysis is None, analysis
         record, text = analysis.recording, self._text
+        self._reveal_charts(True)
         self._navigation.follow(analysis, new_record)
         self._overview.draw(analysis.beats, record.length / record.fs)
         self._traces.clear()
@@ -194,8 +195,15 @@ class RecordPage:
         for name in ("alerts", "cards", "downloads", "command"):
             self._text[name].text = ""
 
+    def _reveal_charts(self, visible: bool) -> None:
+        charts = self._traces.raw, self._traces.cleaned, self._overview.chart
+        keys = (self._text[name] for name in ("raw_key", "cleaned_key", "rate_key"))
+        for part in (*charts, *keys, self._navigation.bar, self._controls.lead):
+            part.visible = visible
+
     def _fail(self, error: Exception) -> None:
         self._clear()
+        self._reveal_charts(False)
         if isinstance(error, MissingRateError):
             self._picker.rate.visible = True
             self._text["alerts"].text = _readouts.alerts([_ASK_FOR_RATE], "question")

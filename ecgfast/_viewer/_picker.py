@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from bokeh.models import widgets
 
+from ecgfast._arrays import check_fs
 from ecgfast._viewer import _readouts
 from ecgfast._viewer._controls import FILL, stack
 from ecgfast._viewer._html import panel
@@ -106,10 +107,11 @@ class Picker:
             return
         self._key, self.entry = key, self._entries()[key]
         self._offer()
+        self.rate.visible = False
         self._picked(self.entry, self._rate())
 
     def _rate(self) -> float | None:
         try:
-            return float(self.rate.value.lower().removesuffix("hz").replace(",", "."))
+            return check_fs(float(self.rate.value.lower().removesuffix("hz").replace(",", ".")))
         except ValueError:
             return None

@@ -86,7 +86,7 @@ def _rate_card(analysis: Analysis, measures: Measures, where: str) -> str:
         return _card("Heart rate", "", rate(math.nan, "no rate"))
     summary = analysis.beats.summary
     rows = {
-        where: [f"{_number(measures.bpm, 0, 'bpm')} {rhythm.label(measures.bpm)}"],
+        where: [f"{_number(measures.bpm)}, {rhythm.label(measures.bpm)}".removesuffix(", ")],
         f"{len(analysis.beats.samples):,} beats": [f"{100 * summary.usable:.0f} % usable"],
     }
     headline = rate(summary.mean_bpm, summary.label or "no rate")
