@@ -123,7 +123,13 @@ class Library:
             except (InputError, OSError) as error:
                 problem = describe(error)
         name = path.relative_to(self.folder).as_posix() if self.folder else path.name
-        described = _shown(name).removesuffix(".hea"), ecg.fs, ecg.length, _channels(ecg), _channels(everything)
+        described = (
+            _shown(name).removesuffix(".hea"),
+            ecg.fs,
+            ecg.length,
+            _channels(ecg),
+            _channels(everything),
+        )
         return Recording(*described, path, fs, default, reference, problem)
 
     def _holds(self, files: Iterable[Path]) -> bool:

@@ -15,8 +15,10 @@ from ecgfast import filters
 from ecgfast._arrays import Array, check_positive
 from ecgfast._drawing import clock
 from ecgfast._errors import InputError
+from ecgfast._methods._cancellers import build_stage
 from ecgfast._noise import estimate_noise
 from ecgfast._recipe import make_recipe
+from ecgfast.filters._cascade import Cascade
 from ecgfast.io._write_atomic import Staging
 from ecgfast.metrics import score_beats
 from ecgfast.metrics._beats import read_reference
@@ -37,7 +39,7 @@ from ecgfast.waves import delineate, features
 
 # Charts that hold their stretch in memory show this much of a longer record, unless told.
 _USUAL_CHART_S = 3600.0
-_CANCELLERS = (filters.LMS, filters.NLMS, filters.CSLMS, filters.RLS)
+_CANCELLERS = ("lms", "nlms", "cslms", "rls")
 
 
 class Options(NamedTuple):
@@ -200,20 +202,25 @@ def _draw_histogram(job: _Job) -> None:
 
 def _draw_convergence(job: _Job) -> None:
     subject, span = job.subject, job.span(_strip.ROW_S)
-    lead = subject.read(*span)[:, job.column]
+    fs, recipe = subject.fs, subject.recipe
+    if recipe.method not in ("clean", *_CANCELLERS):
+        raise InputError(f"convergence is drawn for the methods {', '.join(_CANCELLERS)}")
+    chosen = {recipe.method: recipe.settings} if recipe.method in _CANCELLERS else {}
+    # An offset would swamp the error that the curves are meant to show.
+    lead = filters.highpass(subject.read(*span)[:, job.column], fs)
     if subject.read_reference:
         reference, source = subject.read_reference(*span)[:, 0], "the reference lead"
     else:
-        hz = estimate_noise(lead, subject.fs).mains_hz or 50
-        reference, source = (
-            np.sin(2 * np.pi * hz * np.arange(*span) / subject.fs),
-            f"a {hz:.0f} Hz sine",
+        hz = estimate_noise(lead, fs).mains_hz or 50
+        reference, source = np.sin(2 * np.pi * hz * np.arange(*span) / fs), f"a {hz} Hz sine"
+    curves = {
+        name.upper(): filters.convergence(
+            Cascade(build_stage(name, fs, settings)), lead, reference, round(fs)
         )
-    lead = filters.highpass(lead, subject.fs)
-    window = round(subject.fs)
-    curves = {c.__name__: filters.convergence(c(), lead, reference, window) for c in _CANCELLERS}
+        for name, settings in (chosen or {name: {} for name in _CANCELLERS}).items()
+    }
     axes = job.axes or list(job.figure.subplots(2, sharex=True))
-    _charts.convergence(curves, subject.fs, ax=axes)
+    _charts.convergence(curves, fs, ax=axes)
     retitle(axes[0], f"Convergence on {source}")
     job.sign(axes[0], span)
 
