@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
+from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from ecgfast import _drawing, rhythm, waves
@@ -148,6 +148,10 @@ def convergence(
             )
         if any(np.greater(line.get_ydata(), 0).any() for line in panel.lines):
             panel.set_yscale("log", nonpositive="mask")
+            panel.yaxis.set_major_formatter("{x:g}")
+            panel.yaxis.set_minor_formatter(NullFormatter())
+            bottom, top = panel.get_ylim()
+            panel.set_ylim(10 ** np.floor(np.log10(bottom)), 10 ** np.ceil(np.log10(top)))
         panel.margins(x=0)
     heading(axes[0], "Convergence")
     legend(axes[0])

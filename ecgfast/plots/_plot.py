@@ -16,9 +16,10 @@ from ecgfast._arrays import Array, check_positive
 from ecgfast._drawing import clock
 from ecgfast._errors import InputError
 from ecgfast._methods._cancellers import build_stage
-from ecgfast._noise import estimate_noise
 from ecgfast._recipe import make_recipe
+from ecgfast.filters._cancellers import MainsCanceller
 from ecgfast.filters._cascade import Cascade
+from ecgfast.filters._hum_reference import hum_reference
 from ecgfast.io._write_atomic import Staging
 from ecgfast.metrics import score_beats
 from ecgfast.metrics._beats import read_reference
@@ -211,8 +212,8 @@ def _draw_convergence(job: _Job) -> None:
     if subject.read_reference:
         reference, source = subject.read_reference(*span)[:, 0], "the reference lead"
     else:
-        hz = estimate_noise(lead, fs).mains_hz or 50
-        reference, source = np.sin(2 * np.pi * hz * np.arange(*span) / fs), f"a {hz} Hz sine"
+        hum = lead - MainsCanceller(fs).process(lead)
+        reference, source = hum_reference(hum[:, None], fs)[:, 0], "the mains hum"
     curves = {
         name.upper(): filters.convergence(
             Cascade(build_stage(name, fs, settings)), lead, reference, round(fs)

@@ -71,7 +71,7 @@ def heights(strip: Strip) -> list[float]:
 def draw_page(figure: Figure, strip: Strip) -> None:
     """Fill `figure` at true size, in rows of ten seconds."""
     start, seconds = strip.times[0], _duration(strip)
-    rows = int(np.ceil(seconds / ROW_S - 1e-3))
+    rows = max(1, int(np.ceil(seconds / ROW_S - 1e-3)))  # a sample or two over is no row
     width = min(seconds, ROW_S)
     axes = _paper.lay_out(figure, width, heights(strip) * rows, [2, 10] * rows)
     for row in range(rows):

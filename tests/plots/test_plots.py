@@ -158,6 +158,18 @@ def test_convergence_curves_fall():
         assert curve[0] > 5 * np.median(curve)
 
 
+def test_the_chosen_cancellers_convergence_is_drawn(record, tmp_path):
+    picture = tmp_path / "out.svg"
+    options = ["--kind", "convergence", "--method", "rls", "--reference", "V1", "--duration", "2"]
+    assert main(["plot", record, "-o", str(picture), *options]) == 0
+    drawn = picture.read_text("utf-8")
+    assert ("the reference lead" in drawn, "- RLS -" in drawn, "- NLMS -" in drawn) == (
+        True,
+        True,
+        False,
+    )
+
+
 def test_missed_and_false_beats_are_marked_and_shown_close_up():
     detected = np.append(np.delete(MADE.beats, 5), MADE.beats[20] + 100)
     figure = plots.beat_errors(NOISY, FS, MADE.beats, detected)

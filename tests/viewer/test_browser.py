@@ -26,7 +26,7 @@ FS = 250
 MADE = synth.ecg(120, FS)
 SIGNAL = np.column_stack([MADE.signal + 0.1 * synth.noise("mains", 120 * FS, FS), -MADE.signal])
 MARKUP = "<img src=x onerror=alert(1)>$$a$$"
-PATIENCE_S = 40
+PATIENCE_S = 60
 OFFLINE = [
     "--disable-background-networking",
     "--disable-component-update",

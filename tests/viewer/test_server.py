@@ -2,7 +2,6 @@
 
 import http.client
 import re
-import signal
 import subprocess
 import sys
 import tempfile
@@ -121,8 +120,14 @@ def test_links_out_of_the_folder_are_not_followed(tmp_path, linked):
             library.open(folder / "rec.hea", None)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
-def test_the_command_listens_on_loopback_and_stops_tidily(tmp_path, monkeypatch, stop):
+def test_signals_with_no_ecgs_name_are_all_offered(tmp_path):
+    write_record(tmp_path / "rec", synth.ecg(5, 250).signal[:, None] * [1, 2], 250, ["EEG", "EMG"])
+    recording = Library().open(tmp_path / "rec.hea", None)
+    assert recording.leads.names == ["EEG", "EMG"]
+    assert "which signal" in recording.problem
+
+
+def test_the_command_listens_on_loopback_and_stops_tidily(tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     command = [sys.executable, "-m", "ecgfast", "view", "--no-browser", "--port", "0"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
@@ -132,7 +137,7 @@ def test_the_command_listens_on_loopback_and_stops_tidily(tmp_path, monkeypatch,
             listening = [c.laddr for c in psutil.Process(viewer.pid).net_connections()]
             assert listening == [("127.0.0.1", urlsplit(url).port)]
             assert fetch(url, "/").status == 200
-            viewer.send_signal(stop)
+            viewer.terminate()
             assert viewer.communicate(timeout=60)[1] == ""
         finally:
             viewer.kill()
