@@ -71,8 +71,10 @@ def serving(
             log_function=lambda handler: None,
             ico_path="none",
         )
-        with _running(application, listener):
-            yield f"http://{_ADDRESS}:{listener.getsockname()[1]}/"
+        try:
+            with _running(application, listener):
+                yield f"http://{_ADDRESS}:{listener.getsockname()[1]}/"
+        finally:
             for page in list(pages.values()):
                 page.close()
 

@@ -130,7 +130,7 @@ def folder(tmp_path):
     write_record(folder / "a", SIGNAL, FS, ["II", "V1"])
     reference = np.sort(np.append(np.delete(MADE.beats, 40), MADE.beats[100] + 100))
     write_beats(folder / "a.atr", reference, FS)
-    write_record(folder / "ward" / "fast", synth.ecg(30, FS, bpm=130).signal, FS, ["II"])
+    write_record(folder / "ward" / "fast", synth.ecg(30, FS, bpm=130).signal, FS, ["V1"])
     return folder
 
 
