@@ -123,7 +123,7 @@ static void store_state(const ecgfast_adaptive *filter, const ecgfast_patch *at,
 static void adapt_patch(const ecgfast_adaptive *filter, const ecgfast_patch *at,
                         const streams *io) {
     const ecgfast_adaptive_settings *settings = &filter->settings;
-    lane_state state;
+    lane_state state = {0};
     load_state(filter, at, &state);
     const bool holding = ecgfast_mask_bits(state.rows[settings->taps] > 0);
     if (!holding)

@@ -10,7 +10,6 @@ from ecgfast._arrays import Array, FloatArray
 from ecgfast._errors import InputError
 from ecgfast._methods._method import Job, Method, Setting, Settings, count, parse_settings
 from ecgfast._native import adaptive
-from ecgfast.filters._adaptive import Canceller
 from ecgfast.filters._cascade import Cascade, Stage, takes_reference
 from ecgfast.filters._hum_reference import hum_reference
 from ecgfast.filters._iir import highpass
@@ -92,16 +91,15 @@ def _cancel_hum(job: Job, canceller: Cascade) -> Iterator[FloatArray]:
         hum = x - Cascade(build_stage("mains", job.fs, job.settings)).process(x)
         return np.dstack([highpass(x, job.fs, *_HUM_BAND, axis=0), hum_reference(hum, job.fs)])
 
-    wander = Cascade(build_stage("wander", job.fs, job.settings))
-    # Cancellers are shown only the hum's band. On a tone, a refining stage finds the ECG's trace in
-    # the first stage's estimate, and cancels the ECG with it.
-    shielded = all(isinstance(part, Canceller) for part in canceller._filters())
+    own = (
+        part.copy() for part in canceller._filters() if isinstance(part, ecgfast.WanderCanceller)
+    )
+    wander = Cascade(next(own, build_stage("wander", job.fs, job.settings)))
+    # The canceller is shown only the hum's band. An offset would disturb its weights, and a refining
+    # stage would find the ECG's trace in the first stage's estimate, and cancel the ECG with it.
     for x, prepared in job.with_margins(prepare, _HUM_SETTLING_S):
         upper, tones = prepared[..., 0], prepared[..., 1]
-        if shielded:
-            yield wander.process(x - upper + canceller.process(upper, tones))
-        else:
-            yield canceller.process(x, tones)
+        yield wander.process(x - upper + canceller.process(upper, tones))
 
 
 def _method(
@@ -149,7 +147,7 @@ CANCELLERS: dict[str, Method] = {
     "cascade": _method(
         "Any cancellers, in either wiring",
         (
-            Setting("stages", str, "mains,wander", "such as wander,nlms:taps=4:mu=0.01"),
+            Setting("stages", str, "nlms,mains,wander", "such as lms:taps=4:mu=0.03,rls"),
             Setting("wiring", str, "series", "how the stages are joined", ("series", "refine")),
         ),
         _wired,

@@ -52,7 +52,9 @@ def test_pieces_leave_no_seam(name, truth, monkeypatch):
     pieces = list(METHODS[name].pieces(lambda a, b: x[a:b, None], len(x), FS))
     assert len(pieces) > 1
     # The tones' phase is measured afresh in each piece.
-    assert_allclose(np.concatenate(pieces)[:, 0], whole, atol=0.03 if name in CANCELLERS else 1e-5)
+    assert_allclose(
+        np.concatenate(pieces)[:, 0], whole, atol=0.03 if METHODS[name].takes_reference else 1e-5
+    )
 
 
 @pytest.mark.parametrize("name", CANCELLERS)
@@ -153,13 +155,13 @@ def test_bad_settings_are_refused_before_any_record(name, settings, message):
 
 
 @pytest.mark.parametrize(
-    ("name", "length", "message"),
+    ("name", "settings", "length", "message"),
     [
-        ("clean", 9, "takes no reference"),
-        ("cascade", 9, "no stage takes"),
-        ("nlms", 8, "8 samples"),
+        ("clean", {}, 9, "takes no reference"),
+        ("cascade", {"stages": "mains,wander"}, 9, "no stage takes"),
+        ("nlms", {}, 8, "8 samples"),
     ],
 )
-def test_an_unusable_reference_is_refused(name, length, message):
+def test_an_unusable_reference_is_refused(name, settings, length, message):
     with pytest.raises(InputError, match=message):
-        METHODS[name].apply(np.ones(9), FS, reference=np.ones(length))
+        METHODS[name].apply(np.ones(9), FS, settings, np.ones(length))
