@@ -95,8 +95,8 @@ def _cancel_hum(job: Job, canceller: Cascade) -> Iterator[FloatArray]:
         part.copy() for part in canceller._filters() if isinstance(part, ecgfast.WanderCanceller)
     )
     wander = Cascade(next(own, build_stage("wander", job.fs, job.settings)))
-    # The canceller is shown only the hum's band. An offset would disturb its weights, and a refining
-    # stage would find the ECG's trace in the first stage's estimate, and cancel the ECG with it.
+    # The canceller is shown only the hum's band. An offset would disturb its weights, and a second
+    # stage would find the ECG's trace in the first one's estimate, and cancel the ECG with it.
     for x, prepared in job.with_margins(prepare, _HUM_SETTLING_S):
         upper, tones = prepared[..., 0], prepared[..., 1]
         yield wander.process(x - upper + canceller.process(upper, tones))
