@@ -99,7 +99,8 @@ class Traces:
             chart.add_tools(pan, zoom)
             chart.toolbar.update(active_drag=pan, active_scroll=zoom)
         self._raw = add_line(self.raw, "raw trace", _drawing.RAW)
-        self._cleaned = add_line(self.cleaned, "cleaned trace", _drawing.CLEANED, line_width=1.2)
+        # Browsers draw a dense line several times as fast if it is no wider than a pixel.
+        self._cleaned = add_line(self.cleaned, "cleaned trace", _drawing.CLEANED, line_width=1)
         self._waves = {
             name: add_line(self.cleaned, f"{name} waves", colour, line_width=2)
             for name, colour in _drawing.WAVES.items()

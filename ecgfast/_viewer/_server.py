@@ -94,6 +94,8 @@ def _running(application: BokehTornado, listener: socket.socket) -> Iterator[Non
 
     async def serve() -> None:
         http = HTTPServer(application, max_body_size=_LARGEST_MESSAGE)
+        # A redraw is many small messages, which must not wait for each other's receipts.
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         http.add_socket(listener)
         server = BaseServer(IOLoop.current(), application, http)
         server.start()

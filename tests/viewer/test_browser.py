@@ -173,8 +173,8 @@ def test_a_folder_its_errors_and_what_can_be_taken_away(view, folder, tmp_path, 
     for kind, sample in (("false", MADE.beats[40]), ("missed", MADE.beats[100] + 100)):
         viewer.press("Next error")
         viewer.shows(f"of 2: {kind} beat")
-        assert np.mean(viewer.span()) == pytest.approx(sample / FS, abs=0.02)
         until(lambda kind=kind: viewer.data(kind).size)
+        assert np.mean(viewer.span()) == pytest.approx(sample / FS, abs=0.02)
 
     viewer.choose("Lead", "V1")
     viewer.choose("Detector", "pan-tompkins")
