@@ -33,8 +33,7 @@ def command_line(analysis: Analysis, folder: Path | None) -> str:
     for key, value in method.check(dict(choices.settings)).items():
         if value != method.check()[key]:
             words += ["--set", f"{key}={value}"]
-    if (index := choices.noise_reference) not in (None, ADDED_NOISE):
-        assert index is not None
+    if (index := choices.noise_reference) is not None and index != ADDED_NOISE:
         words += _option(
             "--reference", _lead_word(record.signals.names[index], index, record.signals)
         )

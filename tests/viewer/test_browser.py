@@ -131,6 +131,8 @@ def folder(tmp_path):
     reference = np.sort(np.append(np.delete(MADE.beats, 40), MADE.beats[100] + 100))
     write_beats(folder / "a.atr", reference, FS)
     write_record(folder / "ward" / "fast", synth.ecg(30, FS, bpm=130).signal, FS, ["V1"])
+    for number in range(20):
+        write_record(folder / f"z{number}", SIGNAL[: 2 * FS], FS, ["II", "V1"])
     return folder
 
 
@@ -201,6 +203,9 @@ def test_a_folder_its_errors_and_what_can_be_taken_away(view, folder, tmp_path, 
     assert np.abs(wfdb.rdrecord("a-cleaned").p_signal - repeated.p_signal).max() < 0.002
     assert np.array_equal(wfdb.rdann("a-cleaned", "qrs").sample, beats)
 
+    viewer.page.get_by_placeholder("Search").fill("FAST")
+    listed = viewer.page.get_by_label("Record").locator("option")
+    expect(listed).to_have_text(["a", "ward/fast", "Demo (synthetic)"])
     viewer.choose("Record", "ward/fast")
     viewer.shows("tachycardia", "Heart rate")
     expect(viewer.page.get_by_role("button", name="Next error")).to_be_hidden()
