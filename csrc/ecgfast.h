@@ -6,6 +6,7 @@
 #define ECGFAST_H
 
 /* Streams, small enough for a board. */
+#include "ecgfast_adaptive.h"
 #include "ecgfast_biquad.h"
 #include "ecgfast_chain.h"
 #include "ecgfast_detector.h"

@@ -149,11 +149,13 @@ def check_count(name: str, value: Any, low: int, high: int) -> int:
 def as_beats(beats: ArrayLike, length: int | None = None) -> IndexArray:
     """Check beats: rising sample indices, inside a signal of `length` samples if that is given."""
     given = np.asarray(beats)
-    numeric = given.ndim == 1 and given.dtype.kind in "fiu"
-    if not numeric or not np.all(np.isfinite(given) & (given == np.round(given))):
+    whole = given.dtype.kind in "iu" or (
+        given.dtype.kind == "f" and np.all(np.isfinite(given) & (given == np.round(given)))
+    )
+    if given.ndim != 1 or not whole:
         raise InputError("beats must be a 1-D array of whole sample indices, as detect returns")
     indices = np.ascontiguousarray(given, np.int64)
-    if np.any(indices[1:] <= indices[:-1]):
+    if (indices[1:] <= indices[:-1]).any():
         raise InputError("beats must be in rising order with none twice; use numpy.unique(beats)")
     if indices.size and (indices[0] < 0 or (length is not None and indices[-1] >= length)):
         raise InputError(

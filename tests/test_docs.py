@@ -1,6 +1,7 @@
 """The docs' examples run, and their links lead somewhere."""
 
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -35,3 +36,12 @@ def test_links_resolve(name):
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+def test_the_c_example_runs(tmp_path):
+    (example,) = examples("c.md", "c")
+    (tmp_path / "example.c").write_text(example)
+    core = ROOT / "csrc"
+    run(["cc", "-std=c99", f"-I{core}", "example.c", *core.glob("*.c"), "-lm"], tmp_path)
+    run([tmp_path / "a.out"], tmp_path)

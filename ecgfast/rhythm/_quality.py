@@ -50,6 +50,8 @@ class Quality:
     def untrusted(self) -> IndexArray:
         """A row (start, stop), in samples, for each stretch of gaps and untrusted windows."""
         bad = np.flatnonzero(~self.trusted)
+        if not bad.size:
+            return self.gaps
         return _merged(np.concatenate([self.edges[np.stack([bad, bad + 1], axis=1)], self.gaps]))
 
     @property
@@ -84,16 +86,17 @@ def quality_pieces(
     marks = as_beats(beats, length)
     windows = min(max(round(length / (_WINDOW_S * rate)), 1), length)
     edges = np.arange(windows + 1, dtype=np.int64) * length // windows
+    second = round(rate)
     per_piece = max(_PIECE * windows // length, 1)
     tables, gaps = [], [np.empty((0, 2), np.int64)]
     for first in range(0, windows, per_piece):
         piece_edges = edges[first : first + per_piece + 1]
         start = int(piece_edges[0])
         piece = as_signal(read(start, int(piece_edges[-1])), 0).records()[0]
-        low, high = np.searchsorted(marks, [start - rate, piece_edges[-1] + rate])
+        low, high = marks.searchsorted([start - second, start + len(piece) + second])
         near = marks[low:high] - start
         tables.append(build_of(quality).activity(piece, rate, piece_edges - start, near))
-        if tables[-1][2].any(axis=0).all():
+        if tables[-1][2].any():
             gaps.append(start + _gaps(piece))
     spans = _merged(np.concatenate(gaps))
     spans = spans[spans[:, 1] - spans[:, 0] > DROPOUT_S * rate]
@@ -115,7 +118,7 @@ def _score(beats: FloatArray, background: FloatArray) -> FloatArray:
 
 
 def _gaps(piece: Array) -> IndexArray:
-    absent = ~np.isfinite(piece).any(axis=1)
+    absent = functools.reduce(np.logical_and, (~np.isfinite(lead) for lead in piece.T))
     return np.flatnonzero(np.diff(absent, prepend=False, append=False)).reshape(-1, 2)
 
 

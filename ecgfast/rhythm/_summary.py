@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgfast._arrays import IndexArray, as_beats, check_fs, check_positive
+from ecgfast._arrays import IndexArray, as_beats, check_positive
 from ecgfast.rhythm._quality import Quality
 from ecgfast.rhythm._rates import rate_by_window, rr_intervals
 
@@ -49,13 +49,12 @@ def summarize(
 
     The mean is the trusted intervals over the minutes that they cover.
     """
-    marks, fs = as_beats(beats), check_fs(fs)
-    intervals = rr_intervals(marks, fs, quality=quality)
+    intervals = rr_intervals(beats, fs, quality=quality)
     trusted = intervals[np.isfinite(intervals)]
-    mean = 60 / float(trusted.mean()) if trusted.size else math.nan
+    mean = 60 * trusted.size / float(trusted.sum()) if trusted.size else math.nan
     shortest = check_positive("shortest_episode", shortest_episode)
     lasts = trusted.sum() >= shortest - _EPISODE_WINDOW_S
-    episodes = _episodes(marks, fs, quality, shortest) if lasts else []
+    episodes = _episodes(as_beats(beats), fs, quality, shortest) if lasts else []
     return Summary(mean, label(mean), 1.0 if quality is None else quality.usable, episodes)
 
 

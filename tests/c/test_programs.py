@@ -43,7 +43,10 @@ def run(*command):
 def sources_behind(file, found):
     """The core's C files whose headers `file` includes, directly or not."""
     for name in re.findall(r'#include "(ecgfast\w*)\.h"', file.read_text()):
-        for part in {*CORE.glob(f"{name}.[ch]"), *CORE.glob(f"host/{name}.[ch]")} - found:
+        parts = {*CORE.glob(f"{name}.[ch]"), *CORE.glob(f"host/{name}.[ch]")}
+        if name.endswith("_private"):  # the header that one job's files share
+            parts.update(CORE.glob(name.removesuffix("private") + "*.c"))
+        for part in parts - found:
             found.add(part)
             sources_behind(part, found)
     return sorted(part for part in found if part.suffix == ".c")
