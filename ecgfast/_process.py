@@ -15,7 +15,7 @@ from ecgfast._recipe import Recipe, make_recipe, open_inputs
 from ecgfast.io import Record
 from ecgfast.io._leads import Leads
 from ecgfast.io._source import blame
-from ecgfast.rhythm import signal_quality, summarize
+from ecgfast.rhythm import Episode, signal_quality, summarize
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +32,7 @@ class Result:
         mean_bpm: Beats a minute over the usable signal; NaN if there are too few.
         rhythm: "bradycardia", "normal", "tachycardia", or "" without a rate.
         usable: The share of the signal that can be trusted, from 0 to 1.
+        episodes: The stretches of bradycardia and tachycardia that last 15 s or more.
     """
 
     raw: Array
@@ -43,6 +44,7 @@ class Result:
     mean_bpm: float
     rhythm: str
     usable: float
+    episodes: list[Episode]
 
 
 def process(
@@ -110,4 +112,5 @@ def _result(
     beats = detect(raw, fs, recipe.detector, time_scale=recipe.time_scale)
     cleaned = METHODS[recipe.method].apply(raw, fs, recipe.settings, noise)
     rate = summarize(beats, fs, signal_quality(raw, fs, beats, time_scale=recipe.time_scale))
-    return Result(raw, cleaned, beats, fs, leads, units, rate.mean_bpm, rate.label, rate.usable)
+    findings = rate.mean_bpm, rate.label, rate.usable, rate.episodes
+    return Result(raw, cleaned, beats, fs, leads, units, *findings)

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from ecgfast._batch._job import SETTINGS_FILE, SIGNATURE
+from ecgfast._batch._job import OUTPUTS, SETTINGS_FILE, SIGNATURE
 from ecgfast._batch._summary import SUMMARY_FILE, is_summary
 from ecgfast._errors import InputError
 from ecgfast.io._discover import RECORD_SUFFIXES, find_records
@@ -76,7 +76,9 @@ def is_own_header(path: Path) -> bool:
 def _is_result(file: Path, among_results: bool) -> bool:
     if file.name.endswith(".hea"):
         return among_results and is_own_header(file)
-    return file.name == SUMMARY_FILE and is_summary(file)
+    if file.name == SUMMARY_FILE:
+        return is_summary(file)
+    return file.name.endswith(OUTPUTS["episodes"])
 
 
 def _is_folder(path: Path) -> bool:

@@ -14,12 +14,16 @@ from ecgfast.io._write_wfdb import signal_stem
 SETTINGS_FILE = "ecgfast.json"
 # Of the settings file and the journal alike.
 FORMAT_VERSION = 1
-OUTPUTS = ("clean", "beats", "waves", "plot")
-WAVES_SUFFIX = ".waves.csv"
+# What --write can ask for, and how that file's name ends.
+OUTPUTS = {
+    "clean": ".hea",
+    "beats": ".qrs",
+    "waves": ".waves.csv",
+    "episodes": ".episodes.csv",
+    "plot": ".png",
+}
 # The comment in every header that a run writes starts so.
 SIGNATURE = "Cleaned by ecgfast"
-
-_SUFFIXES = {"clean": ".hea", "beats": ".qrs", "waves": WAVES_SUFFIX, "plot": ".png"}
 
 
 class Job(NamedTuple):
@@ -38,7 +42,7 @@ class Job(NamedTuple):
 
     def file_names(self, name: str) -> list[str]:
         """The files that the record `name` gets."""
-        names = [name + _SUFFIXES[output] for output in self.write]
+        names = [name + OUTPUTS[output] for output in self.write]
         return [*names, f"{signal_stem(name)}.dat"] if "clean" in self.write else names
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ecgfast._arrays import Array, IndexArray, Reader
-from ecgfast._batch._job import SIGNATURE, WAVES_SUFFIX, Job
+from ecgfast._batch._job import OUTPUTS, SIGNATURE, Job
 from ecgfast._detect import detect_pieces
 from ecgfast._methods import METHODS
 from ecgfast._recipe import Inputs
@@ -16,7 +16,7 @@ from ecgfast.io._source import Source
 from ecgfast.io._write_annotations import encode_beats
 from ecgfast.io._write_atomic import Staging
 from ecgfast.io._write_wfdb import RecordWriter
-from ecgfast.rhythm import summarize
+from ecgfast.rhythm import Episode, summarize
 from ecgfast.rhythm._quality import quality_pieces
 
 # A record of up to this many values is decoded once; a longer one again for each pass over it.
@@ -58,6 +58,9 @@ class Draft:
         self._clean(lambda: findings)
         return findings.row
 
+    def _file(self, output: str) -> str:
+        return self._record + OUTPUTS[output]
+
     def _analyse(self) -> _Findings:
         source, read, recipe = self._source, self._read, self._job.recipe
         fs, length = source.fs, source.length
@@ -72,12 +75,17 @@ class Draft:
             "usable": round(rate.usable, 4),
             "leads": "; ".join(source.leads),
         }
+        for label in ("bradycardia", "tachycardia"):
+            seconds = (each.end - each.start for each in rate.episodes if each.label == label)
+            row[f"{label}_s"] = round(sum(seconds), 3)
+        if "episodes" in self._job.write:
+            self._staging.write(self._file("episodes"), _episode_table(rate.episodes))
         if "beats" in self._job.write:
-            self._staging.write(f"{self._record}.qrs", encode_beats(beats, fs))
+            self._staging.write(self._file("beats"), encode_beats(beats, fs))
         if "waves" in self._job.write:
             from ecgfast.waves._table import write_wave_table
 
-            with self._staging.open(self._record + WAVES_SUFFIX) as file:
+            with self._staging.open(self._file("waves")) as file:
                 medians = write_wave_table(file, read, length, fs, beats, source.leads)
             row |= {column: round(float(value), 1) for column, value in medians.items()}
         return _Findings(beats, row)
@@ -110,7 +118,7 @@ class Draft:
         from ecgfast.plots._overview import save_overview
 
         source, size = self._source, np.dtype(np.float32).itemsize
-        picture = self._staging.path(f"{self._record}.png")
+        picture = self._staging.path(self._file("plot"))
         with tempfile.SpooledTemporaryFile(size * _HELD_VALUES, dir=str(picture.parent)) as kept:
 
             def read_cleaned(start: int, stop: int) -> Array:
@@ -132,6 +140,11 @@ class Draft:
                 units=source.units,
                 time_scale=self._job.recipe.time_scale,
             )
+
+
+def _episode_table(episodes: list[Episode]) -> bytes:
+    rows = [f"{e.label},{e.start:.3f},{e.end:.3f},{e.mean_bpm:.2f}\n" for e in episodes]
+    return "".join(["label,start_s,end_s,mean_bpm\n", *rows]).encode()
 
 
 def _is_held(source: Source) -> bool:

@@ -15,7 +15,7 @@ SUMMARY_FILE = "summary.csv"
 
 _COLUMNS = (
     *("record", "status", "fs", "duration_s", "beats", "mean_bpm", "rhythm", "message"),
-    *("usable", "leads", "source"),
+    *("usable", "bradycardia_s", "tachycardia_s", "leads", "source"),
 )
 
 

@@ -63,6 +63,19 @@ def test_waves_and_plot(command, make_record, contents):
         assert np.asarray(picture).std() > 5
 
 
+def test_episodes(command, tmp_path):
+    parts = [(75, 60), (45, 40), (75, 60), (130, 30)]
+    x = np.concatenate([ecgfast.synth.ecg(s, 250, bpm=bpm, seed=0).signal for bpm, s in parts])
+    write_record(tmp_path / "a", x, 250, ["II"])
+    row = command("a", "--write", "episodes").rows["a"]
+    table = pd.read_csv("out/a.episodes.csv")
+    assert list(table.label) == ["bradycardia", "tachycardia"]
+    np.testing.assert_allclose(table.iloc[:, 1:], [[60, 100, 45], [160, 190, 130]], atol=5)
+    spent = [float(row["bradycardia_s"]), float(row["tachycardia_s"])]
+    np.testing.assert_allclose(spent, table.end_s - table.start_s)
+    assert [episode.start for episode in ecgfast.process("a").episodes] == list(table.start_s)
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method(command, make_record, method):
     assert command(make_record("a"), "--method", method).status == 0

@@ -127,4 +127,4 @@ def test_an_input_with_a_reserved_name_is_spared(command, make_record, contents,
 def test_output_folders_inside_the_input_are_not_read_back(command, make_record):
     make_record("db/sub/a")
     for out in ("db/out", "db/out", "db/other"):
-        assert list(command("db", "--write", "clean,waves", out=out).rows) == ["sub/a"]
+        assert list(command("db", "--write", "clean,waves,episodes", out=out).rows) == ["sub/a"]
