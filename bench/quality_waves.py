@@ -7,6 +7,7 @@ import warnings
 import numpy as np
 
 import ecgfast
+from ecgfast._arrays import Array
 from protocols import waves
 
 NEUROKIT_NAMES = {
@@ -20,7 +21,7 @@ NEUROKIT_NAMES = {
 }
 
 
-def neurokit(method, x, fs):
+def neurokit(method: str, x: Array, fs: float) -> dict[str, Array]:
     """Its documented route: clean, find the peaks, delineate. A lead it fails on has no points."""
     import neurokit2
 
@@ -31,11 +32,11 @@ def neurokit(method, x, fs):
             points = neurokit2.ecg_delineate(cleaned, peaks, round(fs), method=method)[1]
         except (ValueError, IndexError, ZeroDivisionError) as error:
             print(f"NeuroKit2 {method} failed on a lead: {error}", file=sys.stderr)
-            return dict.fromkeys(NEUROKIT_NAMES, ())
+            return dict.fromkeys(NEUROKIT_NAMES, np.empty(0))
     return {ours: np.array(points[theirs], float) for ours, theirs in NEUROKIT_NAMES.items()}
 
 
-def main():
+def main() -> None:
     delineators = {"ecgfast": ecgfast.delineate}
     if "--alone" not in sys.argv:
         delineators |= {f"`{m}`": functools.partial(neurokit, m) for m in ("dwt", "prominence")}

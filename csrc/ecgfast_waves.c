@@ -65,9 +65,12 @@ static void keep_comparison(ecgfast_waves_beat *beat, const ecgfast_waves_block 
 static void find_in_block(const ecgfast_waves_stretch *stretch, int wave, ptrdiff_t first,
                           ecgfast_waves_block *block) {
     const int beats = (int)clamp_index(stretch->count - first, 0, BLOCK);
-    const int padded = (beats + ECGFAST_LANES - 1) / ECGFAST_LANES * ECGFAST_LANES;
-    for (int column = 0; column < padded + 2 * NEIGHBOURS; column++)
-        ecgfast_waves_cut(stretch, wave, first + column - NEIGHBOURS, block, column);
+    const int lanes = (beats + ECGFAST_LANES - 1) / ECGFAST_LANES * ECGFAST_LANES;
+    for (int column = 0; column < lanes + 2 * NEIGHBOURS; column += ECGFAST_LANES) {
+        for (int each = column; each < column + ECGFAST_LANES; each++)
+            ecgfast_waves_cut(stretch, wave, first + each - NEIGHBOURS, block, each);
+        ecgfast_waves_level(block, column);
+    }
 
     for (int done = 0; done < beats; done += ECGFAST_LANES) {
         const int column = NEIGHBOURS + done;

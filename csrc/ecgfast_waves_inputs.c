@@ -5,8 +5,8 @@
 #include "ecgfast_waves_private.h"
 
 /* The bins of the QRS window that are compared. */
-#define CORE_START 20
-#define CORE_BINS 52
+#define CORE_START 12
+#define CORE_BINS 40
 /* Likeness rises from 0 to 1 between these values of 2·Σab / (Σa² + Σb²). */
 #define UNLIKE REAL(0.55)
 #define ALIKE REAL(0.85)
@@ -42,12 +42,34 @@ static ecgfast_vec dot(const ecgfast_waves_block *block, int start, int bins, in
     return sums[0] + sums[1];
 }
 
+void ecgfast_waves_level(ecgfast_waves_block *block, int column) {
+    const ecgfast_vec low = ecgfast_load(block->low + column);
+    const ecgfast_vec high = ecgfast_load(block->high + column);
+    const ecgfast_vec level = ecgfast_load(block->level + column);
+    const ecgfast_vec drift = ecgfast_load(block->drift + column);
+    const ecgfast_vec zero = ecgfast_splat(0);
+    for (int k = 0; k < BINS; k++) {
+        const ecgfast_real middle = REAL(k) + REAL(0.5);
+        const ecgfast_mask inside = (low <= middle) & (high >= middle);
+        const ecgfast_vec left = ecgfast_load(block->lead[k] + column);
+        const ecgfast_vec slope = ecgfast_load(block->lead[k + 1] + column) - left - drift;
+        ecgfast_store(block->inside[k] + column, ecgfast_select(inside, ecgfast_splat(1), zero));
+        ecgfast_store(block->slope[k] + column, ecgfast_select(inside, slope, zero));
+        if (k % CELL_BINS == CELL_BINS / 2)
+            ecgfast_store(block->value[k / CELL_BINS] + column,
+                          ecgfast_select(inside, left - level - drift * REAL(k), zero));
+    }
+    ecgfast_store(block->roughness + column, dot(block, 0, BINS, column, column));
+    ecgfast_store(block->core_roughness + column,
+                  dot(block, CORE_START, CORE_BINS, column, column));
+}
+
 void ecgfast_waves_compare(ecgfast_waves_block *block, int column) {
-    const ecgfast_vec own = dot(block, CORE_START, CORE_BINS, column, column);
+    const ecgfast_vec own = ecgfast_load(block->core_roughness + column);
     ecgfast_store(block->qrs_size + column, root(own / REAL(CORE_BINS)));
     for (int k = 0; k < 2 * NEIGHBOURS; k++) {
         const int other = column + neighbour(k);
-        const ecgfast_vec both = own + dot(block, CORE_START, CORE_BINS, other, other) + TINY;
+        const ecgfast_vec both = own + ecgfast_load(block->core_roughness + other) + TINY;
         const ecgfast_vec match = 2 * dot(block, CORE_START, CORE_BINS, column, other) / both;
         const ecgfast_vec likeness =
             ecgfast_max((match - UNLIKE) / (ALIKE - UNLIKE), ecgfast_splat(0));
@@ -59,11 +81,11 @@ void ecgfast_waves_compare(ecgfast_waves_block *block, int column) {
  * their weights, the beat's own being 1. */
 static ecgfast_vec weigh_neighbours(const ecgfast_waves_block *block, int column,
                                     ecgfast_vec *shares) {
-    const ecgfast_vec allowed = 2 * dot(block, 0, BINS, column, column);
+    const ecgfast_vec allowed = 2 * ecgfast_load(block->roughness + column);
     ecgfast_vec total = ecgfast_splat(0);
     for (int k = 0; k < 2 * NEIGHBOURS; k++) {
         const int other = column + neighbour(k);
-        const ecgfast_vec calm = allowed / (dot(block, 0, BINS, other, other) + TINY);
+        const ecgfast_vec calm = allowed / (ecgfast_load(block->roughness + other) + TINY);
         shares[k] = ecgfast_load(block->likeness[k] + column) * ecgfast_min(calm, ecgfast_splat(1));
         total += shares[k];
     }
@@ -86,7 +108,7 @@ ECGFAST_INLINE ecgfast_vec pool(const ecgfast_real *row, const ecgfast_real *ins
 static void copy_and_pool(const ecgfast_waves_block *block, int column, const ecgfast_vec *shares,
                           ecgfast_waves_inputs *inputs) {
     for (int c = 0; c < CELLS; c++) {
-        ecgfast_vec *cell = inputs->cells[c], bins = ecgfast_splat(0);
+        ecgfast_vec *cell = CELL(&inputs->layer, c), bins = ecgfast_splat(0);
         for (int j = 0; j < CELL_BINS; j++) {
             const int k = c * CELL_BINS + j;
             bins += inputs->inside[k] = ecgfast_load(block->inside[k] + column);
@@ -106,7 +128,7 @@ static void copy_and_pool(const ecgfast_waves_block *block, int column, const ec
 static void measure(const ecgfast_waves_inputs *inputs, ecgfast_vec *size, ecgfast_vec *scatter) {
     ecgfast_vec power = ecgfast_splat(0), departure = power, bins = power;
     for (int c = 0; c < CELLS; c++) {
-        const ecgfast_vec *cell = inputs->cells[c];
+        const ecgfast_vec *cell = CELL(&inputs->layer, c);
         bins += cell[SHARE_INSIDE] * REAL(CELL_BINS);
         for (int j = 0; j < CELL_BINS; j++) {
             const ecgfast_vec mean = cell[MEAN_SLOPE + j], apart = cell[OWN_SLOPE + j] - mean;
@@ -124,12 +146,13 @@ static ecgfast_vec upright(const ecgfast_waves_inputs *inputs, ecgfast_vec gain)
     const ecgfast_vec *known = inputs->inside + CELL_BINS / 2;
     ecgfast_vec total = ecgfast_splat(0), cells = total, skew = total;
     for (int c = 0; c < CELLS; c++) {
-        total += inputs->cells[c][MEAN_VALUE];
+        total += CELL(&inputs->layer, c)[MEAN_VALUE];
         cells += known[c * CELL_BINS];
     }
     const ecgfast_vec level = total / ecgfast_max(cells, ecgfast_splat(1));
     for (int c = 0; c < CELLS; c++) {
-        const ecgfast_vec x = gain * (inputs->cells[c][MEAN_VALUE] - level * known[c * CELL_BINS]);
+        const ecgfast_vec x =
+            gain * (CELL(&inputs->layer, c)[MEAN_VALUE] - level * known[c * CELL_BINS]);
         skew += x * x * x;
     }
     return ecgfast_select(skew < 0, -gain, gain);
@@ -147,11 +170,11 @@ void ecgfast_waves_gather(const ecgfast_waves_block *block, int wave, int column
     /* A QRS starts and ends on slopes that are slight beside its steepest. */
     const ecgfast_vec gain = upright(inputs, 1 / size);
     const ecgfast_vec slope_gain = gain * (wave == QRS_WAVE ? 3 : REAL(0.7));
-    const ecgfast_vec value_gain = gain * REAL(0.15);
+    const ecgfast_vec value_gain = gain * REAL(0.2);
     for (int c = 0; c < CELLS; c++)
         for (int k = 0; k <= MEAN_VALUE; k++)
-            inputs->cells[c][k] =
-                squash(inputs->cells[c][k] * (k < OWN_VALUE ? slope_gain : value_gain));
+            CELL(&inputs->layer, c)
+            [k] = squash(CELL(&inputs->layer, c)[k] * (k < OWN_VALUE ? slope_gain : value_gain));
 
     for (int k = 0; k < RHYTHM_INPUTS; k++)
         inputs->context[k] = ecgfast_load(block->context[k] + column);

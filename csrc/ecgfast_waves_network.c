@@ -7,61 +7,54 @@
  * The weights are stored in that order, each bias before its matrix, each matrix by input. */
 #include "ecgfast_waves_private.h"
 
-/* Outputs and cells done at a time: their sums fill half the registers. */
-#define OUTPUTS 4
-#define PAIR 2
+/* Cells done at a time: each weight is loaded once for as many sums, which stay in registers. */
+#define RUN 8
 #define NO_SCORE REAL(-1e30)
 
-/* An empty cell at each end lets a pair of cells hang half over it. */
-typedef struct {
-    ecgfast_vec cells[CELLS + 2][CHANNELS];
-} layer;
+typedef ecgfast_waves_layer layer;
 
-/* sums[cell][o] += Σ x[cell][i]·weights[i][o], where a row of `weights` has `outputs` entries. */
+/* sums[c] += Σ x[cell + c][i]·weights[i·outputs] */
 ECGFAST_INLINE void accumulate(const layer *x, int cell, int inputs, const float *weights,
-                               int outputs, ecgfast_vec sums[PAIR][OUTPUTS]) {
-    for (int i = 0; i < inputs; i++)
-        for (int o = 0; o < OUTPUTS; o++)
-            for (int c = 0; c < PAIR; c++)
-                sums[c][o] += x->cells[1 + cell + c][i] * REAL(weights[i * outputs + o]);
+                               int outputs, ecgfast_vec sums[RUN]) {
+    const ecgfast_vec *input = CELL(x, cell), *const end = input + inputs;
+    for (; input < end; input++, weights += outputs)
+        for (int c = 0; c < RUN; c++)
+            sums[c] += input[c * CELL_SIZE] * REAL(*weights);
 }
 
-/* y = relu(conv(x) + bias), plus x if `residual`. */
-ECGFAST_INLINE void convolve(const layer *x, int inputs, const float *weights,
-                             const ecgfast_vec *bias, int dilation, bool residual, layer *y) {
-    for (int cell = 0; cell < CELLS; cell += PAIR)
-        for (int first = 0; first < CHANNELS; first += OUTPUTS) {
-            ecgfast_vec sums[PAIR][OUTPUTS];
-            for (int o = 0; o < OUTPUTS; o++)
-                sums[0][o] = sums[1][o] = bias[first + o];
+/* y = relu(conv(x) + bias), plus x if `residual`. The dilation is at most MARGIN, or is RUN. */
+static void convolve(const layer *x, int inputs, const float *weights, const ecgfast_vec *bias,
+                     int dilation, bool residual, layer *y) {
+    for (int cell = 0; cell < CELLS; cell += RUN)
+        for (int o = 0; o < CHANNELS; o++) {
+            ecgfast_vec sums[RUN];
+            for (int c = 0; c < RUN; c++)
+                sums[c] = bias[o];
             for (int tap = 0; tap < 3; tap++) {
                 const int source = cell + (tap - 1) * dilation;
-                if (source > -PAIR && source < CELLS)
-                    accumulate(x, source, inputs, weights + tap * inputs * CHANNELS + first,
-                               CHANNELS, sums);
+                if (source > -RUN && source < CELLS)
+                    accumulate(x, source, inputs, weights + tap * inputs * CHANNELS + o, CHANNELS,
+                               sums);
             }
-            for (int c = 0; c < PAIR; c++)
-                for (int o = 0; o < OUTPUTS; o++) {
-                    const ecgfast_vec active = ecgfast_max(sums[c][o], ecgfast_splat(0));
-                    y->cells[1 + cell + c][first + o] =
-                        residual ? x->cells[1 + cell + c][first + o] + active : active;
-                }
+            const ecgfast_vec *before = CELL(x, cell) + o;
+            ecgfast_vec *after = CELL(y, cell) + o;
+            for (int c = 0; c < RUN; c++) {
+                const ecgfast_vec active = ecgfast_max(sums[c], ecgfast_splat(0));
+                after[c * CELL_SIZE] = residual ? before[c * CELL_SIZE] + active : active;
+            }
         }
 }
 
 /* Each of the next three returns the weights after its own. */
-static const float *stem(const float *weights, const ecgfast_waves_inputs *inputs, layer *spare,
-                         layer *h) {
+static const float *stem(const float *weights, const ecgfast_waves_inputs *inputs, layer *h) {
     ecgfast_vec bias[CHANNELS];
     for (int o = 0; o < CHANNELS; o++) {
         bias[o] = ecgfast_splat(REAL(weights[CONTEXT * CHANNELS + o]));
         for (int i = 0; i < CONTEXT; i++)
             bias[o] += inputs->context[i] * REAL(weights[i * CHANNELS + o]);
     }
-    for (int c = 0; c < CELLS; c++)
-        memcpy(spare->cells[1 + c], inputs->cells[c], sizeof inputs->cells[c]);
     weights += (CONTEXT + 1) * CHANNELS;
-    convolve(spare, CELL_INPUTS, weights, bias, 1, false, h);
+    convolve(&inputs->layer, CELL_INPUTS, weights, bias, 1, false, h);
     return weights + 3 * CELL_INPUTS * CHANNELS;
 }
 
@@ -74,13 +67,14 @@ static const float *refine(const float *weights, const layer *h, int dilation, l
 }
 
 static const float *score(const float *weights, const layer *h, ecgfast_vec scores[MARKS][BINS]) {
-    for (int cell = 0; cell < CELLS; cell += PAIR)
-        for (int m = 0; m < MARKS; m++) {
-            ecgfast_vec sums[PAIR][OUTPUTS];
-            for (int o = 0; o < OUTPUTS; o++)
-                sums[0][o] = sums[1][o] = ecgfast_splat(0);
-            accumulate(h, cell, CHANNELS, weights + m * CELL_BINS, MARKS * CELL_BINS, sums);
-            memcpy(scores[m] + cell * CELL_BINS, sums, sizeof sums);
+    for (int cell = 0; cell < CELLS; cell += RUN)
+        for (int o = 0; o < MARKS * CELL_BINS; o++) {
+            ecgfast_vec sums[RUN];
+            for (int c = 0; c < RUN; c++)
+                sums[c] = ecgfast_splat(0);
+            accumulate(h, cell, CHANNELS, weights + o, MARKS * CELL_BINS, sums);
+            for (int c = 0; c < RUN; c++)
+                scores[o / CELL_BINS][(cell + c) * CELL_BINS + o % CELL_BINS] = sums[c];
         }
     return weights + CHANNELS * MARKS * CELL_BINS;
 }
@@ -89,8 +83,8 @@ static ecgfast_vec presence(const float *weights, const layer *h) {
     ecgfast_vec odds = ecgfast_splat(REAL(weights[0]));
     for (int i = 0; i < CHANNELS; i++) {
         ecgfast_vec total = ecgfast_splat(0);
-        for (int c = 1; c <= CELLS; c++)
-            total += h->cells[c][i];
+        for (int c = 0; c < CELLS; c++)
+            total += CELL(h, c)[i];
         odds += total * (REAL(weights[1 + i]) / REAL(CELLS));
     }
     return odds;
@@ -128,19 +122,20 @@ static ecgfast_vec expected_bin(ecgfast_vec *scores, const ecgfast_vec *inside, 
     return moment / total;
 }
 
-void ecgfast_waves_infer(const float *weights, const ecgfast_waves_inputs *inputs,
+void ecgfast_waves_infer(const float *weights, ecgfast_waves_inputs *inputs,
                          ecgfast_waves_outputs *outputs) {
-    layer layers[2];
-    for (int i = 0; i < 2; i++)
-        for (int o = 0; o < CHANNELS; o++)
-            layers[i].cells[0][o] = layers[i].cells[CELLS + 1][o] = ecgfast_splat(0);
-    weights = stem(weights, inputs, &layers[1], &layers[0]);
+    layer first, *layers[2] = {&first, &inputs->layer};
+    for (int i = 0; i < 2; i++) {
+        memset(CELL(layers[i], -MARGIN), 0, MARGIN * CELL_SIZE * sizeof(ecgfast_vec));
+        memset(CELL(layers[i], CELLS), 0, MARGIN * CELL_SIZE * sizeof(ecgfast_vec));
+    }
+    weights = stem(weights, inputs, &first);
     for (int i = 0; i < RESIDUAL_LAYERS; i++)
-        weights = refine(weights, &layers[i % 2], 1 << i, &layers[1 - i % 2]);
-    const layer *h = &layers[RESIDUAL_LAYERS % 2];
+        weights = refine(weights, layers[i % 2], 1 << i, layers[1 - i % 2]);
 
     ecgfast_vec scores[MARKS][BINS];
-    outputs->presence = presence(score(weights, h, scores), h);
+    weights = score(weights, layers[RESIDUAL_LAYERS % 2], scores);
+    outputs->presence = presence(weights, layers[RESIDUAL_LAYERS % 2]);
     const ecgfast_vec peak = best_bin(scores[PEAK], inputs->inside);
     outputs->bins[PEAK] = peak;
     outputs->bins[ONSET] = expected_bin(scores[ONSET], inputs->inside, peak, -1);

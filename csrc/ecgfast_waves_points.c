@@ -1,5 +1,4 @@
-/* From the networks' positions to sample indices in order, with each peak on a zero of the slope.
- */
+/* From the networks' positions to sample indices in order, with the peaks on turning points. */
 #include "ecgfast_waves_private.h"
 
 #define PEAK_REACH_S 0.03

@@ -11,12 +11,12 @@ enum { QRS_WAVE, T_WAVE, P_WAVE, WAVES }; /* in the order they are found */
 enum { ONSET, PEAK, OFFSET, MARKS };
 
 enum {
-    BINS = 96, /* in a window */
+    BINS = 64, /* in a window */
     CELL_BINS = 4,
     CELLS = BINS / CELL_BINS,
     NEIGHBOURS = 4, /* on either side, that a beat is pooled with */
     BLOCK = 64,     /* beats whose windows are held at a time; a multiple of ECGFAST_MAX_LANES */
-    COLUMNS = BLOCK + 2 * NEIGHBOURS
+    COLUMNS = BLOCK + ECGFAST_MAX_LANES /* room for the neighbours, in whole vectors */
 };
 
 /* A cell's inputs. */
@@ -47,14 +47,14 @@ enum {
 };
 
 enum {
-    CHANNELS = 12,
+    CHANNELS = 8,
     RESIDUAL_LAYERS = 4,
     NETWORK_WEIGHTS = (CONTEXT + 1 + 3 * CELL_INPUTS) * CHANNELS +
         RESIDUAL_LAYERS * (1 + 3 * CHANNELS) * CHANNELS + CHANNELS * MARKS * CELL_BINS + 1 +
         CHANNELS
 };
 
-extern const float *const ecgfast_waves_weights[WAVES];
+extern const float ecgfast_waves_weights[WAVES][NETWORK_WEIGHTS];
 
 /* Positions are in samples from the beat's own mark, so that they stay exact in a long lead. */
 typedef struct {
@@ -80,14 +80,27 @@ typedef ecgfast_real ecgfast_waves_row[COLUMNS];
 
 /* One wave's windows on a block of beats and on their neighbours, a column a beat. */
 typedef struct {
-    ecgfast_waves_row slope[BINS], value[CELLS];
-    ecgfast_waves_row inside[BINS]; /* 1 where the wave may lie, and else 0 */
-    ecgfast_waves_row qrs_size;
-    ecgfast_waves_row likeness[2 * NEIGHBOURS], context[CONTEXT];
+    /* As cut: the lead at the bins' edges; the span where the wave may lie, in bins; and the
+     * baseline at the window's start, with its rise over a bin. */
+    ecgfast_waves_row lead[BINS + 1], low, high, level, drift;
+    ecgfast_waves_row qrs_size, likeness[2 * NEIGHBOURS], context[CONTEXT];
+    /* As levelled: above the baseline, and 0 wherever `inside` is 0 rather than 1. */
+    ecgfast_waves_row slope[BINS], value[CELLS], inside[BINS];
+    ecgfast_waves_row roughness, core_roughness; /* sums of squared slopes */
 } ecgfast_waves_block;
 
+/* The inputs or the channels of each cell in turn, between margins of zeros for convolutions to
+ * read. */
+enum { MARGIN = 4, CELL_SIZE = CELL_INPUTS };
 typedef struct {
-    ecgfast_vec cells[CELLS][CELL_INPUTS], context[CONTEXT], inside[BINS];
+    ecgfast_vec values[(CELLS + 2 * MARGIN) * CELL_SIZE];
+} ecgfast_waves_layer;
+
+#define CELL(layer, c) ((layer)->values + (MARGIN + (c)) * CELL_SIZE)
+
+typedef struct {
+    ecgfast_waves_layer layer;
+    ecgfast_vec context[CONTEXT], inside[BINS];
 } ecgfast_waves_inputs;
 
 typedef struct {
@@ -106,13 +119,15 @@ ecgfast_real ecgfast_waves_position(const ecgfast_waves_stretch *stretch, int wa
 void ecgfast_waves_cut(const ecgfast_waves_stretch *stretch, int wave, ptrdiff_t beat,
                        ecgfast_waves_block *block, int column);
 
-/* The next two work on the ECGFAST_LANES columns from `column` on. The first takes QRS windows, and
- * sets `qrs_size` and `likeness`. */
+/* The next three work on the ECGFAST_LANES columns from `column` on. Comparing takes levelled QRS
+ * windows, and sets `qrs_size` and `likeness`. */
+void ecgfast_waves_level(ecgfast_waves_block *block, int column);
 void ecgfast_waves_compare(ecgfast_waves_block *block, int column);
 void ecgfast_waves_gather(const ecgfast_waves_block *block, int wave, int column,
                           ecgfast_waves_inputs *inputs);
 
-void ecgfast_waves_infer(const float *weights, const ecgfast_waves_inputs *inputs,
+/* Spoils the inputs' layer. */
+void ecgfast_waves_infer(const float *weights, ecgfast_waves_inputs *inputs,
                          ecgfast_waves_outputs *outputs);
 
 /* Turns what was found into points; `origin` is the stretch's first sample in the lead. */

@@ -2,12 +2,11 @@
 #include "ecgfast_waves_private.h"
 
 #define CENTRE_REACH_S 0.1
-#define CENTRE_STRIDE_S 0.004
+#define CENTRE_STRIDE_S 0.006
 #define USUAL_RR_S REAL(0.8)
 #define LONGEST_RR_S REAL(2)
 #define SHORTEST_RR_S REAL(0.1)
-/* A larger change of interval counts no more, so that one ectopic beat is not an irregular rhythm.
- */
+/* A larger change counts no more, so that one ectopic beat is not an irregular rhythm. */
 #define LARGEST_JUMP REAL(0.15)
 /* The share of the way to the next beat at which its QRS may start. */
 #define BORDER REAL(0.55)
@@ -18,9 +17,9 @@
 static const struct {
     ecgfast_real start, bin;
 } WINDOWS[WAVES] = {
-    [QRS_WAVE] = {REAL(-0.19), REAL(0.0045)},
-    [T_WAVE] = {REAL(0.02), REAL(0.007)},
-    [P_WAVE] = {REAL(-0.5), REAL(0.005)},
+    [QRS_WAVE] = {REAL(-0.17), REAL(0.006)},
+    [T_WAVE] = {REAL(0.03), REAL(0.01)},
+    [P_WAVE] = {REAL(-0.47), REAL(0.007)},
 };
 
 typedef struct {
@@ -45,10 +44,14 @@ static ecgfast_real find_centre(const ecgfast_waves_stretch *stretch, ptrdiff_t 
     for (int pass = 0; pass < 2; pass++) {
         const ptrdiff_t origin = nearest(centre);
         ecgfast_real total = 0, moment = 0;
+        ecgfast_real behind = y[clamp_index(origin - (reach + 1) * stride, low, high)];
+        ecgfast_real here = y[clamp_index(origin - reach * stride, low, high)];
         for (ptrdiff_t k = -reach; k <= reach; k++) {
-            const ecgfast_real rise = y[clamp_index(origin + (k + 1) * stride, low, high)] -
-                                      y[clamp_index(origin + (k - 1) * stride, low, high)];
-            const ecgfast_real energy = rise * rise * (1 - REAL(k * k) * taper);
+            const ecgfast_real ahead = y[clamp_index(origin + (k + 1) * stride, low, high)];
+            const ecgfast_real rise = ahead - behind;
+            const ecgfast_real energy = rise * rise * (1 - REAL(k) * REAL(k) * taper);
+            behind = here;
+            here = ahead;
             total += energy;
             moment += energy * REAL(k);
         }
@@ -134,7 +137,7 @@ static span span_of(const ecgfast_waves_stretch *stretch, int wave, ptrdiff_t i)
     return room;
 }
 
-/* The smoothed lead between samples. A position that rounding took past an end reads the end. */
+/* The smoothed lead between samples. A position past an end reads the end. */
 static ecgfast_real value_at(const ecgfast_waves_stretch *stretch, const ecgfast_waves_beat *beat,
                              ecgfast_real position) {
     const ptrdiff_t whole = round_down(position), at = beat->mark + whole;
@@ -162,28 +165,41 @@ static baseline baseline_of(const ecgfast_waves_stretch *stretch, int wave, ptrd
     return line;
 }
 
-static void cut_signal(const ecgfast_waves_stretch *stretch, int wave, ptrdiff_t i,
+static void cut_lead(const ecgfast_waves_stretch *stretch, const ecgfast_waves_beat *beat,
+                     ecgfast_real start, ecgfast_real step, ecgfast_waves_block *block,
+                     int column) {
+    const ptrdiff_t whole = round_down(start), first = beat->mark + whole;
+    const ecgfast_real fraction = start - REAL(whole);
+    if (first < 0 || first + (ptrdiff_t)(step * BINS) + 3 >= stretch->length) {
+        for (int k = 0; k <= BINS; k++)
+            block->lead[k][column] = value_at(stretch, beat, start + step * REAL(k));
+        return;
+    }
+    /* Away from the ends nothing needs checking, and the first loop is one for the vectoriser. */
+    int32_t samples[BINS + 1];
+    ecgfast_real shares[BINS + 1];
+    for (int32_t k = 0; k <= BINS; k++) {
+        const ecgfast_real at = fraction + step * REAL(k);
+        samples[k] = (int32_t)at;
+        shares[k] = at - REAL(samples[k]);
+    }
+    for (int k = 0; k <= BINS; k++) {
+        const ecgfast_real *y = stretch->smooth + first + samples[k];
+        block->lead[k][column] = y[0] + shares[k] * (y[1] - y[0]);
+    }
+}
+
+static void cut_window(const ecgfast_waves_stretch *stretch, int wave, ptrdiff_t i,
                        ecgfast_waves_block *block, int column) {
-    const ecgfast_waves_beat *beat = stretch->beats + i;
     const span room = span_of(stretch, wave, i);
     const baseline line = baseline_of(stretch, wave, i);
     const ecgfast_real start = ecgfast_waves_position(stretch, wave, i, 0);
     const ecgfast_real step = WINDOWS[wave].bin * stretch->fs;
-    ecgfast_real heights[BINS + 1];
-    for (int k = 0; k <= BINS; k++) {
-        const ecgfast_real at = clamp_real(start + step * REAL(k), room.low, room.high);
-        heights[k] = value_at(stretch, beat, at) - line.level - line.drift * (at - line.knot);
-    }
-    for (int k = 0; k < BINS; k++) {
-        const ecgfast_real middle = start + step * (REAL(k) + REAL(0.5));
-        const ecgfast_real inside = middle >= room.low && middle <= room.high;
-        block->inside[k][column] = inside;
-        block->slope[k][column] = inside * (heights[k + 1] - heights[k]);
-    }
-    for (int cell = 0; cell < CELLS; cell++) {
-        const int k = cell * CELL_BINS + CELL_BINS / 2;
-        block->value[cell][column] = block->inside[k][column] * heights[k];
-    }
+    cut_lead(stretch, stretch->beats + i, start, step, block, column);
+    block->low[column] = (room.low - start) / step;
+    block->high[column] = (room.high - start) / step;
+    block->level[column] = line.level + line.drift * (start - line.knot);
+    block->drift[column] = line.drift * step;
 }
 
 static void cut_context(const ecgfast_waves_stretch *stretch, int wave, ptrdiff_t i,
@@ -213,14 +229,13 @@ static void clear_rows(ecgfast_waves_row *rows, int count, int column) {
 void ecgfast_waves_cut(const ecgfast_waves_stretch *stretch, int wave, ptrdiff_t beat,
                        ecgfast_waves_block *block, int column) {
     if (beat >= 0 && beat < stretch->count) {
-        cut_signal(stretch, wave, beat, block, column);
+        cut_window(stretch, wave, beat, block, column);
         cut_context(stretch, wave, beat, block, column);
         return;
     }
-    clear_rows(block->slope, BINS, column);
-    clear_rows(block->inside, BINS, column);
-    clear_rows(block->value, CELLS, column);
+    clear_rows(block->lead, BINS + 1, column);
     clear_rows(block->likeness, 2 * NEIGHBOURS, column);
     clear_rows(block->context, CONTEXT, column);
+    block->low[column] = block->high[column] = block->level[column] = block->drift[column] = 0;
     block->qrs_size[column] = 0;
 }

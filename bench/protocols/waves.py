@@ -2,20 +2,21 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 import ecgfast
+from ecgfast._arrays import Array
 from ecgfast.metrics._beats import BEAT_SYMBOLS
 from ecgfast.metrics._waves import WaveScore, score_waves
 from protocols import data
 
-Delineator = Callable[..., Mapping[str, Any]]  # of (x, fs), and of (x, fs, beats) for `p_found`
+Delineator = Callable[..., Mapping[str, Array]]  # of (x, fs), and of (x, fs, beats) for `p_found`
 Scores = dict[str, WaveScore]
 
 BOUNDS = ("p_on", "p_off", "qrs_on", "qrs_off", "t_off")
 LUDB_LEADS = ("i", "ii", "iii", "avr", "avl", "avf", "v1", "v2", "v3", "v4", "v5", "v6")
+MARGINS_S = np.array([-20, 20])
 KINDS = ("sinus", "fibrillation", "ventricular")
 HEAD = "| | P on | P off | QRS on | QRS off | T off |\n|---|---|---|---|---|---|"
 
@@ -32,8 +33,11 @@ def qtdb(delineator: Delineator, lead: int) -> Scores:
 
 def _score(delineator: Delineator, path: Path, lead: str | int, annotator: str) -> Scores:
     record = ecgfast.read(path, leads=lead)
-    found = delineator(record.signal[:, 0], record.fs)
     marks = ecgfast.read_annotations(path, annotator)
+    # The unmarked minutes would only cost the peers time.
+    start, stop = np.maximum(marks.samples[[0, -1]] + MARGINS_S * round(record.fs), 0)
+    found = delineator(record.signal[start:stop, 0], record.fs)
+    found = {name: points + start for name, points in found.items()}
     return score_waves(marks, found, record.fs, sparse=annotator != lead)
 
 
@@ -52,13 +56,14 @@ def unpaced_mitdb() -> list[Path]:
     return [p for p in data.records("mitdb") if "/" not in ecgfast.read_annotations(p).symbols]
 
 
-def kinds_of_beat(path: Path) -> tuple[Any, Any]:
+def kinds_of_beat(path: Path) -> tuple[Array, Array]:
     """An MIT-BIH record's beats, and which of `KINDS` each is, or "other"."""
     samples, symbols, notes, _ = ecgfast.read_annotations(path)
     changes = np.flatnonzero(symbols == "+")
     rhythms = np.append("", np.array(notes)[changes])[np.cumsum(symbols == "+")]
-    # Between the ectopic beats of bigeminy and trigeminy, the rhythm is sinus.
-    sinus = np.isin(rhythms, ["(N", "(B", "(T"]) & np.isin(symbols, list("NLR"))
+    # Bigeminy and trigeminy have a label of their own, whatever the atria do.
+    labels = ["(N"] if "(AFIB" in notes else ["(N", "(B", "(T"]
+    sinus = np.isin(rhythms, labels) & np.isin(symbols, list("NLR"))
     kinds = np.select(
         [np.isin(symbols, list("VE")), rhythms == "(AFIB", sinus], KINDS[::-1], "other"
     )
@@ -66,7 +71,7 @@ def kinds_of_beat(path: Path) -> tuple[Any, Any]:
     return samples[beats], kinds[beats]
 
 
-def p_found(delineator: Delineator, paths: Iterable[Path], seconds: float = np.inf) -> Any:
+def p_found(delineator: Delineator, paths: Iterable[Path], seconds: float = np.inf) -> Array:
     """For each of `KINDS`, the beats of lead 0 that are given a P wave, and all its beats."""
     counts = np.zeros((len(KINDS), 2), int)
     for path in paths:

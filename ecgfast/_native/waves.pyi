@@ -1,9 +1,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgfast._arrays import Array
+
 MIN_RATE: int
 MAX_RATE: int
 
+def remove_mains(lead: Array, fs: float, quality: float, out: NDArray[np.float32]) -> None: ...
 def delineate(
     lead: NDArray[np.float32], fs: float, beats: NDArray[np.int64], points: NDArray[np.int64]
 ) -> None: ...

@@ -3,6 +3,8 @@
 from libc.stdint cimport int64_t
 from libc.stdlib cimport free, malloc
 
+from ecgfast._native.core cimport ecgfast_samples, view_lead
+
 
 cdef extern from "ecgfast_waves.h" nogil:
     enum:
@@ -16,8 +18,35 @@ cdef extern from "ecgfast_waves.h" nogil:
         int64_t *points, void *memory, size_t size,
     )
 
+
+cdef extern from "ecgfast_biquad_lanes.h" nogil:
+    ctypedef struct ecgfast_biquad:
+        pass
+
+    void ecgfast_samples_read(const ecgfast_samples *lead, int64_t start, size_t count, float *tile)
+    int ecgfast_biquad_init_notch(ecgfast_biquad *section, float fs, float frequency, float quality)
+    void ecgfast_biquad_zero_phase(
+        ecgfast_biquad *chain, size_t sections, const ecgfast_samples *x, float *y
+    )
+
 MIN_RATE = ECGFAST_WAVES_MIN_RATE
 MAX_RATE = ECGFAST_WAVES_MAX_RATE
+
+
+def remove_mains(lead, float fs, float quality, float[::1] out):
+    """Notch whichever of 50 and 60 Hz are in the band, in one pass each way."""
+    cdef ecgfast_biquad chain[2]
+    cdef size_t sections = 0
+    cdef ecgfast_samples x
+    view_lead(lead, &x)
+    for hz in (50, 60):
+        if hz < 0.49 * fs and not ecgfast_biquad_init_notch(&chain[sections], fs, hz, quality):
+            sections += 1
+    with nogil:
+        if sections:
+            ecgfast_biquad_zero_phase(chain, sections, &x, &out[0])
+        else:
+            ecgfast_samples_read(&x, 0, x.length, &out[0])
 
 
 def delineate(const float[::1] lead, float fs, const int64_t[::1] beats, int64_t[:, ::1] points):

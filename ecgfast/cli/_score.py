@@ -1,17 +1,20 @@
 """Compare beats or wave points with reference annotations, by record and in total."""
 
 import argparse
-import math
+import contextlib
 import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 
 from ecgfast import _detect
+from ecgfast._arrays import check_fs, check_positive
 from ecgfast._batch._inputs import InputSet
 from ecgfast._errors import InputError, describe
+from ecgfast.cli._recipe_options import split_list
 from ecgfast.cli._score_report import BeatReport, WaveReport
-from ecgfast.cli._scorer import Scorer, annotation_file, wave_annotators
+from ecgfast.cli._scorer import Scorer, annotation_file, marks_waves, wave_annotators
+from ecgfast.io._annotations import read_annotations
 
 _SOME_FAILED = 1
 _EC57_SKIP_S = 300.0
@@ -36,12 +39,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "(default: the first ECG lead; for waves, II if it has marks of its own)",
     )
     add("--detector", metavar="NAME", help=f"{', '.join(_detect.METHODS)} (default: the first)")
+    add("--time-scale", type=float, default=1.0, metavar="X", help="for fast hearts, as in process")
     add("--results", metavar="OUT", help="take the beats from the .qrs files in this folder")
     add("--fs", type=float, metavar="HZ", help="the sampling rate of files that give none")
 
     add = parser.add_argument_group("how").add_argument
     add(
         "--annotator",
+        type=lambda extension: extension.lstrip("."),
         metavar="EXT",
         help="the reference files' extension (default: atr; for waves, the lead's name or q1c)",
     )
@@ -88,8 +93,7 @@ def run(args: argparse.Namespace) -> int:
 def _scorer(args: argparse.Namespace) -> Scorer:
     if not 0 <= args.tolerance <= 1:
         raise InputError(f"--tolerance is in seconds, from 0 to 1, not {args.tolerance:g}")
-    if args.fs is not None and not 0 < args.fs < math.inf:
-        raise InputError(f"--fs must be the sampling rate in Hz, not {args.fs:g}")
+    fs = None if args.fs is None else check_fs(args.fs)
     detector = args.detector or _detect.METHODS[0]
     if detector not in _detect.METHODS:
         raise InputError(f"--detector is one of {', '.join(_detect.METHODS)}, not {detector!r}")
@@ -98,9 +102,12 @@ def _scorer(args: argparse.Namespace) -> Scorer:
         raise InputError(f"{args.results}: there is no such folder; give the OUT of `process`")
     if results and args.detector:
         raise InputError("--results holds beats that are already found; leave out --detector")
-    leads = args.lead if args.lead in (None, "all") else [w.strip() for w in args.lead.split(",")]
+    leads = args.lead if args.lead in (None, "all") else split_list(args.lead)
+    if leads == []:
+        raise InputError("--lead is empty; name a lead, or leave it out")
+    time_scale = check_positive("--time-scale", args.time_scale)
     skip = _EC57_SKIP_S if args.ec57 else 0.0
-    return Scorer(args.fs, leads, detector, results, args.annotator, args.tolerance, skip)
+    return Scorer(fs, leads, detector, time_scale, results, args.annotator, args.tolerance, skip)
 
 
 def _records(inputs: list[str], results: Path | None) -> Iterator[tuple[str, Path]]:
@@ -112,8 +119,11 @@ def _records(inputs: list[str], results: Path | None) -> Iterator[tuple[str, Pat
 
 
 def _only_waves_marked(paths: list[Path], annotator: str | None) -> bool:
-    if any(annotation_file(path, annotator or "atr") for path in paths):
-        return False
+    for path in paths:
+        if file := annotation_file(path, annotator or "atr"):
+            # A damaged file is reported when its turn comes.
+            with contextlib.suppress(InputError, OSError):
+                return annotator is not None and marks_waves(read_annotations(file, annotator))
     return annotator is None and any(wave_annotators(path, None) for path in paths)
 
 

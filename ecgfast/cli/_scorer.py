@@ -9,12 +9,13 @@ import numpy as np
 from ecgfast._arrays import Array, IndexArray, Reader, as_beats
 from ecgfast._detect import detect_pieces
 from ecgfast._errors import InputError
-from ecgfast.io._annotations import read_annotations
+from ecgfast.io._annotations import Annotations, read_annotations
 from ecgfast.io._open import open_source
 from ecgfast.io._source import MissingRateError, Source, blame
 from ecgfast.metrics._beats import BeatScore, read_reference, score_beats
 from ecgfast.metrics._waves import WaveScore, score_waves
 from ecgfast.waves._delineate import delineate_pieces
+from ecgfast.waves._prepare import check_rate
 
 # The QT Database's marks on chosen beats, which hold for all leads.
 _CHOSEN_BEATS = "q1c"
@@ -26,6 +27,7 @@ class Scorer(NamedTuple):
     fs: float | None
     leads: list[str] | str | None
     detector: str
+    time_scale: float
     results: Path | None
     annotator: str | None
     tolerance: float
@@ -44,16 +46,23 @@ class Scorer(NamedTuple):
         own = [_own_annotator(source.path, lead) for lead in source.leads]
         columns = range(len(own))
         if not self.leads:
-            first = next((i for i in columns if own[i] in ("ii", "atr_ii")), 0)
+            wanted = [self.annotator] if self.annotator else ["ii", "atr_ii"]
+            first = next((i for i in columns if own[i] in wanted), 0)
             columns = range(first, first + 1)
         scores = {}
         for column in columns:
             annotator = self.annotator or own[column] or _CHOSEN_BEATS
             marks = read_annotations(source.path, annotator)
+            if not marks_waves(marks):
+                raise InputError(
+                    f"{source.path.with_suffix(f'.{annotator}')} marks no wave's onset or offset; "
+                    "choose another with --annotator, or leave out --waves"
+                )
             read = _one_lead(source, column)
             beats = self._find_beats(name, source, read)
             with blame(source.path):
-                points = delineate_pieces(read, source.length, source.fs, beats, leads=1)
+                rate = check_rate(source.fs, self.time_scale)
+                points = delineate_pieces(read, source.length, rate, beats, leads=1)
             found = {point: values[:, 0] for point, values in points.items()}
             label = source.leads[column]
             scores[f"{label} ({column})" if label in scores else label] = score_waves(
@@ -70,7 +79,9 @@ class Scorer(NamedTuple):
     def _find_beats(self, name: str, source: Source, read: Reader) -> IndexArray:
         if self.results is None:
             with blame(source.path):
-                return detect_pieces(read, source.length, source.fs, self.detector)
+                return detect_pieces(
+                    read, source.length, source.fs, self.detector, time_scale=self.time_scale
+                )
         file = self.results / f"{name}.qrs"
         # Beside its input, `process` writes under another name.
         renamed = self.results / f"{name}_clean.qrs"
@@ -83,8 +94,12 @@ class Scorer(NamedTuple):
             return as_beats(np.unique(beats), source.length)
 
 
+def marks_waves(marks: Annotations) -> bool:
+    return bool(np.isin(["(", ")"], marks.symbols).any())
+
+
 def annotation_file(path: Path, extension: str) -> Path | None:
-    file = path.parent / f"{path.stem}.{extension.lstrip('.')}"
+    file = path.parent / f"{path.stem}.{extension}"
     return file if file.is_file() else None
 
 

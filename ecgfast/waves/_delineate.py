@@ -7,16 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 import ecgfast
-from ecgfast._arrays import IndexArray, Reader, as_beats
+from ecgfast._arrays import Array, IndexArray, Reader, as_beats
 from ecgfast._native import build_of
 from ecgfast._native import waves as native
-from ecgfast.waves._prepare import Prepared, as_record, check_rate, prepare
+from ecgfast.waves._prepare import Prepared, Rate, as_record, check_rate, prepare
 
 POINTS = ("p_on", "p_peak", "p_off", "qrs_on", "q", "r", "s", "qrs_off", "t_on", "t_peak", "t_off")
 
 _PIECE_SAMPLES = 2**18
 # A beat's points depend on some 13 beats either side, and hardly at all on the furthest.
 _MARGIN_S = 20
+_STUCK_PROBES_S = np.linspace(-0.1, 0.1, 9)[:, None]
 
 Floats = NDArray[np.float64]
 
@@ -31,7 +32,12 @@ class Piece(NamedTuple):
 
 
 def delineate(
-    x: ArrayLike, fs: float, beats: ArrayLike | None = None, *, axis: int | None = None
+    x: ArrayLike,
+    fs: float,
+    beats: ArrayLike | None = None,
+    *,
+    axis: int | None = None,
+    time_scale: float = 1.0,
 ) -> dict[str, Floats]:
     """Find the onset, peak and offset of each beat's P, QRS and T waves.
 
@@ -40,6 +46,7 @@ def delineate(
         fs: Sampling rate in Hz.
         beats: A sample index anywhere in each QRS. By default `ecgfast.detect` finds them.
         axis: The time axis, if it is not the first.
+        time_scale: How many times as fast as an adult's the heart is, as for `ecgfast.detect`.
 
     Returns:
         Sample indices, as floats, under the names in `POINTS`: ``p_on p_peak p_off qrs_on q r s
@@ -48,43 +55,47 @@ def delineate(
         complex, which has no R wave, ``r`` is its lowest point.
     """
     record, has_leads = as_record(x, axis)
-    fs = check_rate(fs)
-    marks = ecgfast.detect(record, fs, axis=0) if beats is None else as_beats(beats, len(record))
     length, leads = record.shape
-    points = delineate_pieces(lambda start, stop: record[start:stop], length, fs, marks, leads)
+    rate = check_rate(fs, time_scale)
+    if beats is None:
+        beats = ecgfast.detect(record, fs, axis=0, time_scale=time_scale)
+    marks = as_beats(beats, length)
+    points = delineate_pieces(lambda start, stop: record[start:stop], length, rate, marks, leads)
     return points if has_leads else {name: values[:, 0] for name, values in points.items()}
 
 
 def delineate_pieces(
-    read: Reader, length: int, fs: float, beats: IndexArray, leads: int
+    read: Reader, length: int, rate: Rate, beats: IndexArray, leads: int
 ) -> dict[str, Floats]:
     """`delineate` for a record that `read(start, stop)` gives as (samples, leads)."""
     points = np.empty((len(POINTS), len(beats), leads))
-    for rows, by_lead in pieces(read, length, check_rate(fs), beats):
+    for rows, by_lead in pieces(read, length, rate, beats):
         for column, piece in enumerate(by_lead):
             points[:, rows, column] = piece.points[piece.own].T + piece.start
     return dict(zip(POINTS, points, strict=True))
 
 
 def pieces(
-    read: Reader, length: int, fs: float, beats: IndexArray
+    read: Reader, length: int, rate: Rate, beats: IndexArray
 ) -> Iterator[tuple[slice, list[Piece]]]:
     """For each piece of the record that has beats: which they are, and each lead's points."""
-    margin = round(_MARGIN_S * fs)
+    margin = round(_MARGIN_S * rate.adult_fs)
     size = max(_PIECE_SAMPLES, 2 * margin)
     for begin in range(0, length, size):
         start, stop = max(begin - margin, 0), min(begin + size + margin, length)
         low, first, last, high = np.searchsorted(beats, [start, begin, begin + size, stop]).tolist()
         if first < last:
             near, own = beats[low:high] - start, slice(first - low, last - low)
-            leads = [prepare(lead, fs) for lead in read(start, stop).T]
-            yield (
-                slice(first, last),
-                [Piece(lead, start, _find_points(lead, fs, near), own) for lead in leads],
-            )
+            leads = [_find_points(lead, rate, near) for lead in read(start, stop).T]
+            yield slice(first, last), [Piece(lead, start, points, own) for lead, points in leads]
 
 
-def _find_points(lead: Prepared, fs: float, beats: IndexArray) -> Floats:
+def _find_points(raw: Array, rate: Rate, beats: IndexArray) -> tuple[Prepared, Floats]:
+    lead = prepare(raw, rate)
     points = np.empty((len(beats), len(POINTS)), np.int64)
-    build_of(native).delineate(lead.samples, fs, beats, points)
-    return np.where(points < 0, np.nan, points)
+    build_of(native).delineate(lead.samples, rate.adult_fs, beats, points)
+    # On a lead that is stuck at one value, all that is left to delineate is the notch's ringing.
+    near = beats + np.rint(_STUCK_PROBES_S * rate.adult_fs).astype(np.intp)
+    probes = raw[np.clip(near, 0, len(raw) - 1)]
+    points[np.all(probes == probes[0], axis=0)] = -1
+    return lead, np.where(points < 0, np.nan, points)

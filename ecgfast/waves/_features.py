@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ecgfast._arrays import Array
 from ecgfast._errors import InputError
 from ecgfast.waves._delineate import POINTS, Floats, delineate
-from ecgfast.waves._prepare import Prepared, as_record, check_rate, prepare
+from ecgfast.waves._prepare import Prepared, Rate, as_record, check_rate, prepare
 
 _ST_DELAY_S = 0.06
 # Levels are means, so that noise counts for less: around a point, or just before a QRS onset.
@@ -23,6 +23,7 @@ def features(
     waves: Mapping[str, ArrayLike] | None = None,
     *,
     axis: int | None = None,
+    time_scale: float = 1.0,
 ) -> dict[str, Array]:
     """Measure every beat. `pandas.DataFrame` takes the result as it is.
 
@@ -31,6 +32,7 @@ def features(
         fs: Sampling rate in Hz.
         waves: What `delineate` gave for `x`; by default it is called.
         axis: The time axis, if it is not the first.
+        time_scale: How many times as fast as an adult's the heart is, as for `ecgfast.detect`.
 
     Returns:
         Columns with a row a beat, NaN where a point that they need is absent. In ms: ``rr_ms``
@@ -42,9 +44,11 @@ def features(
         ``beat`` and ``lead``.
     """
     record, has_leads = as_record(x, axis)
-    fs = check_rate(fs)
-    points = _as_points(delineate(record, fs, axis=0) if waves is None else waves, record)
-    by_lead = [measure(prepare(lead, fs), fs, points[:, i]) for i, lead in enumerate(record.T)]
+    rate = check_rate(fs, time_scale)
+    if waves is None:
+        waves = delineate(record, fs, axis=0, time_scale=time_scale)
+    points = _as_points(waves, record)
+    by_lead = [measure(prepare(lead, rate), rate, points[:, i]) for i, lead in enumerate(record.T)]
     if not has_leads:
         return by_lead[0]
     beat, lead = np.indices(points.shape[:2]).reshape(2, -1)
@@ -56,10 +60,10 @@ def interleave(by_lead: list[dict[str, Floats]]) -> dict[str, Floats]:
     return {name: np.column_stack([lead[name] for lead in by_lead]).ravel() for name in by_lead[0]}
 
 
-def measure(lead: Prepared, fs: float, points: Floats) -> dict[str, Floats]:
+def measure(lead: Prepared, rate: Rate, points: Floats) -> dict[str, Floats]:
     """The features of one lead, from its (beats, POINTS)."""
     at = dict(zip(POINTS, points.T, strict=True))
-    return _intervals(lead, fs, at) | _amplitudes(lead, fs, at)
+    return _intervals(lead, rate.fs, at) | _amplitudes(lead, rate.adult_fs, at)
 
 
 def _intervals(lead: Prepared, fs: float, at: dict[str, Floats]) -> dict[str, Floats]:

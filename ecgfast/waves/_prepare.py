@@ -5,28 +5,34 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ecgfast._arrays import Array, as_signal, check_fs
+from ecgfast._arrays import Array, as_signal, check_fs, check_positive
 from ecgfast._errors import InputError
+from ecgfast._native import build_of
 from ecgfast._native import waves as native
-from ecgfast.filters._iir import notch
 
 _LONGEST_DROPOUT_S = 0.025
-_MAINS_HZ = (50, 60)
 _NOTCH_QUALITY = 20
 _PROBES = 255
-# In units of the lead's usual size. Squares of it still fit single precision.
-_LARGEST = 1e9
+# A lead is shifted and scaled if its size, or its offset over its size, is beyond this factor.
+_FITS_SINGLE_PRECISION = 2.0**12
+
+
+class Rate(NamedTuple):
+    fs: float
+    adult_fs: float  # the rate at which the same samples would show an adult human's heart
 
 
 class Prepared(NamedTuple):
-    """A lead about 0 and of about unit size; times `unit`, it is in the caller's unit again."""
+    """A lead that, times `unit`, is in the caller's unit again, though not at its level."""
 
     samples: NDArray[np.float32]
     unit: float
 
 
-def check_rate(fs: float) -> float:
-    return check_fs(fs, native.MIN_RATE, native.MAX_RATE, "measuring waves")
+def check_rate(fs: float, time_scale: float = 1.0) -> Rate:
+    scale = check_positive("time_scale", time_scale)
+    fs = check_fs(fs, native.MIN_RATE * scale, native.MAX_RATE * scale, "measuring waves")
+    return Rate(fs, fs / scale)
 
 
 def as_record(x: ArrayLike, axis: int | None) -> tuple[Array, bool]:
@@ -40,20 +46,20 @@ def as_record(x: ArrayLike, axis: int | None) -> tuple[Array, bool]:
     return signal.records()[0], signal.array.ndim == 2
 
 
-def prepare(lead: Array, fs: float) -> Prepared:
+def prepare(lead: Array, rate: Rate) -> Prepared:
     finite = np.isfinite(lead)
     whole = finite.all()
     level, unit = _level_and_unit(lead if whole else lead[finite])
-    with np.errstate(over="ignore"):
-        shifted = lead - level
-        shifted *= 1 / unit
-        samples = shifted.astype(np.float32, copy=False)
-    np.clip(samples, -_LARGEST, _LARGEST, out=samples)
-    if not whole:
-        _bridge_dropouts(samples, finite, _LONGEST_DROPOUT_S * fs)
-    for hz in _MAINS_HZ:
-        if hz < 0.49 * fs:
-            samples = notch(samples, fs, hz, _NOTCH_QUALITY)
+    if whole and max(unit, 1 / unit, abs(level) / unit) <= _FITS_SINGLE_PRECISION:
+        unit = 1.0
+    else:
+        with np.errstate(over="ignore"):
+            lead = (lead - level) / unit
+        _bridge_dropouts(lead, finite, _LONGEST_DROPOUT_S * rate.adult_fs)
+    samples = np.empty(len(lead), np.float32)
+    # A fast heart's P and T waves reach 50 Hz, and need a narrower notch.
+    quality = _NOTCH_QUALITY * max(rate.fs / rate.adult_fs, 1)
+    build_of(native).remove_mains(lead, rate.fs, quality, samples)
     return Prepared(samples, unit)
 
 
@@ -68,9 +74,8 @@ def _level_and_unit(finite: Array) -> tuple[float, float]:
 
 
 def _bridge_dropouts(samples: Array, finite: NDArray[np.bool_], longest: float) -> None:
-    """Draw a line across gaps of up to `longest` samples, and set the others to NaN."""
+    """Draw a line across gaps of up to `longest` samples."""
     known, missing = np.flatnonzero(finite), np.flatnonzero(~finite)
-    samples[missing] = np.nan
     lengths = np.concatenate([[np.inf], np.diff(known) - 1, [np.inf]])
     short = missing[lengths[np.searchsorted(known, missing)] <= longest]
     if len(short):

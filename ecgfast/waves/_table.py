@@ -12,7 +12,7 @@ from ecgfast._arrays import IndexArray, Reader
 from ecgfast._text import spreadsheet_text
 from ecgfast.waves._delineate import POINTS, Floats, Piece, pieces
 from ecgfast.waves._features import interleave, measure
-from ecgfast.waves._prepare import Prepared, check_rate
+from ecgfast.waves._prepare import Prepared, Rate, check_rate
 
 _INTERVALS = ("rr_ms", "pr_ms", "qrs_ms", "qt_ms", "qtc_bazett_ms", "qtc_fridericia_ms")
 SUMMARY_COLUMNS = tuple(f"median_{name}" for name in _INTERVALS)
@@ -25,22 +25,28 @@ _Cells = NDArray[np.uint8]
 
 
 def write_wave_table(
-    file: IO[bytes], read: Reader, length: int, fs: float, beats: IndexArray, leads: Sequence[str]
+    file: IO[bytes],
+    read: Reader,
+    length: int,
+    fs: float,
+    beats: IndexArray,
+    leads: Sequence[str],
+    time_scale: float = 1.0,
 ) -> dict[str, float]:
     """Write a CSV row for each beat and lead of the raw signal that `read` gives.
 
     Returns the `SUMMARY_COLUMNS`: the medians over all those rows, NaN where there is none.
     """
-    fs = check_rate(fs)
+    rate = check_rate(fs, time_scale)
     nothing = Piece(Prepared(np.zeros(1, np.float32), 1.0), 0, np.empty((0, len(POINTS))), slice(0))
-    file.write(",".join(["beat", "lead", "sample", "time_s", *_columns(nothing, fs)]).encode())
+    file.write(",".join(["beat", "lead", "sample", "time_s", *_columns(nothing, rate)]).encode())
     file.write(b"\n")
     names = np.array([_text(name) for name in leads])[:, None].view(np.uint8)
     tallies: dict[str, Counter[float]] = {name: Counter() for name in _INTERVALS}
-    for rows, by_lead in pieces(read, length, fs, beats):
+    for rows, by_lead in pieces(read, length, rate, beats):
         numbers = np.arange(rows.start, rows.stop).repeat(len(leads))
         table = {"sample": beats[numbers], "time_s": beats[numbers] / fs}
-        table |= interleave([_columns(piece, fs) for piece in by_lead])
+        table |= interleave([_columns(piece, rate) for piece in by_lead])
         cells = [_digits(numbers, 0), np.tile(names, (rows.stop - rows.start, 1))]
         cells += [_digits(table[name], _decimals(name)) for name in table]
         file.write(_lines(cells))
@@ -52,9 +58,9 @@ def write_wave_table(
     return dict(zip(SUMMARY_COLUMNS, map(_median, tallies.values()), strict=True))
 
 
-def _columns(piece: Piece, fs: float) -> dict[str, Floats]:
+def _columns(piece: Piece, rate: Rate) -> dict[str, Floats]:
     columns = dict(zip(POINTS, piece.points.T + piece.start, strict=True))
-    columns |= measure(piece.lead, fs, piece.points)
+    columns |= measure(piece.lead, rate, piece.points)
     return {name: values[piece.own] for name, values in columns.items()}
 
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-BINS, CELLS, NEIGHBOURS = 96, 24, 4
+BINS, CELLS, NEIGHBOURS = 64, 16, 4
 CELL_INPUTS, CONTEXT = 12, 10
 # In the order they are found: the window's start from the complex's centre, and its bin, in s.
-WINDOWS = {"qrs": (-0.19, 0.0045), "t": (0.02, 0.007), "p": (-0.5, 0.005)}
+WINDOWS = {"qrs": (-0.17, 0.006), "t": (0.03, 0.01), "p": (-0.47, 0.007)}
 OFFSETS = [k for k in range(-NEIGHBOURS, NEIGHBOURS + 1) if k]
 
 
@@ -82,7 +82,7 @@ class Lead:
 
     def _centres(self):
         """The centre of the slope's energy within 0.1 s, sought twice so as to forget the mark."""
-        stride = samples_in(0.004, self.fs)
+        stride = samples_in(0.006, self.fs)
         reach = int(0.1 * self.fs / stride)
         beats = self.beats
         low = np.where(self.has[-1], (shifted(beats, -1) + beats) // 2 + 1, self.first)[:, None]
@@ -144,7 +144,7 @@ class Lead:
 
     def _compare_complexes(self, slope):
         """How far each neighbour counts as the same kind of beat, from 0 to 1."""
-        core = slope[:, 20:72]
+        core = slope[:, 12:52]
         energy = (core**2).sum(1)
         self.size = np.sqrt(energy / core.shape[1])
         self.likeness = {}
@@ -175,9 +175,9 @@ class Lead:
         low, high = (bound[:, None] for bound in self._span(wave))
         edges = start[:, None] + step * np.arange(BINS + 1)
         inside = (edges[:, :-1] + step / 2 >= low) & (edges[:, :-1] + step / 2 <= high)
-        at = np.clip(edges, low, high)
+        lead = self._value(np.clip(edges, self.first[:, None], self.last[:, None]))
         knot, level, drift = (part[:, None] for part in self._baseline(wave))
-        height = self._value(at) - level - drift * (at - knot)
+        height = lead - level - drift * (edges - knot)
         slope, value = np.diff(height) * inside, height[:, 2::4] * inside[:, 2::4]
         if wave == "qrs":
             self._compare_complexes(slope)
@@ -191,7 +191,7 @@ class Lead:
         gain = (np.where((centred**3).sum(1) < 0, -1, 1) / size)[:, None]
         steep = 3 if wave == "qrs" else 0.7
         rows = [squash(steep * gain * part) for part in (slope, mean_slope)]
-        rows += [squash(0.15 * gain * part) for part in (value, mean_value)]
+        rows += [squash(0.2 * gain * part) for part in (value, mean_value)]
         rows += [inside.reshape(-1, CELLS, 4).mean(2), known * (np.arange(CELLS) / CELLS - 0.5)]
         cells = np.concatenate([row.reshape(len(start), CELLS, -1) for row in rows], axis=2)
 

@@ -18,7 +18,7 @@ from reference.wave_windows import (
     smooth,
 )
 
-CHANNELS = 12
+CHANNELS = 8
 DILATIONS = (1, 2, 4, 8)
 # A network's weights, in the order that the core stores them.
 SHAPES = {"context": (CONTEXT, CHANNELS), "bias": (CHANNELS,), "stem": (3 * CELL_INPUTS, CHANNELS)}

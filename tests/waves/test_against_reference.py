@@ -5,7 +5,7 @@ import pytest
 
 import ecgfast
 from ecgfast import synth
-from ecgfast.waves._prepare import prepare
+from ecgfast.waves._prepare import check_rate, prepare
 from reference import waves as reference
 
 
@@ -22,7 +22,7 @@ def stacked(x, fs, beats):
 
 
 def assert_agree(x, fs, beats):
-    expected = reference.delineate(prepare(x, fs).samples.astype(float), fs, beats)
+    expected = reference.delineate(prepare(x, check_rate(fs)).samples.astype(float), fs, beats)
     points = stacked(x, fs, beats)
     assert np.isfinite(expected).mean() > 0.5
     # Single precision may round a position, or break a tie, the other way.

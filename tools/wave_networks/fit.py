@@ -1,21 +1,25 @@
 """Fit the delineator's three networks and write the core's table, or cross-validate by patient.
 
-PYTHONPATH=tests:bench python tools/wave_networks/fit.py [--folds 5]
+PYTHONPATH=tests:bench python tools/wave_networks/fit.py [--folds 4]
 """
 
 import argparse
 import itertools
+from collections.abc import Iterable
 
 import network
 import numpy as np
 import strips
 
 import ecgfast
+from ecgfast._arrays import Array
 from ecgfast.waves import POINTS
-from ecgfast.waves._prepare import prepare
+from ecgfast.waves._prepare import check_rate, prepare
 from protocols import data, waves
 from reference import waves as reference
-from reference.wave_windows import BINS, WINDOWS, Lead, smooth
+from reference.wave_windows import BINS, WINDOWS, Lead, View, smooth
+
+Networks = dict[str, network.Weights]
 
 STRIPS_JOINED = 60
 MARK_JITTER_S = 0.015
@@ -24,8 +28,9 @@ WAVE_NUMBERS = {"p": strips.P, "qrs": strips.QRS, "t": strips.T}
 PRESENCE_ODDS = {"qrs": 4.0, "t": 1.0, "p": 0.0}
 
 
-def join(made, rng):
+def join(made: Iterable[strips.Strip]) -> list[tuple[Lead, Array, Array]]:
     """Strips of one rate end to end, with gaps between them: (lead, marks, labels) of each lot."""
+    rng = np.random.default_rng(0)
     lots = []
     for fs, group in itertools.groupby(sorted(made, key=lambda s: s.fs), lambda s: s.fs):
         while lot := list(itertools.islice(group, STRIPS_JOINED)):
@@ -40,7 +45,7 @@ def join(made, rng):
     return lots
 
 
-def examples(wave, view, marks, labels):
+def examples(wave: str, view: View, marks: Array, labels: Array) -> list[Array]:
     """The labelled beats of one lot."""
     marks, labels = marks[:, WAVE_NUMBERS[wave]], labels[:, WAVE_NUMBERS[wave]].copy()
     bins = (marks - view.start[:, None]) / view.step - 0.5
@@ -54,9 +59,15 @@ def examples(wave, view, marks, labels):
     return [part[usable] for part in parts]
 
 
-def fit(ludb, mitdb, noises, strip_count, steps):
+def fit(
+    ludb: list[strips.LudbRecord],
+    mitdb: list[strips.MitdbRecord],
+    noises: strips.Noises,
+    strip_count: int,
+    steps: int,
+) -> Networks:
     """Each network learns from windows that the networks before it have bounded, as in use."""
-    lots = join(strips.generate(0, strip_count, ludb, mitdb, noises), np.random.default_rng(0))
+    lots = join(strips.generate(strip_count, ludb, mitdb, noises))
     networks = {}
     for wave in WINDOWS:
         views = (lead.examine(wave) for lead, _, _ in lots)
@@ -64,9 +75,8 @@ def fit(ludb, mitdb, noises, strip_count, steps):
             v._replace(cells=np.float16(v.cells), context=np.float32(v.context)) for v in views
         ]
         parts = [examples(wave, view, *lot[1:]) for view, lot in zip(views, lots, strict=True)]
-        weights = network.train(
-            network.Examples(*map(np.concatenate, zip(*parts, strict=True))), steps
-        )
+        pooled = network.Examples(*map(np.concatenate, zip(*parts, strict=True)))
+        weights = network.train(pooled, steps)
         weights["presence bias"] += PRESENCE_ODDS[wave]
         networks[wave] = {name: value.round(3) for name, value in weights.items()}
         for view, (lead, _, _) in zip(views, lots, strict=True):
@@ -74,7 +84,7 @@ def fit(ludb, mitdb, noises, strip_count, steps):
     return networks
 
 
-def write_table(networks):
+def write_table(networks: Networks) -> None:
     lines = [
         "/* Written by tools/wave_networks/fit.py; do not edit.",
         " * Fitted to PhysioNet's LUDB (Kalyakulina et al., ODC-By), MIT-BIH Arrhythmia Database",
@@ -82,32 +92,37 @@ def write_table(networks):
         '#include "ecgfast_waves_private.h"',
         "",
         "/* clang-format off */",
+        "const float ecgfast_waves_weights[WAVES][NETWORK_WEIGHTS] = {",
     ]
     for wave, weights in networks.items():
-        lines.append(f"static const float {wave.upper()}_WEIGHTS[NETWORK_WEIGHTS] = {{")
+        lines.append(f"    [{wave.upper()}_WAVE] = {{")
         for name, matrix in weights.items():
-            lines.append(f"/* {name} */")
-            rows = matrix.reshape(-1, min(matrix.size, 12))
-            lines += ["".join(f"{value:.3f}f," for value in row) for row in rows]
-        lines += ["};", ""]
-    lines.append("/* clang-format on */")
-    tables = ", ".join(f"{wave.upper()}_WEIGHTS" for wave in networks)
-    lines += ["", f"const float *const ecgfast_waves_weights[WAVES] = {{{tables}}};", ""]
+            lines.append(f"        /* {name} */")
+            for row in matrix.reshape(-1, min(matrix.size, reference.CHANNELS)):
+                lines.append("        " + " ".join(f"{value:6.3f}f," for value in row))
+        lines.append("    },")
+    lines += ["};", "/* clang-format on */", ""]
     reference.WEIGHTS_FILE.write_text("\n".join(lines))
 
 
-def delineator(networks):
+def delineator(networks: Networks) -> waves.Delineator:
     """`ecgfast.delineate` with other weights."""
 
-    def delineate(x, fs, beats=None):
+    def delineate(x: Array, fs: float, beats: Array | None = None) -> dict[str, Array]:
         beats = ecgfast.detect(x, fs) if beats is None else beats
-        points = reference.delineate(prepare(x, fs).samples, fs, beats, networks)
+        points = reference.delineate(prepare(x, check_rate(fs)).samples, fs, beats, networks)
         return dict(zip(POINTS, points.T, strict=True))
 
     return delineate
 
 
-def cross_validate(ludb, mitdb, noises, folds, *size):
+def cross_validate(
+    ludb: dict[str, strips.LudbRecord],
+    mitdb: dict[str, strips.MitdbRecord],
+    noises: strips.Noises,
+    folds: int,
+    *size: int,
+) -> None:
     scores = {lead: [] for lead in waves.LUDB_LEADS}
     p_found = 0
     # MIT-BIH's records 201 and 202 are of one patient.
@@ -135,11 +150,11 @@ def cross_validate(ludb, mitdb, noises, folds, *size):
         print(f"P wave on {100 * found / beats:.1f} % of {beats:,} {kind} beats")
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folds", type=int, help="cross-validate, and write nothing")
-    parser.add_argument("--strips", type=int, default=20_000, help="of about ten beats each")
-    parser.add_argument("--steps", type=int, default=10_000, help="for each network")
+    parser.add_argument("--strips", type=int, default=16_000, help="of about ten beats each")
+    parser.add_argument("--steps", type=int, default=8_000, help="for each network")
     args = parser.parse_args()
     ludb, mitdb, noises = strips.load_ludb(), strips.load_mitdb(), strips.load_noises()
     if args.folds:
