@@ -1,6 +1,7 @@
 #include "ecgfast_anchors.h"
 
-/* Seconds before the steepest moment. */
+/* Where an anchor may be, in seconds before the steepest moment. Being LEEWAY from the likeliest
+ * place doubles its cost. */
 #define NEAREST 0.063f
 #define LIKELIEST 0.067f
 #define FARTHEST 0.13f
@@ -10,28 +11,28 @@
 #define APART_SECONDS 0.2f
 #define NEIGHBOURHOOD_SECONDS 1.2f
 #define LEAST_SHARE 0.25f /* of the steepest deflection in the neighbourhood */
-enum { BLOCK = 8 };
+#define FLAT_ENOUGH 1e-5f /* roughness, over the square of the steepness */
+enum { BLOCK = 8, STEEPNESS_OCTAVES = 2 };
 
 static ecgfast_real *steepness(const ecgfast_stretch *cells, ecgfast_arena *arena) {
     const size_t lag = ecgfast_nearest(CURVATURE_SECONDS * cells->fs);
-    const ecgfast_real *before = cells->x - lag, *x = cells->x, *after = cells->x + lag;
-    ecgfast_real *steep = ecgfast_take(arena, cells->count + ECGFAST_CHUNK);
-    for (size_t i = 0; i < cells->count; i += ECGFAST_LANES) {
+    const size_t reach = (1 << STEEPNESS_OCTAVES) - 1;
+    const size_t count = ecgfast_round_up(cells->count + 2 * reach, ECGFAST_CHUNK) + ECGFAST_CHUNK;
+    const ecgfast_real *x = cells->x - reach, *before = x - lag, *after = x + lag;
+    ecgfast_real *steep = ecgfast_take(arena, count);
+    for (size_t i = 0; i < count; i += ECGFAST_LANES) {
         const ecgfast_vec sides = ecgfast_load(before + i) + ecgfast_load(after + i);
         ecgfast_store(steep + i, ecgfast_abs(2 * ecgfast_load(x + i) - sides));
     }
-    ecgfast_series_smooth(steep, cells->count, lag > 1 ? 2 : 1, *arena);
+    ecgfast_series_smooth_padded(steep, cells->count, STEEPNESS_OCTAVES);
     return steep;
 }
 
 static ecgfast_real *block_peaks(const ecgfast_real *x, size_t blocks, size_t guard,
                                  ecgfast_arena *arena) {
-    ecgfast_real *peaks = NULL;
-    for (size_t count = blocks * BLOCK / 2; count >= blocks; count /= 2, x = peaks) {
-        peaks = ecgfast_take_guarded(arena, count, guard);
-        for (size_t i = 0; i < count; i++)
-            peaks[i] = ecgfast_most(x[2 * i], x[2 * i + 1]);
-    }
+    ecgfast_real *peaks = ecgfast_take_guarded(arena, blocks * BLOCK / 2, guard);
+    for (size_t count = blocks * BLOCK / 2; count >= blocks; count /= 2, x = peaks)
+        ecgfast_series_halve_peaks(x, peaks, count);
     ecgfast_series_mirror(peaks, blocks, guard);
     return peaks;
 }
@@ -65,7 +66,7 @@ static void add_anchor(const ecgfast_stretch *cells, size_t peak, ecgfast_real h
     if (peak < farthest + 2)
         return;
     const ecgfast_real likeliest = LIKELIEST * cells->fs, per_cell = 1 / (LEEWAY * cells->fs);
-    const ecgfast_real flat_enough = 1e-05f * height * height + cells->tiny;
+    const ecgfast_real flat_enough = FLAT_ENOUGH * height * height + cells->tiny;
     ecgfast_real cost[ECGFAST_CHUNK], roughness[ECGFAST_CHUNK];
     const ecgfast_real *x = cells->x + peak - farthest;
     for (int i = 0; i < ECGFAST_CHUNK; i++) {

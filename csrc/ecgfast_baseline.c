@@ -8,6 +8,31 @@
 #define DRIFT_HZ 0.39f /* below this, the beats add almost nothing */
 enum { REACH = 8 };    /* of the low-pass filters, in grid points */
 
+/* Averaging times, as ecgfast_series_smooth counts them on the grid: 0.35 s times a power of 2. */
+enum { BEAT = 2, TWO_BEATS = 3, FEW_BEATS = 4, MANY_BEATS = 6, HALF_A_MINUTE = 7 };
+
+/* The weights in the variances were fitted to ECGs with recorded noise added, and none is critical.
+ * var(v) grows with an anchor's roughness, with its prematurity, and with its distance from y or
+ * from the anchors around it, whichever is less. */
+#define PER_ROUGHNESS 1.1f
+#define PER_RIPPLE 0.18f
+#define PER_PREMATURITY 8
+#define PER_MISS 3
+#define PER_STRAY 24
+#define PREMATURITY_IN_MEANS 5000 /* an anchor 1.4 % early counts half */
+/* var(y) is what the beats leave in y. It counts for less when the anchors scatter. */
+#define PER_LEAKAGE 20
+#define Y_PER_RIPPLE 3
+#define TRUST_PER_SCATTER 20
+/* var(b'') follows the drift's slope or the anchors' unrest, whichever is less. */
+#define PER_SLOPE 38
+#define PER_UNREST 2
+#define FEWEST_ANCHORS_HZ 0.4f /* fewer than this prove no rest */
+#define LEAST_BEND 1e-4f
+/* Scattered anchors mean electrode motion, so that a share of what lies above y is taken too. */
+#define SHARE_PER_SCATTER 1.2f
+#define GREATEST_SHARE 0.6f
+
 /* Point k lies at the start of cell k step. */
 typedef struct {
     size_t count, step;
@@ -68,10 +93,10 @@ static ecgfast_real between(const ecgfast_real *series, ecgfast_real place) {
     return series[k] + (place - (ecgfast_real)k) * (series[k + 1] - series[k]);
 }
 
-/* A weighted moving average of the anchors' `values` on the grid; it fades where there are none. */
+/* A weighted moving average of the anchors' `values` on the grid, 0 far from any. */
 static ecgfast_real *spread(const grid *on, const ecgfast_anchors *anchors,
-                            const ecgfast_real *values, const ecgfast_real *weights,
-                            ecgfast_real otherwise, int octaves, ecgfast_arena *arena) {
+                            const ecgfast_real *values, const ecgfast_real *weights, int octaves,
+                            ecgfast_arena *arena) {
     ecgfast_real *mean = ecgfast_take_zeros(arena, on->count);
     ecgfast_arena spare = *arena;
     ecgfast_real *total = ecgfast_take_zeros(&spare, on->count);
@@ -83,61 +108,76 @@ static ecgfast_real *spread(const grid *on, const ecgfast_anchors *anchors,
     ecgfast_series_smooth(mean, on->count, octaves, spare);
     ecgfast_series_smooth(total, on->count, octaves, spare);
     for (size_t k = 0; k < on->count; k++)
-        mean[k] = total[k] > 1e-6f ? mean[k] / total[k] : otherwise;
+        mean[k] = total[k] > 1e-6f ? mean[k] / total[k] : 0;
     return mean;
 }
 
-/* Sets the grid's `offset`, `unrest` and `scatter`, and returns var(v). An anchor is believed if it
- * agrees with either y or the anchors around it. */
+/* What noise alone adds to the square of each anchor's level. */
+static ecgfast_real *level_noise(const ecgfast_anchors *anchors, ecgfast_arena *arena) {
+    ecgfast_real *noise = ecgfast_take(arena, anchors->count);
+    memcpy(noise, anchors->roughness, anchors->count * sizeof *noise);
+    if (anchors->count)
+        ecgfast_series_quiet(noise, anchors->count, 2, *arena);
+    return noise;
+}
+
+/* Sets the grid's `offset`, `unrest` and `scatter`, and returns var(v). */
 static ecgfast_real *judge_anchors(grid *on, const ecgfast_anchors *anchors, ecgfast_arena *arena) {
     const ecgfast_real *place = anchors->place, *level = anchors->level;
+    const ecgfast_real *noise = level_noise(anchors, arena);
     ecgfast_real *variance = ecgfast_take(arena, anchors->count);
     ecgfast_real *miss = ecgfast_take(arena, anchors->count);
     ecgfast_real *stray = ecgfast_take(arena, anchors->count);
     ecgfast_real *weight = ecgfast_take(arena, anchors->count);
     for (size_t i = 0; i < anchors->count; i++) {
-        const ecgfast_real ripple = on->ripple[(int32_t)place[i]];
+        const ecgfast_real ripple = on->ripple[(int32_t)place[i]], rough = anchors->roughness[i];
         const ecgfast_real early = ecgfast_square(anchors->prematurity[i]);
-        variance[i] = 1.1f * anchors->roughness[i] + ripple * (0.18f + 8 * early);
+        variance[i] = PER_ROUGHNESS * rough + ripple * (PER_RIPPLE + PER_PREMATURITY * early);
         miss[i] = level[i] - between(on->wander, place[i]);
-        weight[i] = 1 / (1 + 5000 * early + 1 * anchors->roughness[i] / ripple);
+        weight[i] = 1 / (1 + PREMATURITY_IN_MEANS * early + rough / ripple);
     }
-    ecgfast_real *noise = ecgfast_take(arena, anchors->count);
-    memcpy(noise, anchors->roughness, anchors->count * sizeof *noise);
-    if (anchors->count)
-        ecgfast_series_quiet(noise, anchors->count, 2, *arena);
-    on->offset = spread(on, anchors, miss, weight, 0, 7, arena);
-    const ecgfast_real *usual = spread(on, anchors, level, weight, 0, 4, arena);
+    on->offset = spread(on, anchors, miss, weight, HALF_A_MINUTE, arena);
+    const ecgfast_real *usual = spread(on, anchors, level, weight, FEW_BEATS, arena);
     for (size_t i = 0; i < anchors->count; i++) {
         const int32_t k = (int32_t)place[i];
-        const ecgfast_real from_wander = ecgfast_square(miss[i] - on->offset[k]);
-        stray[i] = ecgfast_square(level[i] - usual[k]);
-        variance[i] += ecgfast_least(3 * from_wander, 24 * stray[i]);
-        miss[i] = ecgfast_least(from_wander, 0.67f * stray[i]) - 1 * noise[i];
-        stray[i] -= 0.5f * noise[i];
+        const ecgfast_real from_y = ecgfast_square(miss[i] - on->offset[k]);
+        const ecgfast_real from_others = ecgfast_square(level[i] - usual[k]);
+        variance[i] += ecgfast_least(PER_MISS * from_y, PER_STRAY * from_others);
+        /* A miss that lasts is a change in the beats, such as an ST shift, and no scatter. */
+        const ecgfast_real from_next =
+            i + 1 < anchors->count ? ecgfast_square(miss[i + 1] - miss[i]) : 0;
+        miss[i] = ecgfast_least(from_next * 0.6f, from_others * 2 / 3) - noise[i];
+        stray[i] = from_others - noise[i] / 2;
     }
-    on->unrest = spread(on, anchors, stray, weight, 1e6f, 6, arena);
-    on->scatter = spread(on, anchors, miss, weight, 0, 6, arena);
+    on->unrest = spread(on, anchors, stray, weight, MANY_BEATS, arena);
+    on->scatter = spread(on, anchors, miss, weight, MANY_BEATS, arena);
     for (size_t k = 0; k < on->count; k++)
         on->scatter[k] = ecgfast_most(on->scatter[k], 0) / on->ripple[k];
     return variance;
 }
 
 /* The terms of y and of b''. */
-static void set_equations(const grid *on, equation *rows, ecgfast_arena arena) {
+static void set_equations(const grid *on, const ecgfast_anchors *anchors, equation *rows,
+                          ecgfast_arena arena) {
     const size_t count = on->count;
     ecgfast_real *restrict trust = ecgfast_take(&arena, count);
     ecgfast_real *restrict stiffness = ecgfast_take_guarded(&arena, count, 1);
     for (size_t k = 0; k < count; k++) {
-        trust[k] = 20 * ecgfast_square(on->wander[k] - on->drift[k]);
-        stiffness[k] = 38 * ecgfast_square(on->drift[k + 1] - (on->drift - 1)[k]);
+        trust[k] = PER_LEAKAGE * ecgfast_square(on->wander[k] - on->drift[k]);
+        stiffness[k] = PER_SLOPE * ecgfast_square(on->drift[k + 1] - (on->drift - 1)[k]);
     }
-    ecgfast_series_smooth(trust, count, 2, arena);
-    ecgfast_series_smooth(stiffness, count, 3, arena);
+    ecgfast_real *restrict enough = ecgfast_take_zeros(&arena, count);
+    for (size_t i = 0; i < anchors->count; i++)
+        enough[(int32_t)anchors->place[i]] += GRID_HZ / FEWEST_ANCHORS_HZ;
+    ecgfast_series_smooth(enough, count, FEW_BEATS, arena);
+    ecgfast_series_smooth(trust, count, BEAT, arena);
+    ecgfast_series_smooth(stiffness, count, TWO_BEATS, arena);
     for (size_t k = 0; k < count; k++) {
-        trust[k] = (1 + 20 * on->scatter[k]) / (trust[k] + 3 * on->ripple[k]);
-        stiffness[k] = 1 / (ecgfast_least(stiffness[k], 2 * ecgfast_most(on->unrest[k], 0)) +
-                            0.0001f * on->ripple[k]);
+        const ecgfast_real unrest = PER_UNREST * ecgfast_most(on->unrest[k], 0) +
+                                    ecgfast_most(1 - enough[k], 0) * stiffness[k];
+        trust[k] =
+            (1 + TRUST_PER_SCATTER * on->scatter[k]) / (trust[k] + Y_PER_RIPPLE * on->ripple[k]);
+        stiffness[k] = 1 / (ecgfast_least(stiffness[k], unrest) + LEAST_BEND * on->ripple[k]);
     }
     stiffness[-1] = stiffness[0] = stiffness[count - 1] = stiffness[count] = 0;
     for (size_t k = 0; k < count; k++) {
@@ -196,22 +236,21 @@ ecgfast_baseline ecgfast_baseline_find(const ecgfast_stretch *cells, ecgfast_are
     for (size_t k = 0; k < on.count; k++)
         on.ripple[k] = ecgfast_square(on.mean[k] - on.wander[k]) +
                        ecgfast_square(on.wander[k] - on.drift[k]) + cells->tiny;
-    ecgfast_series_smooth(on.ripple, on.count, 7, *arena);
+    ecgfast_series_smooth(on.ripple, on.count, HALF_A_MINUTE, *arena);
 
     const ecgfast_anchors anchors = ecgfast_anchors_find(cells, arena);
     for (size_t i = 0; i < anchors.count; i++)
         anchors.place[i] /= (ecgfast_real)on.step;
     const ecgfast_real *variance = judge_anchors(&on, &anchors, arena);
     equation *rows = ecgfast_take_bytes(arena, on.count * sizeof *rows);
-    set_equations(&on, rows, *arena);
+    set_equations(&on, &anchors, rows, *arena);
     add_anchor_terms(&anchors, variance, rows);
     ecgfast_real *baseline = ecgfast_take_guarded(arena, on.count, 1);
     solve(rows, on.count, baseline);
 
-    /* Scattered anchors mean electrode motion, which reaches above WANDER_HZ. */
     for (size_t k = 0; k < on.count; k++)
-        baseline[k] +=
-            ecgfast_least(1.2f * on.scatter[k], 0.6f) * (on.mean[k] + on.offset[k] - baseline[k]);
+        baseline[k] += ecgfast_least(SHARE_PER_SCATTER * on.scatter[k], GREATEST_SHARE) *
+                       (on.mean[k] + on.offset[k] - baseline[k]);
     baseline[-1] = 2 * baseline[0] - baseline[1];
     baseline[on.count] = 2 * baseline[on.count - 1] - baseline[on.count - 2];
     return (ecgfast_baseline){baseline, on.count, on.step, cells->fs};
@@ -220,17 +259,22 @@ ecgfast_baseline ecgfast_baseline_find(const ecgfast_stretch *cells, ecgfast_are
 void ecgfast_baseline_subtract(const ecgfast_baseline *baseline, const ecgfast_stretch *lead,
                                ecgfast_arena arena) {
     const size_t size = baseline->step * ecgfast_nearest(lead->fs / baseline->cell_rate);
-    ecgfast_real *restrict time = ecgfast_take(&arena, size);
+    ecgfast_real *time = ecgfast_take(&arena, size);
     for (size_t i = 0; i < size; i++)
         time[i] = ((ecgfast_real)(int32_t)i + 0.5f) / (ecgfast_real)size;
     const ecgfast_real *points = baseline->points;
-    for (size_t start = 0; start < lead->count; start += size, points++) {
+    for (ecgfast_real *x = lead->x, *end = x + lead->count; x < end; x += size, points++) {
         const ecgfast_real level = points[0], rise = points[1] - level;
         const ecgfast_real slope = (points[1] - points[-1]) / 2;
         const ecgfast_real cubic = slope + (points[2] - level) / 2 - 2 * rise;
         const ecgfast_real square = rise - slope - cubic;
-        ecgfast_real *restrict x = lead->x + start;
-        for (size_t i = 0; i < size; i++)
+        size_t i = 0;
+        for (; i + ECGFAST_LANES <= size; i += ECGFAST_LANES) {
+            const ecgfast_vec t = ecgfast_load(time + i);
+            ecgfast_store(x + i,
+                          ecgfast_load(x + i) - (level + t * (slope + t * (square + t * cubic))));
+        }
+        for (; i < size; i++)
             x[i] -= level + time[i] * (slope + time[i] * (square + time[i] * cubic));
     }
 }
@@ -248,11 +292,14 @@ ecgfast_real *ecgfast_baseline_motion(const ecgfast_baseline *baseline, size_t s
     ecgfast_real *motion = ecgfast_take(arena, count);
     ecgfast_arena spare = *arena;
     ecgfast_real *power = ecgfast_take(&spare, baseline->count);
-    memcpy(power, baseline->points, baseline->count * sizeof *power);
-    ecgfast_series_smooth(power, baseline->count, 1, spare);
+    const ecgfast_real *b = baseline->points;
+    ecgfast_real *bend = ecgfast_take_guarded(&spare, baseline->count, 1);
     for (size_t k = 0; k < baseline->count; k++)
-        power[k] = ecgfast_square(baseline->points[k] - power[k]);
-    ecgfast_series_smooth(power, baseline->count, 4, spare);
+        bend[k] = (b - 1)[k] - 2 * b[k] + b[k + 1];
+    ecgfast_series_mirror(bend, baseline->count, 1);
+    for (size_t k = 0; k < baseline->count; k++)
+        power[k] = ecgfast_square((bend - 1)[k] - 2 * bend[k] + bend[k + 1]);
+    ecgfast_series_smooth(power, baseline->count, FEW_BEATS, spare);
     for (size_t i = 0; i < count; i++)
         motion[i] = power[(i * size + size / 2) / baseline->step];
     return motion;

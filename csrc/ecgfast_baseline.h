@@ -26,7 +26,8 @@ void ecgfast_baseline_subtract(const ecgfast_baseline *baseline, const ecgfast_s
 
 ecgfast_real ecgfast_baseline_variance(const ecgfast_baseline *baseline, ecgfast_arena arena);
 
-/* The power of the baseline's changes within a second or so, at every `size` cells. */
+/* The power of the baseline's fourth difference, which smooth wander hardly has, at every `size`
+ * cells. */
 ecgfast_real *ecgfast_baseline_motion(const ecgfast_baseline *baseline, size_t size, size_t count,
                                       ecgfast_arena *arena);
 

@@ -16,7 +16,7 @@ ECGFAST_BEGIN_DECLS
 
 typedef struct {
     ecgfast_real fs;
-    bool mains_50, mains_60; /* whether to look for hum at that frequency */
+    bool mains_50, mains_60; /* whether to remove hum at that frequency */
     /* Optional R peaks, rising and inside the lead. With them, similar beats are averaged where
      * there is noise. */
     const ecgfast_index *beats;

@@ -6,7 +6,10 @@
 #define LOWEST_ALIAS_HZ 20 /* below this, a folded tone would be mistaken for the ECG */
 #define FARTHEST_OFFSET_HZ 1.5f
 #define RETUNE_OFFSET_HZ 0.1f
-#define CLEAR_ABOVE_NOISE 10 /* harmonics of a fainter hum are lost in the noise */
+#define CLEAR_ABOVE_NOISE 10
+#define OUTLIER 4 /* a jump of more than this over the noise lowers the weight */
+#define WORTH_ANOTHER_PASS 0.2f
+enum { SLOW = 4, QUICK = 2 /* octaves of blocks to average over */, MOST_PASSES = 3 };
 enum { MOST_HARMONICS = 12, MOST_FOLDED_HARMONIC = 3, LAG = 2 };
 
 typedef struct {
@@ -22,7 +25,7 @@ typedef struct {
 typedef struct {
     ecgfast_real hz, rival_hz; /* the fit is blind to the rival, the other mains frequency */
     phasors wave;              /* the tone over a block, at phase 0 in the centre */
-    phasors carrier;           /* the tone half a block before each centre, and twice more */
+    phasors carrier;           /* the tone at one moment of each block */
     phasors fit;               /* the hum in each block, relative to the tone */
     ecgfast_real *weight, *noise;
     ecgfast_real power, offset_hz; /* of what is steady in `fit`; no power if that is only chance */
@@ -125,10 +128,10 @@ static void weigh(const blocks *in, tone *hum, ecgfast_arena arena) {
     jump[count] = jump[count - 1];
     for (size_t k = 0; k < count; k++)
         weight[k] = noise[k] = ecgfast_least(jump[k], jump[k + 1]);
-    ecgfast_series_quiet(noise, count, 4, arena);
+    ecgfast_series_quiet(noise, count, SLOW, arena);
     for (size_t k = 0; k < count; k++) {
         noise[k] *= 2.5f; /* from the least of six jumps to the variance of one block */
-        weight[k] = ecgfast_least(4 * noise[k] / weight[k], 1);
+        weight[k] = ecgfast_least(OUTLIER * noise[k] / weight[k], 1);
     }
 }
 
@@ -149,6 +152,7 @@ static void measure(const blocks *in, tone *hum, ecgfast_arena arena) {
         ((double)pairs * (double)pairs);
     const double angle = atan2(y, x) / (2 * ECGFAST_PI * LAG * (double)in->size);
     hum->offset_hz = (ecgfast_real)angle * in->lead->fs;
+    /* Three standard errors, or nearly all that so few blocks can show. */
     const bool steady = x * x + y * y > fmin(9, 0.7 * (double)pairs) * by_chance;
     const bool near = fabs(hum->offset_hz) < FARTHEST_OFFSET_HZ;
     hum->power = steady && near ? (ecgfast_real)sqrt(x * x + y * y) : 0;
@@ -183,7 +187,7 @@ static ecgfast_real extract(const blocks *in, tone *hum, int octaves, phasors fo
         im[k] /= weight[k];
         gain[k] = re[k] * re[k] + im[k] * im[k];
     }
-    ecgfast_series_smooth(gain, count, 4, arena);
+    ecgfast_series_smooth(gain, count, SLOW, arena);
     const ecgfast_real chance = 2 / (ecgfast_real)(1 << octaves);
     for (size_t k = 0; k < count; k++) {
         const ecgfast_real noise = chance * hum->noise[k];
@@ -232,6 +236,11 @@ static void subtract(const blocks *in, tone *hum, phasors found, ecgfast_arena a
     }
 }
 
+/* The changes and the harmonics of a hum are lost in the noise unless it stands well above it. */
+static bool is_clear(const blocks *in, const tone *hum) {
+    return hum->power > CLEAR_ABOVE_NOISE * ecgfast_series_mean(hum->noise, in->count);
+}
+
 /* Removes a tone that has been probed, and gives its power. A slow average takes the steady hum;
  * quick ones follow what is left only while that stands out. */
 static ecgfast_real remove_tone(const blocks *in, tone *hum, ecgfast_arena arena) {
@@ -244,10 +253,11 @@ static ecgfast_real remove_tone(const blocks *in, tone *hum, ecgfast_arena arena
     const phasors found = take_phasors(&arena, in->count);
     memset(found.re, 0, in->count * sizeof *found.re);
     memset(found.im, 0, in->count * sizeof *found.im);
-    bool more = extract(in, hum, 4, found, arena) > 0;
-    for (int pass = 0; more && pass < 3; pass++) {
+    extract(in, hum, SLOW, found, arena);
+    bool more = is_clear(in, hum);
+    for (int pass = 0; more && pass < MOST_PASSES; pass++) {
         weigh(in, hum, arena);
-        more = extract(in, hum, 2, found, arena) > 0.2f;
+        more = extract(in, hum, QUICK, found, arena) > WORTH_ANOTHER_PASS;
     }
     subtract(in, hum, found, arena);
     return (ecgfast_series_dot(found.re, found.re, in->count) +
@@ -258,7 +268,7 @@ static ecgfast_real remove_tone(const blocks *in, tone *hum, ecgfast_arena arena
 /* The fundamental, and its harmonics until two in a row are absent. */
 static ecgfast_real remove_series(const blocks *in, tone *hum, ecgfast_arena arena) {
     ecgfast_real power = remove_tone(in, hum, arena);
-    if (power == 0 || power < CLEAR_ABOVE_NOISE * ecgfast_series_mean(hum->noise, in->count))
+    if (power == 0 || !is_clear(in, hum))
         return power;
     const ecgfast_real fundamental = hum->rival_hz = hum->hz;
     for (int harmonic = 2, last = 1; harmonic <= MOST_HARMONICS && harmonic <= last + 2;
@@ -274,8 +284,20 @@ static ecgfast_real remove_series(const blocks *in, tone *hum, ecgfast_arena are
     return power;
 }
 
-void ecgfast_hum_remove(const ecgfast_stretch *lead, const bool wanted[2], ecgfast_real power[2],
-                        ecgfast_arena arena) {
+static ecgfast_real set_aside(const blocks *in, tone *hum, ecgfast_real *kept,
+                              ecgfast_arena arena) {
+    if (!kept || hum->power == 0)
+        return remove_series(in, hum, arena);
+    const size_t count = in->lead->count;
+    ecgfast_real *before = memcpy(ecgfast_take(&arena, count), in->lead->x, count * sizeof *kept);
+    const ecgfast_real power = remove_series(in, hum, arena);
+    for (size_t i = 0; i < count; i++)
+        kept[i] += before[i] - in->lead->x[i];
+    return power;
+}
+
+void ecgfast_hum_remove(const ecgfast_stretch *lead, ecgfast_real *const kept[2],
+                        ecgfast_real power[2], ecgfast_arena arena) {
     const size_t size = ECGFAST_CHUNK * ecgfast_nearest(BLOCK_SECONDS * lead->fs / ECGFAST_CHUNK);
     const blocks in = {lead, size, lead->count / size, ecgfast_take(&arena, size)};
     power[0] = power[1] = 0;
@@ -290,13 +312,12 @@ void ecgfast_hum_remove(const ecgfast_stretch *lead, const bool wanted[2], ecgfa
         hums[i].fit = take_phasors(&arena, in.count);
         hums[i].weight = ecgfast_take(&arena, in.count);
         hums[i].noise = ecgfast_take(&arena, in.count);
-        if (wanted[i])
-            probe(&in, &hums[i], arena);
+        probe(&in, &hums[i], arena);
     }
     const int louder = hums[1].power > hums[0].power, other = !louder;
-    power[louder] = remove_series(&in, &hums[louder], arena);
+    power[louder] = set_aside(&in, &hums[louder], kept[louder], arena);
     if (hums[other].power > 0) { /* it may have been only a trace of the louder one */
         probe(&in, &hums[other], arena);
-        power[other] = remove_series(&in, &hums[other], arena);
+        power[other] = set_aside(&in, &hums[other], kept[other], arena);
     }
 }

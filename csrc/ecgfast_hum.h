@@ -6,9 +6,9 @@
 
 #include "ecgfast_series.h"
 
-/* Subtracts the hum at 50 Hz, at 60 Hz or both, with harmonics, and gives the power of each.
- * The guards must span two blocks, and are spoilt. */
-void ecgfast_hum_remove(const ecgfast_stretch *lead, const bool wanted[2], ecgfast_real power[2],
-                        ecgfast_arena arena);
+/* Subtracts the hum at 50 Hz and at 60 Hz, with harmonics, and gives the power of each. Where
+ * kept[i] is not NULL, that hum is added to it. The guards must span two blocks, and are spoilt. */
+void ecgfast_hum_remove(const ecgfast_stretch *lead, ecgfast_real *const kept[2],
+                        ecgfast_real power[2], ecgfast_arena arena);
 
 #endif

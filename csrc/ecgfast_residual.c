@@ -3,6 +3,20 @@
 #define LOWEST_HZ 0.7f
 #define ATRIAL_BELOW_HZ 18 /* under this, steady activity may be the heart's */
 #define MOTION_BELOW_HZ 3
+#define FAINT_MOTION 0.002f /* of the ECG's power */
+/* An octave's noise is a share of the measured high-frequency noise, plus the least of these
+ * multiples of its own quiet level, of the slow noise and, through that, of the baseline's motion.
+ */
+#define FAST_SHARE 1.5f
+#define ATRIAL_FAST_SHARE 0.3f
+#define PER_QUIET 12
+#define PER_SLOW 28
+#define PER_MOTION 0.15f
+/* Its signal is half of the rest, plus the shares by which beats differ: of the ECG's power, and
+ * of the guess's power in the octave. */
+#define DIFFERING_OVERALL 2e-4f
+#define DIFFERING_IN_PLACE 0.012f
+enum { SIGNAL_OCTAVES = 5, QUIET_OCTAVES = 6, SLOW_OCTAVES = 7 /* of blocks to average over */ };
 
 typedef struct {
     const ecgfast_stretch *lead;
@@ -44,7 +58,7 @@ static void survey(context *job, const ecgfast_real *guess, const ecgfast_real *
                    const ecgfast_real *motion, ecgfast_arena *arena) {
     const size_t blocks = job->fast->blocks;
     job->signal = block_powers(job, guess, arena);
-    ecgfast_series_smooth(job->signal, blocks, 5, *arena);
+    ecgfast_series_smooth(job->signal, blocks, SIGNAL_OCTAVES, *arena);
     job->slow = ecgfast_take(arena, blocks);
     ecgfast_arena spare = *arena;
     ecgfast_real *low =
@@ -52,10 +66,10 @@ static void survey(context *job, const ecgfast_real *guess, const ecgfast_real *
     ecgfast_series_smooth(low, job->count, octaves_to(job->lead->fs, MOTION_BELOW_HZ), spare);
     ecgfast_real *power = block_powers(job, low, &spare);
     ecgfast_series_smooth(power, blocks, 1, spare);
-    ecgfast_series_quiet(power, blocks, 7, spare);
+    ecgfast_series_quiet(power, blocks, SLOW_OCTAVES, spare);
     for (size_t k = 0; k < blocks; k++) {
-        const ecgfast_real found = ecgfast_least(power[k], 10 * motion[k]);
-        job->slow[k] = ecgfast_most(found - 0.002f * job->signal[k], 0);
+        const ecgfast_real found = ecgfast_least(power[k], PER_MOTION * motion[k]);
+        job->slow[k] = ecgfast_most(found - FAINT_MOTION * job->signal[k], 0);
     }
 }
 
@@ -66,20 +80,18 @@ static ecgfast_real *split_power(const context *job, ecgfast_real *power, int oc
     const ecgfast_real hz = centre_of(job, octave);
     const int measured = octave < job->fast->octaves ? octave : job->fast->octaves - 1;
     const ecgfast_real *fast = job->fast->power[measured];
-    const ecgfast_real white =
-        (hz < ATRIAL_BELOW_HZ ? 0.3f : 1.5f) / (ecgfast_real)(1L << (octave - measured));
+    const ecgfast_real white = (hz < ATRIAL_BELOW_HZ ? ATRIAL_FAST_SHARE : FAST_SHARE) /
+                               (ecgfast_real)(1L << (octave - measured));
     ecgfast_real *noise = ecgfast_take_guarded(arena, blocks, 1);
     if (hz < ATRIAL_BELOW_HZ)
-        ecgfast_series_smooth(power, blocks, hz < 4 ? 2 : 1, *arena);
+        ecgfast_series_smooth(power, blocks, hz < MOTION_BELOW_HZ ? 2 : 1, *arena);
     memcpy(noise, power, blocks * sizeof *noise);
-    ecgfast_series_quiet(noise, blocks, 6, *arena);
-    const ecgfast_real motion = hz < 3 ? 30 : 27;
+    ecgfast_series_quiet(noise, blocks, QUIET_OCTAVES, *arena);
     for (size_t k = 0; k < blocks; k++) {
         const ecgfast_real most =
-            white * fast[k] + ecgfast_least(12 * noise[k], motion * job->slow[k]);
+            white * fast[k] + ecgfast_least(PER_QUIET * noise[k], PER_SLOW * job->slow[k]);
         noise[k] = ecgfast_least(power[k], most);
-        power[k] = 0.5f * (power[k] - noise[k]) +
-                   (hz < ATRIAL_BELOW_HZ ? 0.00013f : 0.0003f) * job->signal[k] + job->lead->tiny;
+        power[k] = (power[k] - noise[k]) / 2 + DIFFERING_OVERALL * job->signal[k] + job->lead->tiny;
     }
     ecgfast_series_mirror(noise, blocks, 1);
     ecgfast_series_mirror(power, blocks, 1);
@@ -93,7 +105,6 @@ static void drop_noise(const context *job, const ecgfast_real *band, const ecgfa
     ecgfast_real *signal = block_powers(job, band, &arena);
     const ecgfast_real *noise = split_power(job, signal, octave, &arena);
     const int32_t half = (int32_t)(job->fast->block_size / 2);
-    const ecgfast_real varying = centre_of(job, octave) < ATRIAL_BELOW_HZ ? 0.01f : 0.016f;
     const ecgfast_real per_sample = 0.5f / (ecgfast_real)half;
     for (size_t part = 0; part < 2 * job->fast->blocks; part++) {
         /* Both powers go in straight lines between the centres of the blocks. */
@@ -102,7 +113,8 @@ static void drop_noise(const context *job, const ecgfast_real *band, const ecgfa
         for (int32_t i = 0; i < half; i++) {
             const ecgfast_real along = start + (ecgfast_real)i * per_sample;
             const ecgfast_real bad = n[0] + along * (n[1] - n[0]);
-            const ecgfast_real good = s[0] + along * (s[1] - s[0]) + varying * expected[i];
+            const ecgfast_real good =
+                s[0] + along * (s[1] - s[0]) + DIFFERING_IN_PLACE * expected[i];
             y[i] -= band[i] * bad / (bad + good);
         }
         y += half, band += half, expected += half;
@@ -146,5 +158,6 @@ void ecgfast_residual_reduce(const ecgfast_stretch *lead, const ecgfast_real *fi
         drop_noise(&job, residual, expected, octave, lead->x, arena);
         swap(&residual, &lower);
     }
+    /* All that is slower goes as one last band. */
     drop_noise(&job, residual, expected, octaves, lead->x, arena);
 }

@@ -32,10 +32,34 @@ void ecgfast_series_mirror(ecgfast_real *x, size_t count, size_t guard) {
     }
 }
 
-void ecgfast_series_halve(const ecgfast_real *restrict from, ecgfast_real *restrict to,
-                          size_t count) {
-    for (size_t i = 0; i < count; i++)
-        to[i] = (from[2 * i] + from[2 * i + 1]) / 2;
+ECGFAST_INLINE void halve(const ecgfast_real *from, ecgfast_real *to, size_t count, bool peaks) {
+    size_t i = 0;
+#if ECGFAST_VECTOR_BYTES && !defined(ECGFAST_DOUBLE) && (defined(__clang__) || __GNUC__ >= 12)
+    /* Four at a time in every build, as shuffles across wider vectors are slow. */
+    typedef float quad __attribute__((vector_size(16)));
+    for (; i + 4 <= count; i += 4) {
+        quad low, high, both;
+        memcpy(&low, from + 2 * i, sizeof low);
+        memcpy(&high, from + 2 * i + 4, sizeof high);
+        const quad even = __builtin_shufflevector(low, high, 0, 2, 4, 6);
+        const quad odd = __builtin_shufflevector(low, high, 1, 3, 5, 7);
+        both = (even + odd) / 2;
+        for (int lane = 0; peaks && lane < 4; lane++)
+            both[lane] = ecgfast_most(even[lane], odd[lane]);
+        memcpy(to + i, &both, sizeof both);
+    }
+#endif
+    for (; i < count; i++)
+        to[i] = peaks ? ecgfast_most(from[2 * i], from[2 * i + 1])
+                      : (from[2 * i] + from[2 * i + 1]) / 2;
+}
+
+void ecgfast_series_halve(const ecgfast_real *from, ecgfast_real *to, size_t count) {
+    halve(from, to, count, false);
+}
+
+void ecgfast_series_halve_peaks(const ecgfast_real *from, ecgfast_real *to, size_t count) {
+    halve(from, to, count, true);
 }
 
 /* A copy that is mirrored for `reach` places, with zeros after it for whole vectors to run into. */
@@ -48,18 +72,23 @@ static ecgfast_real *padded(const ecgfast_real *x, size_t count, size_t reach,
     return copy;
 }
 
-void ecgfast_series_smooth(ecgfast_real *x, size_t count, int octaves, ecgfast_arena arena) {
-    /* Passes of (1, 2, 1) / 4, with the taps 1, 2, 4 ... apart, make the triangle. */
-    const size_t reach = ((size_t)1 << octaves) - 1;
-    ecgfast_real *work = padded(x, count, reach, &arena);
-    size_t left = count + 2 * reach;
-    for (size_t step = 1; step <= reach; step *= 2) {
-        left -= 2 * step;
-        for (ecgfast_real *at = work; at < work + left; at += ECGFAST_LANES) {
-            const ecgfast_vec sides = ecgfast_load(at) + ecgfast_load(at + 2 * step);
-            ecgfast_store(at, sides / 4 + ecgfast_load(at + step) / 2);
-        }
+/* Passes of (1, 2, 1) / 4, with the taps 1, 2, 4 ... apart, make the triangle. */
+static void blur(const ecgfast_real *from, ecgfast_real *to, size_t count, size_t step) {
+    for (size_t i = 0; i < count; i += ECGFAST_LANES) {
+        const ecgfast_vec sides = ecgfast_load(from + i) + ecgfast_load(from + i + 2 * step);
+        ecgfast_store(to + i, sides / 4 + ecgfast_load(from + i + step) / 2);
     }
+}
+
+void ecgfast_series_smooth_padded(ecgfast_real *x, size_t count, int octaves) {
+    /* The widest pass comes first, as it sheds the most padding. */
+    for (size_t step = (size_t)1 << octaves >> 1; step; step /= 2)
+        blur(x, x, count + 2 * (step - 1), step);
+}
+
+void ecgfast_series_smooth(ecgfast_real *x, size_t count, int octaves, ecgfast_arena arena) {
+    ecgfast_real *work = padded(x, count, ((size_t)1 << octaves) - 1, &arena);
+    ecgfast_series_smooth_padded(work, count, octaves);
     memcpy(x, work, count * sizeof *x);
 }
 

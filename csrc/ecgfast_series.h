@@ -89,9 +89,13 @@ ecgfast_real ecgfast_series_mean(const ecgfast_real *x, size_t count);
 /* Fills `guard` places beyond each end with the mirror image: ... x1 x0 | x0 x1 ... */
 void ecgfast_series_mirror(ecgfast_real *x, size_t count, size_t guard);
 
-/* to[i] is the mean of from[2 i] and from[2 i + 1], for `count` values of i. */
-void ecgfast_series_halve(const ecgfast_real *restrict from, ecgfast_real *restrict to,
-                          size_t count);
+/* to[i] is the mean, or the greater, of from[2 i] and from[2 i + 1]. `to` may be `from`. */
+void ecgfast_series_halve(const ecgfast_real *from, ecgfast_real *to, size_t count);
+void ecgfast_series_halve_peaks(const ecgfast_real *from, ecgfast_real *to, size_t count);
+
+/* As ecgfast_series_smooth, of an array that starts 2^octaves - 1 places early, runs as much and a
+ * chunk further, and is left starting on time. */
+void ecgfast_series_smooth_padded(ecgfast_real *x, size_t count, int octaves);
 
 /* In place, a moving average whose triangular weights reach 0 at 2^octaves places each side. */
 void ecgfast_series_smooth(ecgfast_real *x, size_t count, int octaves, ecgfast_arena arena);

@@ -21,13 +21,13 @@ typedef struct {
 void ecgfast_shrink_measure(ecgfast_noise_floor *noise, const ecgfast_real *averaged,
                             ecgfast_arena *arena);
 
-/* Adds the low octaves, fades the powers to 0 where the noise is too faint to matter, and returns
- * their sum before that. `cells` is the lead as it was last measured. */
-const ecgfast_real *ecgfast_shrink_plan(ecgfast_noise_floor *noise, const ecgfast_stretch *cells,
-                                        ecgfast_arena *arena);
+/* Adds the low octaves, and fades the powers to 0 where the noise is too faint to matter. Returns
+ * the mean power before that. `cells` is the lead as it was last measured. */
+ecgfast_real ecgfast_shrink_plan(ecgfast_noise_floor *noise, const ecgfast_stretch *cells,
+                                 ecgfast_arena *arena);
 
-/* Writes the lead less its noise to `y`, which is guarded like it. Its guards must be mirrored. */
+/* Shrinks the lead in place, taking it to hold `share` of that noise. */
 void ecgfast_shrink_apply(const ecgfast_noise_floor *noise, ecgfast_real share,
-                          const ecgfast_stretch *lead, ecgfast_real *y, ecgfast_arena arena);
+                          const ecgfast_stretch *lead, ecgfast_arena arena);
 
 #endif

@@ -11,7 +11,18 @@
 #define SHAPE_STEP_SECONDS 0.007f
 #define QRS_SECONDS 0.06f
 #define MOST_SHIFT_SECONDS 0.008f
-enum { SHAPE = 2 * ECGFAST_CHUNK };
+#define SLOPE_SECONDS 0.003f
+/* Beats are alike within this share of their energy and this many times the noise's distance, but
+ * never when they are hardly correlated. */
+#define ALIKE_SHARE 0.07f
+#define ALIKE_BLURS 8
+#define UNLIKE_SHARE 0.7f
+/* A beat counts half when its interval differs by this share of the two's sum, or this far away. */
+#define HALF_TIMING 0.14f
+#define HALF_BEATS 28
+#define OWN_WEIGHT 0.3f /* no other beat counts for more than its inverse */
+#define LEAST_WEIGHT 0.02f
+enum { SHAPE = 2 * ECGFAST_CHUNK, FIRST_REACH = 6, FINAL_REACH = 32 /* beats on each side */ };
 
 typedef struct {
     ptrdiff_t peak, first, end; /* the span is [first, end) */
@@ -94,25 +105,28 @@ static void describe(averager *job, ecgfast_arena arena) {
 }
 
 static ecgfast_real likeness(const beat *a, const beat *b, ecgfast_real beats_apart) {
-    const ecgfast_real allowed =
-        0.07f * ecgfast_least(a->energy, b->energy) + 8 * (a->blur + b->blur);
+    const ecgfast_real allowed = ecgfast_least(ALIKE_SHARE * ecgfast_least(a->energy, b->energy) +
+                                                   ALIKE_BLURS * (a->blur + b->blur),
+                                               UNLIKE_SHARE * (a->energy + b->energy));
     const ecgfast_real shape = ecgfast_most(1 - distance(a, b) / allowed, 0);
     const ecgfast_real timing = (a->interval - b->interval) / (a->interval + b->interval);
-    return shape * shape / ((1 + 50 * timing * timing) * (1 + 0.0013f * beats_apart * beats_apart));
+    return shape * shape / (1 + ecgfast_square(timing / HALF_TIMING)) /
+           (1 + ecgfast_square(beats_apart / HALF_BEATS));
 }
 
 /* Adds `other`, lined up with `own`, where it lies within its own span. */
 static void add_beat(const averager *job, const beat *own, const beat *other, ecgfast_real weight) {
     const ecgfast_real shift = other->shift - own->shift, whole = (ecgfast_real)floor(shift);
-    const ptrdiff_t lag = other->peak - own->peak + (ptrdiff_t)whole,
-                    start = own->first - job->fade;
+    const ptrdiff_t lag = other->peak - own->peak + (ptrdiff_t)whole;
+    const ptrdiff_t start = own->first - job->fade;
     const ptrdiff_t size = own->end + job->fade - start;
     const int32_t first = (int32_t)(other->first - job->fade - lag - start);
     const int32_t end = (int32_t)(other->end + job->fade - lag - start);
     const ecgfast_real *x = job->unshrunk + start + lag, part = shift - whole;
     const ecgfast_real slope = weight / (ecgfast_real)(2 * job->fade);
     ecgfast_real *restrict sum = job->sum, *restrict total = job->total;
-    for (int32_t i = first > 0 ? first : 0, stop = end < size ? end : (int32_t)size; i < stop; i++) {
+    for (int32_t i = first > 0 ? first : 0, stop = end < size ? end : (int32_t)size; i < stop;
+         i++) {
         const int32_t inside = i - first < end - i ? i - first : end - i;
         const ecgfast_real faded = ecgfast_least(slope * (ecgfast_real)inside, weight);
         sum[i] += faded * (x[i] + part * (x[i + 1] - x[i]));
@@ -125,14 +139,14 @@ static void average_beat(const averager *job, size_t i, ecgfast_real *guess) {
     const beat *own = job->beats + i;
     const ptrdiff_t start = own->first - job->fade, size = own->end + job->fade - start;
     for (ptrdiff_t k = 0; k < size; k++) {
-        job->sum[k] = 0.3f * job->lead->x[start + k];
-        job->total[k] = 0.3f;
+        job->sum[k] = OWN_WEIGHT * job->lead->x[start + k];
+        job->total[k] = OWN_WEIGHT;
     }
     for (size_t j = first_neighbour(job, i); j < end_of_neighbours(job, i); j++) {
         const beat *other = job->beats + j;
         const ecgfast_real alike = likeness(own, other, (ecgfast_real)i - (ecgfast_real)j);
-        const ecgfast_real quiet = own->noise / (other->noise + 0.3f * own->noise);
-        if (j != i && alike * quiet > 0.02f)
+        const ecgfast_real quiet = own->noise / (other->noise + OWN_WEIGHT * own->noise);
+        if (j != i && alike * quiet > LEAST_WEIGHT)
             add_beat(job, own, other, alike * quiet);
     }
     const bool joined = i + 1 < job->count && own[1].first == own->end;
@@ -148,7 +162,7 @@ static void average_beat(const averager *job, size_t i, ecgfast_real *guess) {
 static void review(const averager *job, beat *b, const ecgfast_real *guess) {
     const ecgfast_real *x = job->lead->x;
     const ptrdiff_t reach = samples_in(job->lead, QRS_SECONDS);
-    const ptrdiff_t lag = samples_in(job->lead, 0.003f);
+    const ptrdiff_t lag = samples_in(job->lead, SLOPE_SECONDS);
     ecgfast_real along = 0, norm = job->lead->tiny;
     for (ptrdiff_t k = b->peak - reach; k <= b->peak + reach; k++) {
         const ecgfast_real slope = (guess[k + lag] - guess[k - lag]) / (ecgfast_real)(2 * lag);
@@ -163,14 +177,15 @@ static void review(const averager *job, beat *b, const ecgfast_real *guess) {
     b->noise = ecgfast_series_dot(job->sum, job->sum, size) / (ecgfast_real)size + job->lead->tiny;
 }
 
-static void list_beats(averager *job, const ecgfast_index *peaks, size_t count,
-                       ecgfast_index origin, ecgfast_arena *arena) {
+static void list_beats(averager *job, const ecgfast_beat_list *given, ecgfast_arena *arena) {
     const ptrdiff_t apart = samples_in(job->lead, APART_SECONDS);
     job->beats = ecgfast_take_bytes(arena, (job->lead->count / (size_t)apart + 1) * sizeof(beat));
-    for (size_t i = 0; i < count; i++) {
+    for (const ecgfast_index *peak = given->peaks; peak < given->peaks + given->count; peak++) {
         const ecgfast_index earliest = job->count ? job->beats[job->count - 1].peak + apart : 0;
-        if (peaks[i] >= origin + earliest && peaks[i] < origin + (ecgfast_index)job->lead->count)
-            job->beats[job->count++] = (beat){.peak = (ptrdiff_t)(peaks[i] - origin), .noise = 1};
+        if (*peak >= given->origin + earliest &&
+            *peak - given->origin < (ecgfast_index)job->lead->count)
+            job->beats[job->count++] =
+                (beat){.peak = (ptrdiff_t)(*peak - given->origin), .noise = 1};
     }
 }
 
@@ -186,20 +201,18 @@ static void average_all(averager *job, size_t reach, ecgfast_real *guess, ecgfas
         average_beat(job, i, guess);
 }
 
-ecgfast_real *ecgfast_template_guess(const ecgfast_stretch *lead, const ecgfast_real *unshrunk,
-                                     const ecgfast_index *beats, size_t count, ecgfast_index origin,
-                                     ecgfast_arena *arena) {
-    ecgfast_real *guess = ecgfast_take_guarded(arena, lead->count, lead->guard);
-    ecgfast_arena spare = *arena;
+void ecgfast_template_guess(const ecgfast_stretch *lead, const ecgfast_real *unshrunk,
+                            const ecgfast_beat_list *beats, ecgfast_real *guess,
+                            ecgfast_arena arena) {
     averager job = {.lead = lead, .unshrunk = unshrunk, .fade = samples_in(lead, FADE_SECONDS)};
     const size_t span = (size_t)(samples_in(lead, BEFORE_SECONDS + AFTER_SECONDS) + 4 * job.fade);
-    job.sum = ecgfast_take(&spare, span);
-    job.total = ecgfast_take(&spare, span);
-    list_beats(&job, beats, count, origin, &spare);
+    job.sum = ecgfast_take(&arena, span);
+    job.total = ecgfast_take(&arena, span);
+    ecgfast_series_mirror(lead->x, lead->count, lead->guard);
+    list_beats(&job, beats, &arena);
     set_spans(&job);
-    average_all(&job, 6, guess, spare);
+    average_all(&job, FIRST_REACH, guess, arena);
     for (size_t i = 0; i < job.count; i++)
         review(&job, job.beats + i, guess);
-    average_all(&job, 32, guess, spare);
-    return guess;
+    average_all(&job, FINAL_REACH, guess, arena);
 }

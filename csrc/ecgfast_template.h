@@ -5,10 +5,17 @@
 
 #include "ecgfast_series.h"
 
-/* `beats` are counted so that the lead starts at `origin`, and its guards are mirrored. The guess
- * stays in the arena; it is the lead itself wherever no other beat is alike. */
-ecgfast_real *ecgfast_template_guess(const ecgfast_stretch *lead, const ecgfast_real *unshrunk,
-                                     const ecgfast_index *beats, size_t count, ecgfast_index origin,
-                                     ecgfast_arena *arena);
+/* R peaks, counted so that the lead starts at `origin`. Those outside it are ignored. */
+typedef struct {
+    const ecgfast_index *peaks;
+    size_t count;
+    ecgfast_index origin;
+} ecgfast_beat_list;
+
+/* Beats are compared in `lead` and averaged in `unshrunk`, whose guards are mirrored. `guess` is
+ * guarded alike, and becomes the lead itself wherever no other beat is alike. */
+void ecgfast_template_guess(const ecgfast_stretch *lead, const ecgfast_real *unshrunk,
+                            const ecgfast_beat_list *beats, ecgfast_real *guess,
+                            ecgfast_arena arena);
 
 #endif

@@ -1,5 +1,6 @@
 """Blind denoising, of arrays and of records too long to hold."""
 
+import threading
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -25,6 +26,9 @@ _NO_BEATS = np.empty(0, np.int64)
 _PART_SECONDS, _SHORTEST_PART_SECONDS, _LONGEST_PART_SAMPLES = 240, 30, 1 << 20
 _MARGIN_SECONDS, _FADE_SECONDS = 6, 2
 
+_MOST_KEPT_BYTES = 32 << 20
+_kept = threading.local()
+
 
 class Window(NamedTuple):
     """Reads [first, last) to clean [start, stop). The next window starts at `handover`."""
@@ -47,8 +51,18 @@ def windows(length: int, fs: float) -> Iterator[Window]:
         yield Window(max(start - margin, 0), start, handover, stop, min(stop + margin, length))
 
 
+def _working_memory(size: int) -> Array:
+    """Each thread keeps its own between calls, because fresh pages are slow to fault in."""
+    memory: Array | None = getattr(_kept, "memory", None)
+    if memory is None or memory.size < size:
+        memory = np.empty(size, np.uint8)
+        if size <= _MOST_KEPT_BYTES:
+            _kept.memory = memory
+    return memory
+
+
 class Cleaner:
-    """Checked settings, and working memory for one thread."""
+    """Checked settings."""
 
     def __init__(self, fs: float, mains: object = "auto", strength: str = "standard") -> None:
         self.fs = check_fs(fs, denoise.MIN_FS, denoise.MAX_FS, "cleaning an ECG")
@@ -59,7 +73,7 @@ class Cleaner:
         if not isinstance(strength, str) or strength not in _STRENGTHS:
             raise InputError(f'strength must be "standard" or "strong", not {strength!r}')
         self._strong = strength == "strong"
-        self._core = build_of(denoise).Cleaner(self.fs, *frequencies)
+        self._options = (self.fs, *frequencies)
 
     def run(self, x: Array, out: FloatArray, skip: int = 0) -> FloatArray:
         """Clean `x` and fill `out` from row `skip` on; both are (samples, leads).
@@ -68,7 +82,9 @@ class Cleaner:
         """
         beats = detect(x, self.fs, axis=0) if self._strong else _NO_BEATS
         noise = np.zeros((x.shape[1], denoise.NOISE_SIZE))
-        self._core.run(x, out, skip, beats, noise)
+        core = build_of(denoise)
+        memory = _working_memory(core.memory_size(self.fs, len(x)))
+        core.clean(x, out, skip, self._options, beats, memory, noise)
         return noise
 
     def carry_on(self, x: Array, out: FloatArray, at: Window, tail: Array | None) -> FloatArray:
@@ -97,8 +113,8 @@ def clean(
         x: ``(samples,)``, ``(samples, leads)`` or ``(records, samples, leads)``, in any unit. NaN
             means "no signal here" and stays NaN.
         fs: Sampling rate in Hz, at least 50.
-        mains: Where to look for hum and its harmonics: at ``50`` or ``60`` Hz, at both
-            (``"auto"``), or nowhere (``None``).
+        mains: Which hum to remove, with its harmonics: that at ``50`` or ``60`` Hz, whichever is
+            there (``"auto"``), or none (``None``).
         strength: ``"strong"`` also finds the beats and, where there is noise, averages similar
             ones. That reduces muscle noise and electrode motion, which share the ECG's band.
         axis: The time axis, if it is not as above.

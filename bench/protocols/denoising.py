@@ -1,15 +1,17 @@
 """Blind denoising: real ECGs with known noise added, and what a cleaner does to quiet ones."""
 
 import functools
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
-from scipy.signal import resample_poly
+from scipy.signal import butter, resample_poly, sosfiltfilt
 
 import ecgfast
 from protocols import data
+from protocols.beats import Annotated
 
 RECORDS = ("100", "103", "106", "115", "117", "119", "123", "213", "219", "233")
 # No constant of `clean` was chosen on these.
@@ -21,6 +23,8 @@ TARGETS = {
 }
 FS, SAMPLES = 360, 108_000
 
+Cleaner = Callable[[np.ndarray, int], np.ndarray]
+
 
 class Truth(NamedTuple):
     signal: np.ndarray
@@ -28,7 +32,7 @@ class Truth(NamedTuple):
 
 
 @functools.cache
-def truth(name, lead=0):
+def truth(name: str, lead: int = 0) -> Truth:
     """Five minutes of a MIT-BIH lead, less a curve through the PR levels of its normal beats."""
     path = data.folder() / "mitdb" / name
     x = ecgfast.read(path).signal[:SAMPLES, lead].astype(np.float64)
@@ -42,16 +46,16 @@ def truth(name, lead=0):
 
 
 @functools.cache
-def _recorded(kind):
+def _recorded(kind: str) -> np.ndarray:
     return ecgfast.read(data.folder() / "nstdb" / kind, leads="all").signal
 
 
-def _resampled(x, fs):
+def _resampled(x: np.ndarray, fs: int) -> np.ndarray:
     ratio = Fraction(fs, FS)
     return resample_poly(x, ratio.numerator, ratio.denominator, padtype="line")
 
 
-def noise(kind, index, lead=0, fs=FS):
+def noise(kind: str, index: int, lead: int = 0, fs: int = FS) -> np.ndarray:
     """The noise for the record at `index`, with a variance of 1."""
     t = np.arange(SAMPLES * fs // FS) / fs
     if kind == "none":
@@ -69,7 +73,14 @@ def noise(kind, index, lead=0, fs=FS):
     return (made - made.mean()) / made.std()
 
 
-def output_snr(cleaner, kind, records=RECORDS, lead=0, fs=FS, input_db=6):
+def output_snr(
+    cleaner: Cleaner,
+    kind: str,
+    records: Sequence[str] = RECORDS,
+    lead: int = 0,
+    fs: int = FS,
+    input_db: float = 6,
+) -> float:
     """The mean over records of the truth's variance over the error's, in dB, without the ends."""
     scores, inner = [], slice(2 * fs, -2 * fs)
     for index, name in enumerate(records):
@@ -79,14 +90,14 @@ def output_snr(cleaner, kind, records=RECORDS, lead=0, fs=FS, input_db=6):
     return float(np.mean(scores))
 
 
-def harm(x, y, beats, fs):
+def harm(x: np.ndarray, y: np.ndarray, beats: np.ndarray, fs: float) -> tuple[float, float]:
     """The median change of the R amplitude, as a share, and of the ST level, in the unit of `x`.
 
     Both are measured from the PR level, 80 to 60 ms before R; ST lies 100 to 120 ms after R.
     """
     beats = beats[(beats > 0.1 * fs) & (beats < len(x) - 0.2 * fs)]
 
-    def levels(signal):
+    def levels(signal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         pr, st = (
             signal[beats[:, None] + np.arange(round(start * fs), round(stop * fs))].mean(axis=1)
             for start, stop in ((-0.08, -0.06), (0.1, 0.12))
@@ -94,4 +105,21 @@ def harm(x, y, beats, fs):
         return signal[beats] - pr, st - pr
 
     (r, st), (new_r, new_st) = levels(x), levels(y)
-    return np.abs(np.median(new_r / np.where(r, r, 1) - 1)), np.median(np.abs(new_st - st))
+    return abs(np.median(new_r / np.where(r, r, 1) - 1)), np.median(abs(new_st - st))
+
+
+def strips(records: Iterable[Annotated]) -> list[tuple[str, np.ndarray, np.ndarray]]:
+    """Name, lead II and beats of LUDB records, each beat moved to its largest deflection."""
+    found = []
+    for record in records:
+        x, near = record.signal[:, 1], record.beats[:, None] + np.arange(-30, 31)
+        largest = abs(x[near] - x[record.beats - 50, None]).argmax(axis=1)
+        found.append((record.name, x, near[np.arange(len(near)), largest]))
+    return found
+
+
+def is_quiet(x: np.ndarray, fs: float) -> bool:
+    """Whether a strip has under 10 µV of noise above 40 Hz and under 100 µV of wander."""
+    fast = sosfiltfilt(butter(4, 40, "highpass", fs=fs, output="sos"), x)
+    slow = sosfiltfilt(butter(2, 0.5, fs=fs, output="sos"), x, padtype="even", padlen=len(x) // 2)
+    return bool(1.48 * np.median(abs(fast)) < 0.01 and slow.std() < 0.1)

@@ -4,8 +4,13 @@ MIN_FS: int
 MAX_FS: int
 NOISE_SIZE: int
 
-class Cleaner:
-    def __init__(self, fs: float, mains_50: bool, mains_60: bool) -> None: ...
-    def run(
-        self, window: Array, out: FloatArray, skip: int, beats: IndexArray, noise: FloatArray
-    ) -> None: ...
+def memory_size(fs: float, length: int) -> int: ...
+def clean(
+    window: Array,
+    out: FloatArray,
+    skip: int,
+    options: tuple[float, bool, bool],
+    beats: IndexArray,
+    memory: Array,
+    noise: FloatArray,
+) -> None: ...

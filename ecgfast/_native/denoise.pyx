@@ -2,7 +2,6 @@
 
 from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int64_t
-from libc.stdlib cimport free, malloc
 
 from ecgfast._native.core cimport (
     ECGFAST_FLOAT32,
@@ -46,50 +45,32 @@ cdef void store(const float *y, ecgfast_samples *out) noexcept nogil:
             wide[i * stride] = y[i]
 
 
-cdef class Cleaner:
-    """Holds the working memory, which is reused from lead to lead. For one thread."""
+def memory_size(double fs, int64_t length):
+    return ecgfast_clean_size(fs, length)
 
+
+def clean(
+    window, out, Py_ssize_t skip, tuple options, const int64_t[::1] beats,
+    unsigned char[::1] memory, double[:, ::1] noise,
+):
+    """Clean (samples, leads); `out` takes its rows from `skip` on. Adds to `noise`, by lead."""
     cdef ecgfast_clean_settings settings
-    cdef void *memory
-    cdef size_t size
-
-    def __cinit__(self, double fs, bint mains_50, bint mains_60):
-        self.settings.fs = fs
-        self.settings.mains_50 = mains_50
-        self.settings.mains_60 = mains_60
-
-    def __dealloc__(self):
-        free(self.memory)
-
-    cdef int reserve(self, int64_t length) except -1:
-        cdef size_t size = ecgfast_clean_size(self.settings.fs, length)
-        if size > self.size:
-            free(self.memory)
-            self.memory = malloc(size)
-            self.size = size if self.memory else 0
-        if not size or not self.memory:
-            raise MemoryError(f"no memory to clean {length} samples")
-        return 0
-
-    def run(self, window, out, Py_ssize_t skip, const int64_t[::1] beats, double[:, ::1] noise):
-        """Clean (samples, leads); `out` takes its rows from `skip` on. Adds to `noise`, by lead."""
-        cdef ecgfast_samples x, to
-        cdef ecgfast_status status
-        cdef const float *y
-        cdef Py_ssize_t lead
-        self.reserve(len(window))
-        self.settings.beat_count = beats.shape[0]
-        self.settings.beats = &beats[0]
-        inputs, outputs = window.T, out.T
-        for lead in range(noise.shape[0]):
-            view_lead(inputs[lead], &x)
-            view_lead(outputs[lead], &to)
-            with nogil:
-                status = ecgfast_clean(
-                    &self.settings, &x, self.memory, self.size, &y,
-                    <ecgfast_clean_noise *>&noise[lead, 0],
-                )
-                if status == ECGFAST_OK:
-                    store(y + skip, &to)
-            if status != ECGFAST_OK:
-                raise RuntimeError(f"cleaning failed with status {status}")
+    cdef ecgfast_samples x, to
+    cdef ecgfast_status status
+    cdef const float *y
+    cdef Py_ssize_t lead
+    settings.fs, settings.mains_50, settings.mains_60 = options
+    settings.beats, settings.beat_count = &beats[0], beats.shape[0]
+    inputs, outputs = window.T, out.T
+    for lead in range(noise.shape[0]):
+        view_lead(inputs[lead], &x)
+        view_lead(outputs[lead], &to)
+        with nogil:
+            status = ecgfast_clean(
+                &settings, &x, &memory[0], memory.shape[0], &y,
+                <ecgfast_clean_noise *>&noise[lead, 0],
+            )
+            if status == ECGFAST_OK:
+                store(y + skip, &to)
+        if status != ECGFAST_OK:
+            raise MemoryError(f"too little memory to clean {x.length} samples")

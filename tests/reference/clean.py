@@ -1,0 +1,231 @@
+"""The standard setting of `clean` for one window with no gaps, from its equations, in float64."""
+
+import numpy as np
+
+
+def nearest(value):
+    return max(int(value + 0.5), 1)
+
+
+def around(x, reach):
+    """A row for each element: it and `reach` more on each side, mirrored at the ends."""
+    return np.lib.stride_tricks.sliding_window_view(np.pad(x, reach, "symmetric"), 2 * reach + 1)
+
+
+def smooth(x, octaves):
+    size = 2**octaves
+    return around(x, size - 1) @ np.convolve(np.ones(size), np.ones(size)) / size**2
+
+
+def quiet(power, octaves):
+    return smooth(around(power, 2).min(axis=1), octaves)
+
+
+def mirrored(x, index):
+    index = np.asarray(index) % (2 * len(x))
+    return x[np.minimum(index, 2 * len(x) - 1 - index)]
+
+
+class Tone:
+    """The phasor of one frequency in each block, and whether it is steady."""
+
+    def __init__(self, x, fs, hz, rival, tiny):
+        self.hz, self.tiny, self.power = hz, tiny, 0
+        folded, folded_rival = (abs(f - fs * round(f / fs)) for f in (hz, rival))
+        if folded < 20:
+            return
+        self.size = size = 16 * nearest(0.1 * fs / 16)
+        t = (np.arange(size) - (size - 1) / 2) / fs
+        columns = [(t / t[-1]) ** power for power in range(4)]
+        for f in [rival] * (abs(folded - folded_rival) > 5) + [hz]:
+            columns += [np.cos(2 * np.pi * f * t), np.sin(2 * np.pi * f * t)]
+        blocks = x[: len(x) // size * size].reshape(-1, size)
+        cosine, sine = np.linalg.lstsq(np.transpose(columns), blocks.T, rcond=1e-6)[0][-2:]
+        turns = hz / fs * size * np.arange(len(blocks))
+        self.fit = (cosine - 1j * sine) * np.exp(-2j * np.pi * turns)
+        self.weigh()
+        weighted = self.weight * self.fit
+        products = weighted[2:] * weighted[:-2].conj()
+        self.offset = np.angle(products.sum()) / (4 * np.pi * size) * fs
+        chance = min(9, 0.7 * len(products)) * np.sum(abs(products) ** 2)
+        if abs(products.sum()) ** 2 > chance and abs(self.offset) < 1.5:
+            self.power = abs(products.mean())
+
+    def weigh(self):
+        jumps = np.pad(abs(np.diff(self.fit)) ** 2 + self.tiny, 1, "edge")
+        jumps = np.minimum(jumps[:-1], jumps[1:])
+        self.noise = 2.5 * quiet(jumps, 4)
+        self.weight = np.minimum(4 * self.noise / jumps, 1)
+
+    def is_clear(self):
+        return self.power > 0 and self.power > 10 * self.noise.mean()
+
+    def extract(self, octaves):
+        mean = smooth(self.weight * self.fit, octaves) / smooth(self.weight, octaves)
+        chance = 2 * self.noise / 2**octaves
+        gain = 1 - chance / np.maximum(smooth(abs(mean) ** 2, 4), chance)
+        self.fit = self.fit - gain * mean
+        return gain * mean, gain.mean()
+
+
+def remove_tone(x, fs, tone, rival):
+    if tone.power and abs(tone.offset) > 0.1:
+        tone = Tone(x, fs, tone.hz + tone.offset, rival, tone.tiny)
+    if not tone.power:
+        return x, tone
+    found, _ = tone.extract(4)
+    for _ in range(3 * tone.is_clear()):
+        tone.weigh()
+        more, share = tone.extract(2)
+        found = found + more
+        if share <= 0.2:
+            break
+    t = np.arange(len(x)) - (tone.size - 1) / 2
+    phasor = np.interp(t / tone.size, np.arange(len(found) + 2), np.append(found, found[:-3:-1]))
+    return x - (phasor * np.exp(2j * np.pi * tone.hz / fs * t)).real, tone
+
+
+def remove_series(x, fs, hz, tiny):
+    x, first = remove_tone(x, fs, Tone(x, fs, hz, 110 - hz, tiny), 110 - hz)
+    last = 1
+    for harmonic in range(2, 13 if first.is_clear() else 0):
+        if harmonic > last + 2 or (harmonic > 3 and 2 * harmonic * first.hz > fs):
+            break
+        x, tone = remove_tone(x, fs, Tone(x, fs, harmonic * first.hz, first.hz, tiny), first.hz)
+        last = harmonic if tone.power else last
+    return x
+
+
+def remove_hum(x, fs, tiny):
+    powers = {hz: Tone(x, fs, hz, 110 - hz, tiny).power for hz in (50, 60)}
+    for hz in sorted(powers, key=powers.get, reverse=True):
+        if powers[hz]:
+            x = remove_series(x, fs, hz, tiny)
+    return x
+
+
+def noise_floor(x, fs, tiny):
+    """The lead averaged down to under 160 Hz, that rate, and each octave's noise in each block."""
+    halvings = max(int(np.log2(fs / 80)), 0)
+    blocks = -(-len(x) // (8 << halvings))
+    powers = []
+    for octave in range(halvings + 1):
+        at = (8 << (halvings - octave)) * np.arange(blocks)[:, None] + np.arange(8)
+        bend = mirrored(x, at - 1) - 2 * mirrored(x, at) + mirrored(x, at + 1)
+        power = quiet(np.mean(bend**2, axis=1), 4) / (12 * 0.36)
+        powers.append(np.minimum(power, 6 * powers[-1]) if powers else power)
+        if octave < halvings:
+            x = mirrored(x, np.arange(blocks * 8 << (halvings - octave))).reshape(-1, 2).mean(1)
+    rate = fs / 2**halvings
+    while fs / 4 / 2 ** len(powers) >= 7:
+        powers.append(powers[-1] / 2)
+    change = mirrored(x, at) - mirrored(x, at - nearest(0.044 * rate))
+    faint = 0.0025 * smooth(np.mean(change**2, axis=1), 5) + tiny
+    share = 1 - faint / np.maximum(sum(powers), faint)
+    return mirrored(x, np.arange(8 * blocks)), rate, np.array(powers) * share
+
+
+def anchors(cells, rate, tiny):
+    """Place, level, roughness and prematurity of the flattest moment before each deflection."""
+    lag = nearest(0.022 * rate)
+    near = around(cells, lag)
+    steep = smooth(abs(2 * cells - near[:, 0] - near[:, -1]), 2)
+    peaks = steep.reshape(-1, 8).max(axis=1)
+    chosen = peaks >= around(peaks, nearest(0.2 * rate / 8)).max(axis=1)
+    chosen &= peaks >= around(peaks, nearest(1.2 * rate / 8)).max(axis=1) / 4
+    chosen &= peaks > around(peaks, 1)[:, 0]
+    roughness = np.sum(np.diff(around(cells, 2)[:, :4]) ** 2, axis=1)
+    back = np.arange(nearest(0.13 * rate), nearest(0.063 * rate) - 1, -1)
+    places = []
+    for block in np.flatnonzero(chosen):
+        peak = 8 * block + steep[8 * block : 8 * block + 8].argmax()
+        if peak >= back[0] + 2:
+            cost = roughness[peak - back] + 1e-5 * peaks[block] ** 2 + tiny
+            cost *= 1 + ((back / rate - 0.067) / 0.012) ** 2
+            places.append(peak - back[cost.argmin()])
+    places = np.array(places)
+    early = np.maximum(1 - np.diff(places) / smooth(np.diff(places), 3), 0)
+    return places, (cells[places - 1] + cells[places]) / 2, roughness[places], np.append(0, early)
+
+
+def baseline_points(cells, rate, step, tiny):
+    grid = np.arange(-(-len(cells) // step) + 1)
+    taps = np.arange(-step, step)
+    mean = mirrored(cells, step * grid[:, None] + taps) @ (step - abs(taps + 0.5)) / step**2
+    mean = around(mean, 1) @ [-1, 14, -1] / 12
+    i = np.arange(-7, 8)
+    kernels = (np.sinc(2 * hz / 5.625 * i) * np.cos(np.pi * i / 16) ** 2 for hz in (0.8, 0.39))
+    wander, drift = (around(mean, 7) @ kernel / kernel.sum() for kernel in kernels)
+    ripple = smooth((mean - wander) ** 2 + (wander - drift) ** 2 + tiny, 7)
+
+    place, level, rough, early = anchors(cells, rate, tiny)
+    k = place // step
+    tent = np.maximum(1 - abs(place[:, None] / step - grid), 0)
+    weight = 1 / (1 + 5000 * early**2 + rough / ripple[k])
+
+    def spread(values, octaves):
+        total = smooth(np.bincount(k, weight, len(grid)), octaves)
+        return smooth(np.bincount(k, weight * values, len(grid)), octaves) / np.maximum(total, 1e-9)
+
+    offset = spread(level - tent @ wander, 7)
+    from_y = (level - tent @ wander - offset[k]) ** 2
+    from_others = (level - spread(level, 4)[k]) ** 2
+    from_next = np.append(np.diff(level - tent @ wander) ** 2, 0)
+    noise = quiet(rough, 2)
+    unrest = np.maximum(spread(from_others - noise / 2, 6), 0)
+    scatter = (
+        np.maximum(spread(np.minimum(0.6 * from_next, from_others * 2 / 3) - noise, 6), 0) / ripple
+    )
+
+    var_v = 1.1 * rough + ripple[k] * (0.18 + 8 * early**2)
+    var_v += np.minimum(3 * from_y, 24 * from_others)
+    var_y = (smooth(20 * (wander - drift) ** 2, 2) + 3 * ripple) / (1 + 20 * scatter)
+    slope = smooth(38 * (around(drift, 1) @ [-1, 0, 1]) ** 2, 3)
+    lack = np.maximum(1 - smooth(np.bincount(k, minlength=len(grid)), 4) * 5.625 / 0.4, 0)
+    var_bend = (np.minimum(slope, 2 * unrest + lack * slope) + 1e-4 * ripple)[1:-1]
+    bend = np.diff(np.eye(len(grid)), 2, axis=0)
+    matrix = np.diag(1 / var_y) + tent.T / var_v @ tent + bend.T / var_bend @ bend
+    points = np.linalg.solve(matrix, (wander + offset) / var_y + tent.T @ (level / var_v))
+    return points + np.minimum(1.2 * scatter, 0.6) * (mean + offset - points)
+
+
+def catmull_rom(points, size, count):
+    k, t = np.divmod((np.arange(count) + 0.5) / size, 1)
+    k, slopes = k.astype(int), np.gradient(points)
+    level = points[k] + t * t * (3 - 2 * t) * (points[k + 1] - points[k])
+    return level + t * (1 - t) * ((1 - t) * slopes[k] - t * slopes[k + 1])
+
+
+def shrink(x, fs, powers, block_size):
+    """Undecimated Haar transform; each coefficient keeps max(1 - threshold / energy, 0)."""
+    pad = 4 << len(powers)
+    block = np.clip(np.arange(-pad, len(x) + pad) // 32 * 32 // block_size, 0, len(powers[0]) - 1)
+    mean, details = np.pad(x, pad, "symmetric"), []
+    for octave in range(len(powers)):
+        later = np.roll(mean, -(2**octave))
+        details.append((mean - later) / 2)
+        mean = (mean + later) / 2
+    energy = 0 * mean
+    for octave, detail in reversed(list(enumerate(details))):
+        step = 2**octave
+        energy = detail**2 + 4 * 0.12 * (energy + np.roll(energy, 2 * step))
+        threshold = min(0.3 * fs / 4 / step, 30) * powers[octave][block]
+        kept = detail * (1 - threshold / np.maximum(energy, threshold + 1e-30))
+        mean = (mean + kept + np.roll(mean - kept, step)) / 2
+    return mean[pad:-pad]
+
+
+def stages(x, fs):
+    """The lead before the high-frequency stage, with what that and later stages need."""
+    x = np.asarray(x, float) - x[0]
+    tiny = (1e-7 * abs(x).max()) ** 2
+    x = remove_hum(x, fs, tiny)
+    cells, rate, powers = noise_floor(x, fs, tiny)
+    step, cell_size = nearest(rate / 5.625), round(fs / rate)
+    points = baseline_points(cells, rate, step, tiny)
+    return x - catmull_rom(points, step * cell_size, len(x)), points, powers, cell_size
+
+
+def standard(x, fs):
+    x, _, powers, cell_size = stages(x, fs)
+    return shrink(x, fs, powers, 8 * cell_size)
