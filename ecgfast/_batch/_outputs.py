@@ -86,7 +86,9 @@ class Draft:
             from ecgfast.waves._table import write_wave_table
 
             with self._staging.open(self._file("waves")) as file:
-                medians = write_wave_table(file, read, length, fs, beats, source.leads)
+                medians = write_wave_table(
+                    file, read, length, fs, beats, source.leads, recipe.time_scale
+                )
             row |= {column: round(float(value), 1) for column, value in medians.items()}
         return _Findings(beats, row)
 
