@@ -67,6 +67,8 @@ def main() -> None:
     for name, variation in VARIATIONS.items():
         for title, cleaner in OURS.items():
             snr_row(f"{name}, {title.split()[-1]}", cleaner, **variation)
+        if "fs" not in variation and "input_db" not in variation:
+            snr_row(f"{name}, SciPy", scipy_chain, **variation)
 
     mitdb = [denoising.truth(name) for name in denoising.RECORDS + denoising.UNSEEN]
     ludb = [strip[1:] for strip in denoising.strips(beats.ludb())]

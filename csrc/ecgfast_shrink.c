@@ -43,8 +43,9 @@ void ecgfast_shrink_measure(ecgfast_noise_floor *noise, const ecgfast_real *aver
      * five blocks has 0.36 of the mean. */
     for (size_t k = 0; k < noise->blocks; k++)
         power[k] *= 1 / (12 * 0.36f);
-    /* No noise rises this steeply from octave to octave; a heart too fast to leave pauses does. */
-    for (size_t k = 0; noise->octaves && k < noise->blocks; k++)
+    /* In the band that devices pass, no noise rises this steeply from one octave to the next; a
+     * heart too fast to leave pauses does. */
+    for (size_t k = 0; noise->octaves && stride <= 2 * BLOCK && k < noise->blocks; k++)
         power[k] = ecgfast_least(power[k], STEEPEST_RISE * noise->power[noise->octaves - 1][k]);
     noise->power[noise->octaves++] = power;
 }

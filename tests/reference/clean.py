@@ -113,7 +113,8 @@ def noise_floor(x, fs, tiny):
         at = (8 << (halvings - octave)) * np.arange(blocks)[:, None] + np.arange(8)
         bend = mirrored(x, at - 1) - 2 * mirrored(x, at) + mirrored(x, at + 1)
         power = quiet(np.mean(bend**2, axis=1), 4) / (12 * 0.36)
-        powers.append(np.minimum(power, 6 * powers[-1]) if powers else power)
+        capped = powers and octave >= halvings - 1
+        powers.append(np.minimum(power, 6 * powers[-1]) if capped else power)
         if octave < halvings:
             x = mirrored(x, np.arange(blocks * 8 << (halvings - octave))).reshape(-1, 2).mean(1)
     rate = fs / 2**halvings
