@@ -13,6 +13,7 @@ enum {
     TRACKS = ECGFAST_MAX_LANES,
     GROUPS = TRACKS / ECGFAST_LANES,
     TILE = ECGFAST_BIQUAD_TIDY_EVERY,
+    READ_TILE = 2048,
     MAX_PAD = 3 * (2 * ECGFAST_BIQUAD_MAX_SECTIONS + 1)
 };
 
@@ -82,6 +83,42 @@ ECGFAST_INLINE void advance(filter_bank *bank, size_t section, ecgfast_vec (*til
         store_lanes(&bank->states[section], (group + g) * ECGFAST_LANES, lanes[g]);
 }
 
+#if defined(ECGFAST_X86) && ECGFAST_VECTOR_BYTES == 32 && !defined(ECGFAST_DOUBLE)
+/* Loading and storing half-registers saves the transpose's slow exchange between the halves. */
+ECGFAST_INLINE void transpose_halves(const ecgfast_vec *from, ecgfast_vec *to) {
+    const __m256 a = _mm256_unpacklo_ps(from[0], from[1]), b = _mm256_unpacklo_ps(from[2], from[3]);
+    const __m256 c = _mm256_unpackhi_ps(from[0], from[1]), d = _mm256_unpackhi_ps(from[2], from[3]);
+    to[0] = _mm256_shuffle_ps(a, b, 0x44);
+    to[1] = _mm256_shuffle_ps(a, b, 0xee);
+    to[2] = _mm256_shuffle_ps(c, d, 0x44);
+    to[3] = _mm256_shuffle_ps(c, d, 0xee);
+}
+
+ECGFAST_INLINE void gather(ecgfast_real *const *place, ptrdiff_t offset, ecgfast_vec *tile) {
+    const float *from[8];
+    memcpy(from, place, sizeof from);
+    for (ptrdiff_t i = offset; i < offset + TILE; i += 4, tile += 4) {
+        ecgfast_vec rows[4];
+        for (int r = 0; r < 4; r++)
+            rows[r] = _mm256_insertf128_ps(_mm256_castps128_ps256(_mm_loadu_ps(from[r] + i)),
+                                           _mm_loadu_ps(from[r + 4] + i), 1);
+        transpose_halves(rows, tile);
+    }
+}
+
+ECGFAST_INLINE void scatter(const ecgfast_vec *tile, ecgfast_real *const *place, ptrdiff_t offset) {
+    float *to[8];
+    memcpy(to, place, sizeof to);
+    for (ptrdiff_t i = offset; i < offset + TILE; i += 4, tile += 4) {
+        ecgfast_vec rows[4];
+        transpose_halves(tile, rows);
+        for (int r = 0; r < 4; r++) {
+            _mm_storeu_ps(to[r] + i, _mm256_castps256_ps128(rows[r]));
+            _mm_storeu_ps(to[r + 4] + i, _mm256_extractf128_ps(rows[r], 1));
+        }
+    }
+}
+#else
 ECGFAST_INLINE void gather(ecgfast_real *const *place, ptrdiff_t offset, ecgfast_vec *tile) {
     for (int i = 0; i < TILE; i += ECGFAST_LANES) {
         ecgfast_vec rows[ECGFAST_LANES];
@@ -102,6 +139,18 @@ ECGFAST_INLINE void scatter(const ecgfast_vec *tile, ecgfast_real *const *place,
         for (int lane = 0; lane < ECGFAST_LANES; lane++)
             ecgfast_store(place[lane] + offset + i, rows[lane]);
     }
+}
+#endif
+
+/* The processor's own prefetcher does not follow so many tracks. */
+ECGFAST_INLINE void prefetch(const filter_bank *bank, ptrdiff_t offset) {
+#if ECGFAST_VECTOR_BYTES
+    for (size_t t = 0; t < bank->tracks; t++)
+        for (size_t i = 0; i < TILE; i += 64 / sizeof(ecgfast_real))
+            __builtin_prefetch(bank->place[t] + offset + i);
+#else
+    (void)bank, (void)offset;
+#endif
 }
 
 /* Filters the tile at `offset` from every track's place; the output is dropped unless `keep`. */
@@ -189,8 +238,9 @@ static size_t sweep_stretches(ecgfast_biquad *chain, size_t sections, ecgfast_re
     if (4 * run_in_tiles > (double)(count / TILE))
         return 0;
     const ptrdiff_t run_in = (ptrdiff_t)run_in_tiles, tiles = (ptrdiff_t)(count / TILE);
-    const ptrdiff_t tracks = tiles / run_in < TRACKS ? tiles / run_in : TRACKS;
-    const ptrdiff_t each = tiles / tracks, stride = backwards ? -TILE : TILE;
+    const ptrdiff_t tracks = tiles / (run_in + 1) < TRACKS ? tiles / (run_in + 1) : TRACKS;
+    /* An odd number of tiles keeps the tracks off each other's cache sets. */
+    const ptrdiff_t each = (tiles / tracks - 1) | 1, stride = backwards ? -TILE : TILE;
     ecgfast_real *const origin = backwards ? data + count - TILE : data;
     filter_bank bank = {
         .design = chain, .sections = sections, .tracks = (size_t)tracks, .backwards = backwards};
@@ -205,8 +255,11 @@ static size_t sweep_stretches(ecgfast_biquad *chain, size_t sections, ecgfast_re
         else
             put_state(&bank, (size_t)t, chain);
     }
-    for (ptrdiff_t i = 0; i < each; i++)
+    for (ptrdiff_t i = 0; i < each; i++) {
+        if (i + 1 < each)
+            prefetch(&bank, (i + 1) * stride);
         filter_tile(&bank, i * stride, true);
+    }
     take_state(&bank, (size_t)tracks - 1, chain);
     return (size_t)(tracks * each * TILE);
 }
@@ -254,8 +307,14 @@ void ecgfast_biquad_zero_phase(ecgfast_biquad *chain, size_t sections, const ecg
     const size_t count = (size_t)x->length;
     if (!count)
         return;
-    ecgfast_samples_read(x, 0, count, y);
-    const size_t gaps = ecgfast_gaps_bridge(y, count);
+    bool gaps = false;
+    for (size_t start = 0; start < count; start += READ_TILE) {
+        const size_t part = count - start < READ_TILE ? count - start : READ_TILE;
+        ecgfast_samples_read(x, (ecgfast_index)start, part, y + start);
+        gaps = gaps || ecgfast_finite_prefix(y + start, part) < part;
+    }
+    if (gaps)
+        ecgfast_gaps_bridge(y, count);
     both_ways(chain, sections, y, count);
     if (gaps)
         ecgfast_gaps_restore(x, y);

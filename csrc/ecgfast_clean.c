@@ -69,6 +69,9 @@ static void read_less(const ecgfast_samples *from, double offset, ecgfast_real *
     } else if (stride == 1) {
         for (ptrdiff_t i = 0; i < count; i++)
             x[i] = (ecgfast_real)(wide[i] - offset);
+    } else if (stride == 2) { /* constant strides let the compiler use whole vectors */
+        for (ptrdiff_t i = 0; i < count; i++)
+            x[i] = (ecgfast_real)(wide[2 * i] - offset);
     } else {
         for (ptrdiff_t i = 0; i < count; i++)
             x[i] = (ecgfast_real)(wide[i * stride] - offset);

@@ -1,5 +1,6 @@
 """Blind denoising, of arrays and of records too long to hold."""
 
+import functools
 import threading
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -21,9 +22,9 @@ _MAINS = {
 _STRENGTHS = ("standard", "strong")
 _NO_BEATS = np.empty(0, np.int64)
 
-# A long record is cleaned in windows that stay in the processor's cache. Each sees a margin beyond
+# A long record is cleaned in windows, which bounds the memory. Each sees a margin beyond
 # its own part, and the parts fade into each other.
-_PART_SECONDS, _SHORTEST_PART_SECONDS, _LONGEST_PART_SAMPLES = 240, 30, 1 << 20
+_PART_SECONDS, _SHORTEST_PART_SECONDS, _LONGEST_PART_SAMPLES = 240, 30, 1 << 18
 _MARGIN_SECONDS, _FADE_SECONDS = 6, 2
 
 _MOST_KEPT_BYTES = 32 << 20
@@ -61,6 +62,11 @@ def _working_memory(size: int) -> Array:
     return memory
 
 
+@functools.lru_cache(maxsize=8)
+def _fading(length: int) -> FloatArray:
+    return np.linspace(1, 0, length, dtype=np.float32)[:, None]
+
+
 class Cleaner:
     """Checked settings."""
 
@@ -91,8 +97,10 @@ class Cleaner:
         """Clean one window, fading in from the last one's `tail`. Returns its own tail."""
         self.run(x, out, at.start - at.first)
         if tail is not None:
-            fading = np.linspace(1, 0, len(tail), dtype=out.dtype)[:, None]
-            out[: len(tail)] += fading * (tail - out[: len(tail)])
+            head = out[: len(tail)]
+            tail -= head
+            tail *= _fading(len(tail))
+            head += tail
         return np.array(out[at.handover - at.start :])
 
 

@@ -37,11 +37,15 @@ NOISE_SIZE = sizeof(ecgfast_clean_noise) // sizeof(double)
 
 cdef void store(const float *y, ecgfast_samples *out) noexcept nogil:
     cdef double *wide = <double *>out.data
-    cdef ptrdiff_t i, stride = out.stride
+    cdef ptrdiff_t i, done = 0, stride = out.stride
     if out.type == ECGFAST_FLOAT32:
         ecgfast_samples_write(y, out.length, <float *>out.data, stride)
     else:
-        for i in range(out.length):
+        if stride == 1:  # a fixed multiple lets the compiler use whole vectors
+            done = out.length & ~7
+            for i in range(done):
+                wide[i] = y[i]
+        for i in range(done, out.length):
             wide[i * stride] = y[i]
 
 
