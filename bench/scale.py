@@ -30,7 +30,7 @@ for header in sorted(pathlib.Path(sys.argv[1]).rglob("*.hea")):
     sleepecg.detect_heartbeats(cleaned[:, 0], record.fs)
 """
 MITDB_FRAMES = 650_000  # 48 such records make a day
-PEER_RECORDS = 500
+PEER_RECORDS = 300
 
 Row = tuple[str, str, str]  # what, the measurement, the target
 
@@ -76,9 +76,9 @@ def at_least(value: float, target: float, unit: str = "×") -> tuple[str, str]:
 
 
 def mitdb(scratch: Path, _: argparse.Namespace) -> Iterator[Row]:
-    """The best of three rounds, taken by turns."""
+    """The better of two rounds, taken by turns."""
     source = data.folder() / "mitdb"
-    rounds = [(ours(source, scratch, 2), ours(source, scratch, 1), peer(source)) for _ in range(3)]
+    rounds = [(ours(source, scratch, 2), ours(source, scratch, 1), peer(source)) for _ in range(2)]
     two, one, theirs = (min(costs).seconds for costs in zip(*rounds, strict=True))
     yield "mitdb: two cores, one core, the script", f"{two:.2f}, {one:.2f}, {theirs:.2f} s", ""
     yield "mitdb: against the script", *at_least(theirs / two, 4)
@@ -87,19 +87,19 @@ def mitdb(scratch: Path, _: argparse.Namespace) -> Iterator[Row]:
 
 def short(scratch: Path, args: argparse.Namespace) -> Iterator[Row]:
     count = args.records
-    source = short_records(scratch / "short", count)
-    tenth = ours(short_records(scratch / "tenth", count // 10), scratch, 2)
-    two, one = ours(source, scratch, 2), ours(source, scratch, 1)
+    whole = ours(short_records(scratch / "whole", count), scratch, 2)
+    quarter = short_records(scratch / "quarter", count // 4)
+    two, one = ours(quarter, scratch, 2), ours(quarter, scratch, 1)
     # The script is slow, so it gets fewer records, and its start-up is not held against it.
     few = peer(short_records(scratch / "few", PEER_RECORDS + 1))
     theirs = PEER_RECORDS / (few.seconds - peer(short_records(scratch / "one", 1)).seconds)
-    rate, name = count / two.seconds, f"{count:,} twelve-lead 10 s records"
+    rate, name = count / whole.seconds, f"{count:,} twelve-lead 10 s records"
     yield f"{name}: two cores", *at_least(rate, 400, " a second")
-    yield f"{name}: one core, the script", f"{count / one.seconds:,.0f}, {theirs:.0f} a second", ""
-    yield f"{name}: against the script", *at_least(rate / theirs, 5)
-    yield f"{name}: two cores against one", *at_least(one.seconds / two.seconds, 1.7)
-    memory = f"{two.megabytes:.0f} MB, {tenth.megabytes:.0f} MB"
-    yield f"{name}: memory of a process, and with a tenth as many", memory, "flat"
+    yield f"{name}: against the script's {theirs:.0f} a second", *at_least(rate / theirs, 5)
+    yield "A quarter of them: one core", f"{count // 4 / one.seconds:,.0f} a second", ""
+    yield "A quarter of them: two cores against one", *at_least(one.seconds / two.seconds, 1.7)
+    memory = f"{whole.megabytes:.0f}, {two.megabytes:.0f} MB"
+    yield "Memory of a process: all of them, a quarter", memory, "flat"
 
 
 def long(scratch: Path, _: argparse.Namespace) -> Iterator[Row]:
@@ -149,7 +149,7 @@ def long_record(folder: Path, days: int) -> Path:
 
 def cores(scratch: Path, _: argparse.Namespace) -> Iterator[Row]:
     """Two cores that share a physical core or a cache are worth less than two, to any program."""
-    source = short_records(scratch / "short", 1000)
+    source = short_records(scratch / "short", 600)
 
     def separate_runs(count: int) -> float:
         with concurrent.futures.ThreadPoolExecutor(count) as pool:
@@ -169,7 +169,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)} (default: all)")
     parser.add_argument("--records", type=int, default=20_000, help="how many short records")
-    parser.add_argument("--folder", help="where to keep the files meanwhile")
+    parser.add_argument(
+        "--folder", help="where to keep the files meanwhile; /dev/shm leaves the disk out"
+    )
     args = parser.parse_args()
     if not set(args.parts) <= set(parts):
         parser.error(f"choose from {', '.join(parts)}")
