@@ -114,6 +114,13 @@ def test_a_gap_stays_a_gap(missing):
     assert_allclose(both[present], filters.highpass(bridged, 250)[present], atol=1e-12)
 
 
+@pytest.mark.parametrize("where", [0, 3, 11_111, 20_000, 39_990])
+def test_a_lone_gap_in_a_long_lead_does_not_spread(where):
+    x = noise(40_000).astype(np.float32)
+    x[where] = np.nan
+    assert_array_equal(np.flatnonzero(np.isnan(filters.lowpass(x, 250))), [where])
+
+
 def test_a_flat_line_settles_to_exactly_zero_and_an_overflow_passes():
     x = np.ones(20_000, np.float32)
     x[:2] = 3e38, -3e38
