@@ -1,5 +1,6 @@
-"""Prints the delineator's scores beside NeuroKit2's. That takes minutes; --alone skips them."""
+"""Prints the delineator's scores beside NeuroKit2's, whose `dwt` takes about ten minutes."""
 
+import argparse
 import functools
 import sys
 import warnings
@@ -8,7 +9,7 @@ import numpy as np
 
 import ecgfast
 from ecgfast._arrays import Array
-from protocols import waves
+from protocols import data, waves
 
 NEUROKIT_NAMES = {
     "p_on": "ECG_P_Onsets",
@@ -37,13 +38,18 @@ def neurokit(method: str, x: Array, fs: float) -> dict[str, Array]:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--alone", action="store_true", help="leave NeuroKit2 out")
+    parser.add_argument("--every", type=int, default=1, metavar="N", help="of LUDB's records")
+    args = parser.parse_args()
+    records = data.records("ludb")[:: args.every]
     delineators = {"ecgfast": ecgfast.delineate}
-    if "--alone" not in sys.argv:
+    if not args.alone:
         delineators |= {f"`{m}`": functools.partial(neurokit, m) for m in ("dwt", "prominence")}
     print(f"LUDB: F1 in %, error's mean ± SD in ms\n\n{waves.HEAD}")
     for lead in waves.LUDB_LEADS:
         for name, delineator in delineators.items():
-            print(waves.row(f"{lead}, {name}", waves.ludb(delineator, lead)), flush=True)
+            print(waves.row(f"{lead}, {name}", waves.ludb(delineator, lead, records)), flush=True)
     print(f"\nQT Database\n\n{waves.HEAD}")
     for lead in 0, 1:
         for name, delineator in delineators.items():

@@ -1,4 +1,4 @@
-"""Wave delineation from the equations in docs/waves.md, a beat at a time in double precision."""
+"""Wave delineation from the equations in docs/waves.md, in NumPy and double precision."""
 
 import functools
 import math
@@ -42,18 +42,19 @@ def stored_networks():
 
 
 def infer(weights, cells, context):
-    """One beat's scores for each mark and bin, and the log-odds that the wave is there."""
+    """Each beat's scores for each mark and bin, and the log-odds that the wave is there."""
 
     def convolve(x, taps, d):
-        padded = np.pad(x, [(d, d), (0, 0)])
-        return np.hstack([padded[k * d : k * d + CELLS] for k in range(3)]) @ taps
+        padded = np.pad(x, [(0, 0), (d, d), (0, 0)])
+        return np.dstack([padded[:, k * d : k * d + CELLS] for k in range(3)]) @ taps
 
     bias = context @ weights["context"] + weights["bias"]
-    h = np.maximum(convolve(cells, weights["stem"], 1) + bias, 0)
+    h = np.maximum(convolve(cells, weights["stem"], 1) + bias[:, None], 0)
     for d in DILATIONS:
         h = h + np.maximum(convolve(h, weights[f"block {d}"], d) + weights[f"bias {d}"], 0)
-    scores = (h @ weights["scores"]).reshape(CELLS, 3, -1).transpose(1, 0, 2).reshape(3, BINS)
-    return scores, (h.mean(0) @ weights["presence"] + weights["presence bias"]).item()
+    scores = (h @ weights["scores"]).reshape(len(h), CELLS, 3, -1).swapaxes(1, 2)
+    presence = h.mean(1) @ weights["presence"] + weights["presence bias"]
+    return scores.reshape(-1, 3, BINS), presence[:, 0]
 
 
 def delineate(x, fs, beats, networks=None):
@@ -65,8 +66,7 @@ def delineate(x, fs, beats, networks=None):
     lead = Lead(smooth(x, fs), fs, beats[on_signal])
     for wave, weights in (networks or stored_networks()).items():
         view = lead.examine(wave)
-        outputs = [infer(weights, *beat) for beat in zip(view.cells, view.context, strict=True)]
-        lead.locate(wave, view, *map(np.array, zip(*outputs, strict=True)))
+        lead.locate(wave, view, *infer(weights, view.cells, view.context))
     taken = -1
     for i, row in enumerate(on_signal):
         taken = write_beat(x, lead, i, max(taken, lead.first[i] - 1), points[row])

@@ -1,10 +1,11 @@
 """Fit the delineator's three networks and write the core's table, or cross-validate by patient.
 
-PYTHONPATH=tests:bench python tools/wave_networks/fit.py [--folds 4]
+PYTHONPATH=tests:bench python tools/wave_networks/fit.py [--folds 3]
 """
 
 import argparse
 import itertools
+import sys
 from collections.abc import Iterable
 
 import network
@@ -22,6 +23,7 @@ from reference.wave_windows import BINS, WINDOWS, Lead, View, smooth
 Networks = dict[str, network.Weights]
 
 STRIPS_JOINED = 60
+MITDB_SCORED_S = 300
 MARK_JITTER_S = 0.015
 WAVE_NUMBERS = {"p": strips.P, "qrs": strips.QRS, "t": strips.T}
 # Losing a real QRS costs more than marking one on a dead lead.
@@ -141,7 +143,9 @@ def cross_validate(
         delineate = delineator(fit(*rest, noises, *size))
         for lead, parts in scores.items():
             parts.append(waves.ludb(delineate, lead, held_ludb))
-        p_found += waves.p_found(delineate, held_mitdb)
+        p_found += waves.p_found(delineate, held_mitdb, MITDB_SCORED_S)
+        so_far = waves.pool(scores["ii"])
+        print(waves.row(f"ii, after fold {fold + 1}", so_far), file=sys.stderr)
     print(waves.HEAD)
     for lead, parts in scores.items():
         print(waves.row(lead, waves.pool(parts)))
