@@ -21,7 +21,8 @@ struct ecgfast_detect {
     double samples_a_tick;
     int8_t habits[REMEMBERED_LEADS];
     ecgfast_tracer tracer;
-    ecgfast_real *tracer_memory, *trace, *balances;
+    ecgfast_real *tracer_memory, *trace;
+    qrs_lobes *lobes;
     ecgfast_block *blocks;
     ecgfast_findings findings;
     ecgfast_cell *cells;
@@ -38,13 +39,14 @@ static void *carve(char *workspace, size_t *used, int32_t count, size_t size) {
 /* Sizes the pieces and the arrays, and returns the bytes needed. */
 static size_t lay_out(ecgfast_detect *detect, char *workspace, ecgfast_index length, double rate) {
     detect->length = length;
-    detect->samples_a_tick = rate / QRS_TICK_HZ;
+    const int32_t reals = (int32_t)ecgfast_tracer_plan(&detect->tracer, rate);
+    detect->samples_a_tick =
+        (double)detect->tracer.period_samples / (double)detect->tracer.period_ticks;
     const ecgfast_index longest = (ecgfast_index)(LONGEST_PIECE * detect->samples_a_tick);
     const ecgfast_index pieces = length > longest ? (length - 1) / longest + 1 : 1;
     detect->piece_length = length > 0 ? (length - 1) / pieces + 1 : 1;
     detect->overlap = pieces > 1 ? (ecgfast_index)(OVERLAP * detect->samples_a_tick) : 0;
 
-    const int32_t reals = (int32_t)ecgfast_tracer_plan(&detect->tracer, rate);
     const int32_t ticks =
         ecgfast_tracer_ticks(&detect->tracer, detect->piece_length + 2 * detect->overlap);
     const int32_t candidates = ecgfast_glance_most_candidates(ticks),
@@ -54,7 +56,7 @@ static size_t lay_out(ecgfast_detect *detect, char *workspace, ecgfast_index len
     detect->trace = carve(workspace, &used, ticks + 2 * TRACE_PAD, sizeof(ecgfast_real));
     detect->blocks =
         carve(workspace, &used, ecgfast_glance_most_blocks(ticks), sizeof(ecgfast_block));
-    detect->balances = carve(workspace, &used, cells, sizeof(ecgfast_real));
+    detect->lobes = carve(workspace, &used, cells, sizeof(qrs_lobes));
     detect->marks = carve(workspace, &used, cells, sizeof(ecgfast_mark));
     detect->findings.beats = carve(workspace, &used, cells, sizeof(ecgfast_candidate *));
     detect->findings.candidates = carve(workspace, &used, candidates, sizeof(ecgfast_candidate));
@@ -99,19 +101,19 @@ bool ecgfast_detect_next(const ecgfast_detect *detect, ecgfast_index *start, ecg
     return detect->done < detect->length;
 }
 
-/* Measures each beat's balance, and returns the lead's habit, which changes only for good cause. */
+/* Measures each beat's lobes, and returns the lead's habit, which changes only for good cause. */
 static int8_t learn_habit(ecgfast_detect *detect, int8_t habit) {
     const ecgfast_findings *findings = &detect->findings;
     ecgfast_real votes = 0;
     for (int32_t i = 0; i < findings->beat_count; i++) {
-        detect->balances[i] = ecgfast_qrs_balance(detect->trace + findings->beats[i]->tick);
-        votes += qrs_habit_vote(detect->balances[i]);
+        detect->lobes[i] = ecgfast_qrs_lobes(detect->trace + findings->beats[i]->tick);
+        votes += qrs_habit_vote(detect->lobes[i].balance);
     }
     const ecgfast_real needed = habit ? QRS_REAL(0.05) * (ecgfast_real)findings->beat_count : 0;
     return votes > needed ? 1 : votes < -needed ? -1 : habit;
 }
 
-/* Leaves the lead's trace, findings and balances in the workspace. */
+/* Leaves the lead's trace, findings and lobes in the workspace. */
 static ecgfast_voter search_lead(ecgfast_detect *detect, const ecgfast_samples *lead, int32_t index,
                                  int32_t ticks) {
     ecgfast_findings *findings = &detect->findings;
@@ -133,36 +135,40 @@ static int32_t mark_beats(ecgfast_detect *detect, const ecgfast_samples *leads,
     if (lead_count == 1) {
         const ecgfast_voter lead = search_lead(detect, leads, 0, ticks);
         for (int32_t i = 0; i < findings->beat_count; i++)
-            detect->marks[i] =
-                ecgfast_mark_of(&lead, findings->beats[i]->tick, detect->balances[i]);
+            detect->marks[i] = ecgfast_mark_of(&lead, findings->beats[i]->tick, detect->lobes[i]);
         return findings->beat_count;
     }
     const int32_t cell_count = ecgfast_fusion_cells(ticks);
     memset(detect->cells, 0, (size_t)cell_count * sizeof *detect->cells);
     for (int32_t i = 0; i < lead_count; i++) {
         const ecgfast_voter lead = search_lead(detect, leads + i, i, ticks);
-        ecgfast_fusion_vote(detect->cells, &lead, findings);
+        ecgfast_fusion_vote(detect->cells, cell_count, &lead, findings);
     }
     return ecgfast_fusion_count(detect->cells, cell_count, detect->marks);
 }
 
-/* The sample at the top of the peak within a tick of a mark; -1 if there is no signal there. */
+/* A sample, upside down unless `up`; lower than any other if it is missing. */
+ECGFAST_INLINE double height_at(const ecgfast_samples *lead, ecgfast_index index, bool up) {
+    const double sample = index >= 0 && index < lead->length ? ecgfast_sample_at(lead, index) : NAN;
+    return fabs(sample) < QRS_HUGE ? sample * (2 * up - 1) : -QRS_HUGE;
+}
+
+static ecgfast_index sample_of(const ecgfast_detect *detect, ecgfast_mark mark) {
+    return (ecgfast_index)(mark.tick * detect->samples_a_tick + 0.5);
+}
+
+/* Climbs from a mark to the top of its peak, for a tick at most; -1 if there is no signal there. */
 static ecgfast_index top_sample(const ecgfast_detect *detect, const ecgfast_samples *lead,
                                 ecgfast_mark mark) {
-    const ecgfast_index middle = (ecgfast_index)(mark.tick * detect->samples_a_tick + 0.5);
+    const ecgfast_index middle = sample_of(detect, mark);
     const ecgfast_index reach = (ecgfast_index)(detect->samples_a_tick + 0.5);
-    const ecgfast_index first = middle > reach ? middle - reach : 0;
-    const ecgfast_index end = middle + reach < lead->length ? middle + reach + 1 : lead->length;
-    const double sign = mark.up ? 1 : -1;
-    ecgfast_index top = -1;
-    double highest = -QRS_HUGE;
-    for (ecgfast_index i = first; i < end; i++) {
-        const double height = sign * ecgfast_sample_at(lead, i);
-        const bool higher = (height > highest) & (height < QRS_HUGE);
-        top += (i - top) & -(ecgfast_index)higher; /* no branch: it could not be predicted */
-        highest = higher ? height : highest;
-    }
-    return top;
+    ecgfast_index top = middle;
+    double highest = height_at(lead, top, mark.up), next;
+    for (; top < middle + reach && (next = height_at(lead, top + 1, mark.up)) > highest; top++)
+        highest = next;
+    for (; top > middle - reach && (next = height_at(lead, top - 1, mark.up)) >= highest; top--)
+        highest = next;
+    return highest > -QRS_HUGE ? top : -1;
 }
 
 size_t ecgfast_detect_process(ecgfast_detect *detect, const ecgfast_samples *leads,
@@ -177,6 +183,8 @@ size_t ecgfast_detect_process(ecgfast_detect *detect, const ecgfast_samples *lea
                         end = detect->done + detect->piece_length;
     size_t count = 0;
     for (int32_t i = 0; i < marks; i++) {
+        const ecgfast_mark *soon = detect->marks + qrs_clamp(i + 4, 0, marks - 1);
+        ecgfast_prefetch(ecgfast_sample_address(leads + soon->lead, sample_of(detect, *soon)));
         const ecgfast_index top =
             top_sample(detect, leads + detect->marks[i].lead, detect->marks[i]);
         const ecgfast_index beat = start + top;

@@ -7,6 +7,8 @@ enum {
     LONGEST_INTERVAL = 300 /* in ticks; a lead that is silent for longer may be dead */
 };
 
+#define FAR INT32_C(1000000) /* ticks: beyond any piece */
+
 /* How far a lead can be trusted near candidates[index]: above 0, up to 1. */
 static ecgfast_real trust(const ecgfast_findings *findings, int32_t index,
                           const ecgfast_rhythm *rhythm) {
@@ -45,7 +47,7 @@ static ecgfast_cell *vote_for(ecgfast_cell *cells, const ecgfast_voter *lead,
     if (claim > 4 * event->claim) {
         event->claim = claim;
         event->mark = ecgfast_mark_of(lead, candidate->tick,
-                                      ecgfast_qrs_balance(lead->trace + candidate->tick));
+                                      ecgfast_qrs_lobes(lead->trace + candidate->tick));
     }
     return event;
 }
@@ -63,23 +65,30 @@ static bool is_unrivalled(const ecgfast_findings *findings, int32_t index) {
     return true;
 }
 
-/* The share of its trust with which a lead denies beats between beats[next - 1] and beats[next]. */
-static ecgfast_real denial(const ecgfast_findings *findings, int32_t next,
-                           const ecgfast_rhythm *rhythm) {
-    if (next == 0 || next == findings->beat_count)
-        return 0;
-    const int32_t gap = findings->beats[next]->tick - findings->beats[next - 1]->tick;
-    if (gap > LONGEST_INTERVAL)
-        return 0;
-    /* Where its own rhythm lacks a beat, it may well have missed one. */
-    return (ecgfast_real)gap > QRS_REAL(1.6) * rhythm->interval ? QRS_REAL(0.3) : 1;
+/* Votes against events in cells [first, end), which lie between beats[next - 1] and beats[next]. */
+static void deny(ecgfast_cell *cells, int32_t first, int32_t end, const ecgfast_findings *findings,
+                 int32_t next, const ecgfast_rhythm *rhythm, ecgfast_real weight) {
+    const int32_t before = next > 0 ? findings->beats[next - 1]->tick : -FAR;
+    const int32_t after = next < findings->beat_count ? findings->beats[next]->tick : FAR;
+    /* Where its own rhythm lacks a beat, the lead may well have missed one. */
+    if ((ecgfast_real)(after - before) > QRS_REAL(1.6) * rhythm->interval)
+        weight *= QRS_REAL(0.3);
+    /* In a long silence, it speaks only for the T wave at one end and the P wave at the other. */
+    const int32_t reach =
+        after - before > LONGEST_INTERVAL ? (int32_t)qrs_smaller(rhythm->interval, 80) / 2 : FAR;
+    for (int32_t i = first; i < end; i++) {
+        const int32_t middle = i * FUSION_CELL + FUSION_CELL / 2;
+        if (middle - before <= reach || after - middle <= reach)
+            cells[i].against += weight;
+    }
 }
 
-void ecgfast_fusion_vote(ecgfast_cell *cells, const ecgfast_voter *lead,
+void ecgfast_fusion_vote(ecgfast_cell *cells, int32_t cell_count, const ecgfast_voter *lead,
                          const ecgfast_findings *findings) {
     int32_t next = 0, rhythm_at = -1;
+    int32_t unvoted = 0; /* the cell after the last one that this lead voted in */
     ecgfast_rhythm rhythm = {0};
-    ecgfast_cell *unvoted = cells; /* the first cell after the last one that this lead voted in */
+    ecgfast_real weight = 0;
     for (int32_t i = 0; i < findings->candidate_count; i++) {
         const ecgfast_candidate *candidate = findings->candidates + i;
         const bool is_beat = next < findings->beat_count && findings->beats[next] == candidate;
@@ -87,14 +96,13 @@ void ecgfast_fusion_vote(ecgfast_cell *cells, const ecgfast_voter *lead,
             continue;
         if (rhythm_at != next)
             rhythm = ecgfast_rhythm_at(findings, rhythm_at = next);
-        const ecgfast_real weight = trust(findings, i, &rhythm);
-        const ecgfast_real against = weight * denial(findings, next, &rhythm);
-        ecgfast_cell *event = vote_for(cells, lead, candidate, weight);
-        for (; unvoted < event; unvoted++)
-            unvoted->against += against;
-        unvoted = event + 1;
+        weight = trust(findings, i, &rhythm);
+        const int32_t voted = (int32_t)(vote_for(cells, lead, candidate, weight) - cells);
+        deny(cells, unvoted, voted, findings, next, &rhythm, weight);
+        unvoted = voted + 1;
         next += is_beat;
     }
+    deny(cells, unvoted, cell_count, findings, next, &rhythm, weight);
 }
 
 int32_t ecgfast_fusion_count(const ecgfast_cell *cells, int32_t cell_count, ecgfast_mark *marks) {

@@ -37,15 +37,15 @@ ECGFAST_INLINE int32_t ecgfast_fusion_cells(int32_t ticks) {
 }
 
 ECGFAST_INLINE ecgfast_mark ecgfast_mark_of(const ecgfast_voter *lead, int32_t tick,
-                                            ecgfast_real balance) {
-    const bool up = qrs_points_up(balance, lead->habit);
-    const ecgfast_mark mark = {(ecgfast_real)tick + ecgfast_qrs_peak(lead->trace + tick, up),
+                                            qrs_lobes lobes) {
+    const bool up = qrs_points_up(lobes.balance, lead->habit);
+    const ecgfast_mark mark = {(ecgfast_real)tick + ecgfast_qrs_peak(lead->trace + tick, lobes, up),
                                lead->index, up};
     return mark;
 }
 
 /* Adds a lead's votes to `cells`, which start as zeros. */
-void ecgfast_fusion_vote(ecgfast_cell *cells, const ecgfast_voter *lead,
+void ecgfast_fusion_vote(ecgfast_cell *cells, int32_t cell_count, const ecgfast_voter *lead,
                          const ecgfast_findings *findings);
 
 /* Stores the marks of the events that won, and returns how many. */

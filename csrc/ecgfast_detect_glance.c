@@ -1,7 +1,5 @@
 #include "ecgfast_detect_glance.h"
 
-#include "ecgfast_scorer.h"
-
 enum {
     TILE = 4 * GLANCE_BLOCK,
     LEAD_IN = 48, /* ticks of bends that a tile needs before its own, and after */
@@ -26,7 +24,7 @@ static void measure_bends(const ecgfast_real *restrict trace, int count, bend_ti
 }
 
 static void measure_block(const ecgfast_real *sizes, int present, ecgfast_block *block) {
-    ecgfast_real sums[PARTS] = {0}, lanes[ECGFAST_LANES];
+    ecgfast_real sums[PARTS] = {0};
     for (int i = 0; i < GLANCE_BLOCK; i += 2 * PARTS)
         for (int part = 0; part < PARTS; part++)
             sums[part] += sizes[i + part] + sizes[i + PARTS + part];
@@ -36,21 +34,7 @@ static void measure_block(const ecgfast_real *sizes, int present, ecgfast_block 
     ecgfast_vec largest = ecgfast_load(sizes);
     for (int i = ECGFAST_LANES; i < GLANCE_BLOCK; i += ECGFAST_LANES)
         largest = ecgfast_max(largest, ecgfast_load(sizes + i));
-    ecgfast_store(lanes, largest);
-    block->largest = lanes[0];
-    for (int lane = 1; lane < ECGFAST_LANES; lane++)
-        block->largest = qrs_larger(block->largest, lanes[lane]);
-}
-
-ECGFAST_INLINE int lowest_bit(uint32_t bits) {
-#ifdef __GNUC__
-    return __builtin_ctzl(bits);
-#else
-    int bit = 0;
-    while (!(bits >> bit & 1))
-        bit++;
-    return bit;
-#endif
+    block->largest = qrs_largest_lane(largest);
 }
 
 /* Lists the ticks of a tile that bend most within QRS_SPAN, and returns how many. */
@@ -67,7 +51,7 @@ static int list_peaks(const bend_tile *tile, int count, int16_t *peaks) {
         }
         /* Sixteen ticks hold three peaks at most. Always writing three avoids a branch. */
         for (int i = 0; i < 3; i++, bits &= bits - 1) {
-            peaks[found] = (int16_t)(word + lowest_bit(bits | UINT32_C(1) << 16));
+            peaks[found] = (int16_t)(word + qrs_lowest_bit(bits | UINT32_C(1) << 16));
             found += bits != 0;
         }
     }
@@ -103,37 +87,44 @@ static void measure_levels(ecgfast_block *blocks, int32_t count) {
         }
         blocks[i].level = count < 4 ? largest : second;
     }
+    for (int32_t i = 0; i < count; i++)
+        blocks[i].distant_level = qrs_larger(blocks[qrs_clamp(i - 7, 0, i)].level,
+                                             blocks[qrs_clamp(i + 7, 0, count - 1)].level);
 }
 
-/* Describes and scores a candidate, unless it is too small for its surroundings. */
-static bool score(const ecgfast_real *trace, const ecgfast_block *blocks, int32_t last,
-                  ecgfast_candidate *candidate) {
-    const int32_t own = qrs_clamp(candidate->tick / GLANCE_BLOCK, 0, last);
-    const ecgfast_real before = blocks[qrs_clamp(own - 2, 0, last)].level;
-    const ecgfast_real after = blocks[qrs_clamp(own + 2, 0, last)].level;
-    if (candidate->size < QRS_LEAST_OF_LEVEL * qrs_smaller(before, after))
+/* The block that holds a tick, or the nearest. */
+ECGFAST_INLINE const ecgfast_block *block_at(const ecgfast_block *blocks, int32_t last,
+                                             int32_t tick) {
+    return blocks + qrs_clamp(tick, 0, last * GLANCE_BLOCK) / GLANCE_BLOCK;
+}
+
+/* Completes `found` as `described`, unless it is too small for its surroundings. */
+static bool describe(const ecgfast_real *trace, const ecgfast_block *blocks, int32_t last,
+                     const ecgfast_candidate *found, ecgfast_candidate *described) {
+    const int32_t tick = found->tick;
+    const ecgfast_block *before = block_at(blocks, last, tick - 2 * GLANCE_BLOCK);
+    const ecgfast_block *after = block_at(blocks, last, tick + 2 * GLANCE_BLOCK);
+    if (found->size < QRS_LEAST_OF_LEVEL * qrs_smaller(before->level, after->level))
         return false;
-    const ecgfast_real bend =
-        ecgfast_qrs_describe(trace + candidate->tick, candidate->around, candidate->shape);
+    const ecgfast_block *early = block_at(blocks, last, tick - GLANCE_BLOCK / 2);
+    const ecgfast_block *late = block_at(blocks, last, tick + GLANCE_BLOCK / 2);
+    const ecgfast_block *own = block_at(blocks, last, tick);
+    const ecgfast_real bend = ecgfast_qrs_describe(trace + tick, found->around, described->shape);
     const ecgfast_real size = qrs_size(bend);
-    const ecgfast_block *early =
-        blocks + qrs_clamp((candidate->tick - GLANCE_BLOCK / 2) / GLANCE_BLOCK, 0, last);
-    const ecgfast_block *late =
-        blocks + qrs_clamp((candidate->tick + GLANCE_BLOCK / 2) / GLANCE_BLOCK, 0, last);
-    const ecgfast_real wide_floor = blocks[qrs_clamp(own - 2, 0, last)].mean + early->mean +
-                                    late->mean + blocks[qrs_clamp(own + 2, 0, last)].mean;
-    const ecgfast_real distant = qrs_larger(blocks[qrs_clamp(own - 7, 0, last)].level,
-                                            blocks[qrs_clamp(own + 7, 0, last)].level);
-    const int16_t context[GLANCE_CONTEXT] = {
-        qrs_contrast(size, before),         qrs_contrast(size, after),
-        qrs_contrast(size, distant),        qrs_contrast(size, early->largest),
-        qrs_contrast(size, late->largest),  qrs_contrast(size, 4 * early->mean),
-        qrs_contrast(size, 4 * late->mean), qrs_contrast(blocks[own].level, wide_floor),
-    };
-    candidate->size = size;
-    candidate->bends_up = bend > 0;
-    candidate->floor = (early->mean + late->mean) / 2;
-    candidate->glance = candidate->score = ecgfast_score_glance(candidate->shape, context);
+    described->context[0] = qrs_contrast(size, before->level);
+    described->context[1] = qrs_contrast(size, after->level);
+    described->context[2] = qrs_contrast(size, own->distant_level);
+    described->context[3] = qrs_contrast(size, early->largest);
+    described->context[4] = qrs_contrast(size, late->largest);
+    described->context[5] = qrs_contrast(size, 4 * early->mean);
+    described->context[6] = qrs_contrast(size, 4 * late->mean);
+    described->context[7] =
+        qrs_contrast(own->level, before->mean + early->mean + late->mean + after->mean);
+    described->slight = 5 * size < own->distant_level;
+    described->tick = tick;
+    described->size = size;
+    described->bends_up = bend > 0;
+    described->floor = (early->mean + late->mean) / 2;
     return true;
 }
 
@@ -156,7 +147,12 @@ int32_t ecgfast_glance(const ecgfast_real *trace, int32_t ticks, ecgfast_block *
     measure_levels(blocks, block_count);
     int32_t kept = 0;
     for (ecgfast_candidate *candidate = candidates; candidate < end; candidate++)
-        if (score(trace, blocks, block_count - 1, candidate))
-            candidates[kept++] = *candidate;
+        kept += describe(trace, blocks, block_count - 1, candidate, candidates + kept);
+    /* In a loop of its own, so that the scorer need not wait for each description. */
+    for (ecgfast_candidate *candidate = candidates; candidate < candidates + kept; candidate++) {
+        candidate->energy = (ecgfast_real)qrs_dot(candidate->shape, candidate->shape, QRS_SLOPES);
+        candidate->glance = candidate->score =
+            ecgfast_score_glance(candidate->shape, candidate->context);
+    }
     return kept;
 }

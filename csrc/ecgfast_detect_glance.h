@@ -3,24 +3,34 @@
 #ifndef ECGFAST_DETECT_GLANCE_H
 #define ECGFAST_DETECT_GLANCE_H
 
-#include "ecgfast_qrs.h"
+#include "ecgfast_scorer.h"
 
 /* The size of the signal is measured in blocks of this many ticks. */
 enum { GLANCE_BLOCK = 128 };
 
 typedef struct {
-    int16_t shape[QRS_SHAPE];
+    int16_t shape[QRS_SHAPE], context[GLANCE_CONTEXT];
     ecgfast_real around[QRS_WINDOWS];
-    ecgfast_real size;  /* of its bend */
-    ecgfast_real floor; /* the mean size of all bends nearby */
+    ecgfast_real size;   /* of its bend */
+    ecgfast_real floor;  /* the mean size of all bends nearby */
+    ecgfast_real energy; /* the sum of its squared slopes */
     int32_t tick;
     int16_t glance, score, revised;
-    bool bends_up;
+    bool bends_up, doubtful;
+    bool slight; /* far smaller than the complexes of ten seconds away, as P waves in a pause are */
 } ecgfast_candidate;
+
+/* One lead's candidates in one piece, and those of them that are chosen as beats. */
+typedef struct {
+    ecgfast_candidate *candidates;
+    const ecgfast_candidate **beats;
+    int32_t candidate_count, beat_count;
+} ecgfast_findings;
 
 typedef struct {
     ecgfast_real largest, mean; /* of the bends in the block */
     ecgfast_real level;         /* the size of the complexes in the five blocks around it */
+    ecgfast_real distant_level; /* the same nine seconds away, which sees past a pause */
 } ecgfast_block;
 
 ECGFAST_INLINE int32_t ecgfast_glance_most_blocks(int32_t ticks) {

@@ -1,32 +1,33 @@
 #include "ecgfast_detect_review.h"
 
-#include "ecgfast_scorer.h"
+#include <stdlib.h>
+
+#include "ecgfast_detect_portrait.h"
 
 enum {
-    ROUNDS = 2,
-    CERTAIN = 7 * QRS_ONE, /* a first score this far from zero stands */
-    CLEAR = 3 * QRS_ONE,   /* beats from this score up make the templates */
+    /* Scores: */
+    UNDECIDED = 3 * QRS_ONE, /* nearer to zero than this, a candidate unsettles its neighbours */
+    SETTLED = 4 * QRS_ONE,   /* beyond this, a score stands among settled neighbours */
+    CERTAIN = 9 * QRS_ONE,   /* beyond this, a beat stands anywhere */
     NO_SCORE = -10 * QRS_ONE,
+    /* In beats or candidates: */
     INTERVALS = 8,
-    PEERS = 3,           /* beats either side whose shapes are compared */
-    DOUBT_REACH = 5,     /* in candidates */
-    USUAL_INTERVAL = 80, /* in ticks */
-    NO_INTERVAL = 2000
+    PEERS = 3,
+    ECHOES = 4,
+    NEIGHBOURS = 3,
+    DOUBT_REACH = 5,
+    /* In ticks: */
+    NO_INTERVAL = 2000,
+    LONELY = 300
 };
 
-/* The mean of the clear beats that bend one way. */
-typedef struct {
-    int16_t slopes[QRS_SLOPES];
-    ecgfast_real energy, size;
-    int16_t share;
-} pattern;
-
-void ecgfast_choose_beats(ecgfast_findings *findings, int16_t least) {
+/* Chooses the candidates that score above zero, and best within the refractory time. */
+static void choose_beats(ecgfast_findings *findings) {
     const ecgfast_candidate **beats = findings->beats;
     int32_t count = 0;
     for (int32_t i = 0; i < findings->candidate_count; i++) {
         const ecgfast_candidate *candidate = findings->candidates + i;
-        if (candidate->score <= least)
+        if (candidate->score <= 0)
             continue;
         if (count == 0 || candidate->tick - beats[count - 1]->tick >= QRS_REFRACTORY)
             beats[count++] = candidate;
@@ -36,62 +37,23 @@ void ecgfast_choose_beats(ecgfast_findings *findings, int16_t least) {
     findings->beat_count = count;
 }
 
-static void learn_patterns(const ecgfast_findings *findings, pattern patterns[2]) {
-    int32_t sums[2][QRS_SLOPES] = {{0}}, counts[2] = {0};
-    ecgfast_real smallness[2] = {0}; /* the harmonic mean is not moved by a huge artefact */
-    for (int32_t i = 0; i < findings->beat_count; i++) {
-        const ecgfast_candidate *beat = findings->beats[i];
-        if (beat->score < CLEAR)
-            continue;
-        counts[beat->bends_up]++;
-        smallness[beat->bends_up] += 1 / beat->size;
-        for (int j = 0; j < QRS_SLOPES; j++)
-            sums[beat->bends_up][j] += beat->shape[j];
-    }
-    for (int way = 0; way < 2; way++) {
-        pattern *mean = patterns + way;
-        for (int j = 0; j < QRS_SLOPES; j++)
-            mean->slopes[j] = (int16_t)(counts[way] ? sums[way][j] / counts[way] : 0);
-        mean->energy = (ecgfast_real)qrs_dot(mean->slopes, mean->slopes, QRS_SLOPES);
-        mean->size = counts[way] ? (ecgfast_real)counts[way] / smallness[way] : 0;
-        mean->share = (int16_t)(2 * QRS_ONE * counts[way] / (counts[0] + counts[1] + 2));
-    }
-}
-
-ECGFAST_INLINE ecgfast_real slopes_dot(const int16_t *a, const int16_t *b) {
-    return (ecgfast_real)qrs_dot(a, b, QRS_SLOPES);
-}
-
-static int16_t pattern_likeness(const ecgfast_candidate *candidate, const pattern patterns[2]) {
-    const pattern *own = patterns + candidate->bends_up;
-    return qrs_likeness(slopes_dot(candidate->shape, own->slopes),
-                        slopes_dot(candidate->shape, candidate->shape), own->energy);
-}
-
-/* Unlike pattern_likeness, this counts size and polarity. */
-static int16_t peer_likeness(const ecgfast_candidate *a, const ecgfast_candidate *b) {
-    const ecgfast_real share = a->size / (a->size + b->size), rest = 1 - share;
-    const ecgfast_real sign = a->bends_up == b->bends_up ? 1 : -1;
-    return qrs_likeness(sign * share * rest * slopes_dot(a->shape, b->shape),
-                        share * share * slopes_dot(a->shape, a->shape),
-                        rest * rest * slopes_dot(b->shape, b->shape));
-}
-
 /* The lower of the middle values, by counting ranks, which needs no branch. */
 static int32_t median(const int32_t values[INTERVALS], int count) {
-    int32_t middle = INT32_MAX;
-    for (int i = 0; i < count; i++) {
-        int32_t rank = 0;
-        for (int j = 0; j < INTERVALS; j++)
-            rank += values[j] <= values[i];
-        const int32_t offered = 2 * rank >= count ? values[i] : INT32_MAX;
+    int32_t ranks[INTERVALS] = {0}, middle = INT32_MAX;
+    for (int j = 0; j < INTERVALS; j++) {
+        QRS_UNROLL(1) /* so that it becomes one vector operation */
+        for (int i = 0; i < INTERVALS; i++)
+            ranks[i] += values[j] <= values[i];
+    }
+    for (int i = 0; i < INTERVALS; i++) {
+        const int32_t offered = values[i] | (INT32_MAX & -(2 * ranks[i] < count));
         middle = offered < middle ? offered : middle;
     }
     return middle;
 }
 
 ecgfast_rhythm ecgfast_rhythm_at(const ecgfast_findings *findings, int32_t next) {
-    ecgfast_rhythm rhythm = {USUAL_INTERVAL, USUAL_INTERVAL, 0, 0};
+    ecgfast_rhythm rhythm = {QRS_USUAL_INTERVAL, QRS_USUAL_INTERVAL, 0, 0};
     if (findings->beat_count < 2)
         return rhythm;
     const int count = (int)qrs_clamp(findings->beat_count - 1, 0, INTERVALS);
@@ -133,13 +95,37 @@ typedef struct {
     int16_t peer_likeness; /* the best among the nearest beats */
     int16_t passed_over;   /* the best score between the candidate and that beat */
     int16_t rival;         /* the best score within the refractory time */
+    const ecgfast_candidate *echo;
+    ecgfast_real echo_gap;
+    int16_t echo_likeness;
 } side;
 
+/* The candidate nearby that is most like candidates[index], beat or not: hearts repeat themselves,
+ * even in shapes that the scorer has never met, and noise does not. */
+ECGFAST_INLINE void find_echo(const ecgfast_findings *findings, int32_t index, int way,
+                              side *seen) {
+    const ecgfast_candidate *own = findings->candidates + index;
+    const int32_t available = way > 0 ? findings->candidate_count - 1 - index : index;
+    int32_t best = 0; /* the likeness, with the distance in the lowest bits */
+    for (int32_t i = 1; i <= ECHOES && i <= available; i++) {
+        const int32_t offered = peer_likeness(own, own + way * i) * (int32_t)8 + i;
+        best = offered > best ? offered : best;
+    }
+    seen->echo = own + way * (best % 8);
+    seen->echo_likeness = (int16_t)(best / 8);
+    seen->echo_gap = (ecgfast_real)(way * (seen->echo->tick - own->tick));
+}
+
 /* Looks from candidates[index] in the direction `way`, 1 or -1, where beats[nearest] is. */
-ECGFAST_INLINE side look(const ecgfast_findings *findings, const pattern patterns[2], int32_t index,
+ECGFAST_INLINE side look(const ecgfast_findings *findings, const portrait *learnt, int32_t index,
                          int32_t nearest, int way) {
     const ecgfast_candidate *own = findings->candidates + index;
-    side seen = {NO_INTERVAL, {NO_INTERVAL, NO_INTERVAL}, 0, NO_SCORE, 0, 0, NO_SCORE, NO_SCORE};
+    side seen = {.gap = NO_INTERVAL,
+                 .beyond = {NO_INTERVAL, NO_INTERVAL},
+                 .score = NO_SCORE,
+                 .passed_over = NO_SCORE,
+                 .rival = NO_SCORE};
+    find_echo(findings, index, way, &seen);
     const int32_t available = way > 0 ? findings->beat_count - nearest : nearest + 1;
     int32_t gap = NO_INTERVAL;
     for (int i = 0; i < PEERS && i < available; i++) {
@@ -155,7 +141,7 @@ ECGFAST_INLINE side look(const ecgfast_findings *findings, const pattern pattern
         seen.gap = (ecgfast_real)gap;
         seen.size = beat->size;
         seen.score = beat->score;
-        seen.pattern_likeness = pattern_likeness(beat, patterns);
+        seen.pattern_likeness = pattern_likeness(beat, pattern_for(learnt, beat, false));
     }
     const int32_t reach = qrs_clamp(gap - QRS_REFRACTORY, QRS_REFRACTORY - 1, 150);
     for (int32_t i = index + way; i >= 0 && i < findings->candidate_count; i += way) {
@@ -181,66 +167,119 @@ ECGFAST_INLINE int16_t *describe_side(const side *seen, ecgfast_real size, ecgfa
     *context++ = qrs_odds_input(seen->rival);
     *context++ = seen->pattern_likeness;
     *context++ = seen->peer_likeness;
+    *context++ = seen->echo_likeness;
+    *context++ = qrs_odds_input(seen->echo->glance);
+    *context++ = qrs_contrast(seen->echo_gap, 40);
     return context;
 }
 
 /* The new score of candidates[index], which lies just before beats[next] or is that beat. */
-static int16_t rescore(const ecgfast_findings *findings, const pattern patterns[2], int32_t index,
+static int16_t rescore(const ecgfast_findings *findings, const portrait *learnt, int32_t index,
                        int32_t next, const ecgfast_rhythm *rhythm) {
     const ecgfast_candidate *own = findings->candidates + index;
     int32_t earlier = next - 1, later = next;
     earlier -= earlier >= 0 && own->tick - findings->beats[earlier]->tick < QRS_REFRACTORY;
     later +=
         later < findings->beat_count && findings->beats[later]->tick - own->tick < QRS_REFRACTORY;
-    const side before = look(findings, patterns, index, earlier, -1);
-    const side after = look(findings, patterns, index, later, 1);
+    const side before = look(findings, learnt, index, earlier, -1);
+    const side after = look(findings, learnt, index, later, 1);
 
     int16_t context[REVIEW_CONTEXT], *input = context;
     input = describe_side(&before, own->size, rhythm->interval, input);
     input = describe_side(&after, own->size, rhythm->interval, input);
+    input = ecgfast_portrait_match(learnt, own, false, input);
+    input = ecgfast_portrait_match(learnt, own, true, input);
     *input++ = qrs_odds_input(own->glance);
+    *input++ = (int16_t)(2 * qrs_contrast(before.echo_gap, after.echo_gap));
+    *input++ = qrs_contrast(3 * own->size, learnt->size);
     *input++ =
         (int16_t)(2 * qrs_contrast(before.gap + after.gap, QRS_REAL(1.5) * rhythm->interval));
-    *input++ = qrs_contrast(rhythm->interval, USUAL_INTERVAL);
+    *input++ = qrs_contrast(rhythm->interval, QRS_USUAL_INTERVAL);
     *input++ = qrs_contrast(10 * rhythm->unevenness, rhythm->interval);
     *input++ = qrs_contrast(own->size, rhythm->size);
     *input++ = qrs_odds_input(rhythm->score);
     *input++ = qrs_contrast(own->size, 4 * own->floor);
     *input++ = qrs_contrast(rhythm->size, 4 * own->floor);
-    *input++ = pattern_likeness(own, patterns);
-    *input++ = qrs_contrast(own->size, patterns[own->bends_up].size);
-    *input++ = patterns[own->bends_up].share;
+    *input++ = (int16_t)(2 * qrs_contrast(rhythm->interval, learnt->interval));
+    *input++ =
+        (int16_t)(2 * qrs_contrast(before.gap + after.gap, QRS_REAL(1.5) * learnt->interval));
+    *input++ = qrs_contrast(learnt->weight, QRS_REAL(0.2));
     *input = ecgfast_doubt_near(findings, index);
     return (int16_t)(own->glance + ecgfast_score_review(own->shape, context));
 }
 
-ECGFAST_INLINE bool is_doubtful(const ecgfast_candidate *candidate) {
-    return candidate->glance > -CERTAIN && candidate->glance < CERTAIN;
+/* Marks the candidates that deserve another look, and returns whether there are any. After the
+ * first review, those are only the ones near a verdict that it overturned. */
+static bool mark_doubtful(ecgfast_findings *findings, bool reviewed) {
+    ecgfast_candidate *all = findings->candidates;
+    const int32_t count = findings->candidate_count;
+    int32_t unsettled_until = -1;
+    bool any = false;
+    for (int32_t i = -NEIGHBOURS; i < count; i++) {
+        if (i + NEIGHBOURS < count) {
+            const ecgfast_candidate *ahead = all + i + NEIGHBOURS;
+            const bool unsettling = reviewed ? (ahead->score > 0) != (ahead->glance > 0)
+                                             : abs(ahead->score) < UNDECIDED;
+            unsettled_until = unsettling ? i + 2 * NEIGHBOURS : unsettled_until;
+        }
+        if (i < 0)
+            continue;
+        const int16_t score = all[i].score;
+        if (i <= unsettled_until || (all[i].slight & (score > 0) & !reviewed))
+            all[i].doubtful = (score > -SETTLED) & (score < CERTAIN);
+        else
+            all[i].doubtful = !reviewed & (abs(score) < SETTLED);
+        any |= all[i].doubtful;
+    }
+    return any;
 }
 
-static void review_once(ecgfast_findings *findings, const pattern patterns[2]) {
+static void review_doubtful(ecgfast_findings *findings, const portrait *learnt) {
     int32_t next = 0, rhythm_at = -1;
     ecgfast_rhythm rhythm = {0};
     for (int32_t i = 0; i < findings->candidate_count; i++) {
         ecgfast_candidate *candidate = findings->candidates + i;
         candidate->revised = candidate->score;
-        if (is_doubtful(candidate)) {
-            if (rhythm_at != next)
-                rhythm = ecgfast_rhythm_at(findings, rhythm_at = next);
-            candidate->revised = rescore(findings, patterns, i, next, &rhythm);
-        }
-        next += next < findings->beat_count && findings->beats[next] == candidate;
+        if (!candidate->doubtful)
+            continue;
+        while (next < findings->beat_count && findings->beats[next] < candidate)
+            next++;
+        if (rhythm_at != next)
+            rhythm = ecgfast_rhythm_at(findings, rhythm_at = next);
+        candidate->revised = rescore(findings, learnt, i, next, &rhythm);
     }
     for (int32_t i = 0; i < findings->candidate_count; i++)
         findings->candidates[i].score = findings->candidates[i].revised;
+    choose_beats(findings);
+}
+
+/* Hours of noise hold a few blips that are shaped like beats. They stand alone, and low. */
+static void drop_blips(ecgfast_findings *findings) {
+    bool dropped = false;
+    const ecgfast_candidate *const *beats = findings->beats;
+    for (int32_t i = 0; i < findings->beat_count; i++) {
+        if (beats[i]->size > QRS_ABOVE_NOISE * beats[i]->floor)
+            continue;
+        int company = 0;
+        for (int32_t j = i > 2 ? i - 2 : 0; j <= i + 2 && j < findings->beat_count; j++)
+            company += j != i && labs(beats[j]->tick - beats[i]->tick) < LONELY;
+        if (company < 1 + (beats[i]->score < UNDECIDED)) {
+            findings->candidates[beats[i] - findings->candidates].score = 0;
+            dropped = true;
+        }
+    }
+    if (dropped)
+        choose_beats(findings);
 }
 
 void ecgfast_review(ecgfast_findings *findings) {
-    pattern patterns[2];
-    ecgfast_choose_beats(findings, 0);
-    learn_patterns(findings, patterns);
-    for (int round = 0; round < ROUNDS; round++) {
-        review_once(findings, patterns);
-        ecgfast_choose_beats(findings, 0);
+    choose_beats(findings);
+    if (mark_doubtful(findings, false)) {
+        portrait learnt;
+        ecgfast_portrait_learn(findings, &learnt);
+        review_doubtful(findings, &learnt);
+        if (mark_doubtful(findings, true))
+            review_doubtful(findings, &learnt);
     }
+    drop_blips(findings);
 }

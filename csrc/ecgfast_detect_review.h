@@ -5,16 +5,6 @@
 
 #include "ecgfast_detect_glance.h"
 
-/* One lead's candidates in one piece, and those of them that are chosen as beats. */
-typedef struct {
-    ecgfast_candidate *candidates;
-    const ecgfast_candidate **beats;
-    int32_t candidate_count, beat_count;
-} ecgfast_findings;
-
-/* Chooses the candidates that score above `least` and best within the refractory time. */
-void ecgfast_choose_beats(ecgfast_findings *findings, int16_t least);
-
 /* Revises the scores and chooses the beats. */
 void ecgfast_review(ecgfast_findings *findings);
 

@@ -3,41 +3,46 @@
 #include <math.h>
 
 enum {
-    TILE_SAMPLES = 1024, /* about; a tile stays in the first-level cache */
-    PHASES_A_TICK = 256, /* at least; coarser timing would turn mains into noise */
+    TILE_SAMPLES = 1400,   /* about; a tile stays in the first-level cache */
+    COARSE_FROM_HZ = 5000, /* from here, rates are rounded to 25 Hz, for a period of four ticks */
     HISTORY = 2 * QRS_SMOOTH_REACH,
+    DROPOUT = 2, /* so many missing ticks do not make a gap */
     PROBES = 5
 };
 
 size_t ecgfast_tracer_plan(ecgfast_tracer *tracer, double rate) {
-    const double ratio = rate / QRS_TICK_HZ, half_width = ratio > 1 ? ratio : 1;
-    tracer->step = (uint64_t)(ratio * 4294967296.0);
-    tracer->reach = (int32_t)ceil(half_width) - 1;
+    const int32_t hz =
+        rate < COARSE_FROM_HZ ? (int32_t)(rate + 0.5) : (int32_t)(rate / 25 + 0.5) * 25;
+    const int32_t periods = hz % 25 == 0 ? 25 : hz % 5 == 0 ? 5 : 1;
+    tracer->period_ticks = QRS_TICK_HZ / periods;
+    tracer->period_samples = hz / periods;
+    tracer->reach = (hz - 1) / QRS_TICK_HZ;
     tracer->taps = (2 * tracer->reach + 2 + 3) / 4 * 4;
-    tracer->spike_step = rate < QRS_DESPIKE_HZ ? 0 : (int32_t)fmax(rate / QRS_SPIKE_GRID_HZ, 1);
-    tracer->tile_ticks = ((int32_t)(TILE_SAMPLES / half_width) / 16 + 1) * 16;
-    tracer->tile_samples = (int32_t)((double)tracer->tile_ticks * ratio) + tracer->taps + 2 +
-                           2 * QRS_SPIKE_REACH * tracer->spike_step + ECGFAST_MAX_LANES;
-    for (tracer->phase_bits = 0; ratio * (1 << tracer->phase_bits) < PHASES_A_TICK;)
-        tracer->phase_bits++;
-    return (size_t)((tracer->taps << tracer->phase_bits) + 2 * tracer->tile_samples + HISTORY +
+    tracer->spike_step = hz < QRS_DESPIKE_HZ ? 0 : qrs_clamp(hz / QRS_SPIKE_GRID_HZ, 1, hz);
+    const int32_t tile_periods = TILE_SAMPLES / tracer->period_samples + 1;
+    tracer->tile_ticks = tile_periods * tracer->period_ticks;
+    tracer->tile_samples = tile_periods * tracer->period_samples + tracer->taps +
+                           2 * QRS_SPIKE_REACH * tracer->spike_step;
+    return (size_t)(tracer->taps * tracer->period_ticks + 2 * tracer->tile_samples + HISTORY +
                     tracer->tile_ticks);
 }
 
 void ecgfast_tracer_init(ecgfast_tracer *tracer, ecgfast_real *memory) {
-    const int32_t phases = (int32_t)1 << tracer->phase_bits, taps = tracer->taps;
-    const ecgfast_real half_width =
-        qrs_larger((ecgfast_real)tracer->step / QRS_REAL(4294967296.0), 1);
+    const int32_t ticks = tracer->period_ticks, samples = tracer->period_samples,
+                  taps = tracer->taps;
     tracer->weights = memory;
-    tracer->samples = memory + phases * taps;
+    tracer->samples = memory + ticks * taps;
     tracer->despiked = tracer->samples + tracer->tile_samples;
     tracer->ticks = tracer->despiked + tracer->tile_samples + HISTORY;
-    for (int32_t phase = 0; phase < phases; phase++) {
-        ecgfast_real *weights = memory + phase * taps, total = 0;
-        const ecgfast_real middle =
-            (ecgfast_real)tracer->reach + (ecgfast_real)phase / (ecgfast_real)phases;
+    /* Distances are in samples times `ticks`, which makes them whole. */
+    const int32_t half_width = samples > ticks ? samples : ticks;
+    for (int32_t tick = 0; tick < ticks; tick++) {
+        ecgfast_real *weights = memory + tick * taps, total = 0;
+        const int32_t middle = tracer->reach * ticks + tick * samples % ticks;
+        tracer->starts[tick] = (uint16_t)(tick * samples / ticks);
         for (int32_t i = 0; i < taps; i++) {
-            weights[i] = qrs_larger(half_width - qrs_size((ecgfast_real)i - middle), 0);
+            weights[i] = qrs_larger(
+                (ecgfast_real)half_width - qrs_size((ecgfast_real)(i * ticks - middle)), 0);
             total += weights[i];
         }
         for (int32_t i = 0; i < taps; i++)
@@ -64,6 +69,7 @@ static double find_origin(const ecgfast_samples *lead) {
 }
 
 #define CENTRE(type, wide)                                                                         \
+    QRS_UNROLL(4)                                                                                  \
     for (ptrdiff_t i = 0; i < count; i++)                                                          \
     tile[i] = (ecgfast_real)((wide)((const type *)lead->data)[first + i * stride] - (wide)origin)
 
@@ -136,44 +142,53 @@ ECGFAST_INLINE void add_parts(const quad *p, ecgfast_real *ticks) {
 }
 #endif
 
-ECGFAST_INLINE const ecgfast_real *weights_at(const ecgfast_tracer *tracer, uint64_t position,
-                                              int32_t taps) {
-    return tracer->weights + ((position & UINT32_MAX) >> (32 - tracer->phase_bits)) * (size_t)taps;
-}
+/* Where the next tile lies in memory. It is fetched while this one is computed. */
+typedef struct {
+    uintptr_t address, half_step; /* the step goes with four ticks */
+} next_tile;
 
-ECGFAST_INLINE void resample_with(ecgfast_tracer tracer, const ecgfast_real *samples,
-                                  uint64_t position, int32_t count, int32_t taps) {
-    for (int32_t tick = 0; tick < count; tick += 4) {
-        quad parts[4];
-        for (int i = 0; i < 4; i++, position += tracer.step) {
-            const ecgfast_real *x = samples + (position >> 32);
-            const ecgfast_real *w = weights_at(&tracer, position, taps);
-            weigh(parts + i, x, w, true);
-            for (int32_t tap = 4; tap < taps; tap += 4)
-                weigh(parts + i, x + tap, w + tap, false);
+ECGFAST_INLINE void resample_with(const ecgfast_tracer *tracer, const ecgfast_real *samples,
+                                  int32_t count, int32_t taps, next_tile next) {
+    const ecgfast_real *const first_weights = tracer->weights;
+    const uint16_t *const last_start = tracer->starts + tracer->period_ticks;
+    const int32_t period_samples = tracer->period_samples;
+    for (ecgfast_real *ticks = tracer->ticks, *end = ticks + count; ticks < end;
+         samples += period_samples) {
+        const ecgfast_real *weights = first_weights;
+        for (const uint16_t *start = tracer->starts; start < last_start; start += 4, ticks += 4) {
+            ecgfast_prefetch(next.address += next.half_step);
+            ecgfast_prefetch(next.address += next.half_step);
+            quad parts[4];
+            for (int i = 0; i < 4; i++, weights += taps) {
+                weigh(parts + i, samples + start[i], weights, true);
+                for (int32_t tap = 4; tap < taps; tap += 4)
+                    weigh(parts + i, samples + start[i] + tap, weights + tap, false);
+            }
+            add_parts(parts, ticks);
         }
-        add_parts(parts, tracer.ticks + tick);
     }
 }
 
-static void resample(const ecgfast_tracer *tracer, const ecgfast_real *samples, uint64_t position,
-                     int32_t count) {
+/* Makes whole periods of ticks, until there are `count`. */
+static void resample(const ecgfast_tracer *tracer, const ecgfast_real *samples, int32_t count,
+                     next_tile next) {
     /* The common rates get loops of a fixed length. */
     if (tracer->taps == 4)
-        resample_with(*tracer, samples, position, count, 4);
+        resample_with(tracer, samples, count, 4, next);
     else if (tracer->taps == 8)
-        resample_with(*tracer, samples, position, count, 8);
+        resample_with(tracer, samples, count, 8, next);
     else if (tracer->taps == 12)
-        resample_with(*tracer, samples, position, count, 12);
+        resample_with(tracer, samples, count, 12, next);
     else
-        resample_with(*tracer, samples, position, count, tracer->taps);
+        resample_with(tracer, samples, count, tracer->taps, next);
 }
 
-/* The tick at `position` from the samples that are present; NaN if they are too few. */
+/* One tick from the samples that are present; NaN if they are too few. */
 static ecgfast_real resample_present(const ecgfast_tracer *tracer, const ecgfast_real *samples,
-                                     uint64_t position) {
-    const ecgfast_real *x = samples + (position >> 32);
-    const ecgfast_real *w = weights_at(tracer, position, tracer->taps);
+                                     int32_t tick) {
+    const int32_t period = tick / tracer->period_ticks, phase = tick % tracer->period_ticks;
+    const ecgfast_real *x = samples + period * tracer->period_samples + tracer->starts[phase];
+    const ecgfast_real *w = tracer->weights + phase * tracer->taps;
     ecgfast_real sum = 0, weight = 0;
     for (int32_t i = 0; i < tracer->taps; i++) {
         if (qrs_present(x[i])) {
@@ -195,24 +210,25 @@ static int32_t count_present(const ecgfast_real *values, int32_t count) {
 
 /* The largest step between neighbours, of those that are numbers. */
 static ecgfast_real steepest(const ecgfast_real *x, int32_t count) {
-    ecgfast_vec rise = ecgfast_splat(0), fall = rise, next_rise = rise, next_fall = rise;
-    int32_t i = 0;
-    for (; i + 2 * ECGFAST_LANES < count; i += 2 * ECGFAST_LANES) {
-        const ecgfast_real *next = x + i + ECGFAST_LANES;
-        const ecgfast_vec step = ecgfast_load(x + i + 1) - ecgfast_load(x + i);
-        const ecgfast_vec next_step = ecgfast_load(next + 1) - ecgfast_load(next);
-        rise = ecgfast_max(step, rise);
-        fall = ecgfast_min(step, fall);
-        next_rise = ecgfast_max(next_step, next_rise);
-        next_fall = ecgfast_min(next_step, next_fall);
+    enum { CHAINS = 4, BATCH = CHAINS * ECGFAST_LANES };
+    ecgfast_real largest = 0;
+    if (count <= BATCH) {
+        for (int32_t i = 1; i < count; i++)
+            largest = qrs_larger(qrs_size(x[i] - x[i - 1]), largest);
+        return largest;
     }
-    ecgfast_real lanes[ECGFAST_LANES], largest = 0;
-    ecgfast_store(lanes, ecgfast_max(ecgfast_max(rise, next_rise), -ecgfast_min(fall, next_fall)));
-    for (; i + 1 < count; i++)
-        largest = qrs_larger(qrs_size(x[i + 1] - x[i]), largest);
-    for (int lane = 0; lane < ECGFAST_LANES; lane++)
-        largest = qrs_larger(lanes[lane], largest);
-    return largest;
+    ecgfast_vec chains[CHAINS] = {ecgfast_splat(0)};
+    for (const ecgfast_real *last = x + count - 1 - BATCH;;
+         x = last - x > BATCH ? x + BATCH : last) {
+        for (int i = 0; i < CHAINS; i++) {
+            const ecgfast_real *from = x + i * ECGFAST_LANES;
+            chains[i] =
+                ecgfast_max(ecgfast_abs(ecgfast_load(from + 1) - ecgfast_load(from)), chains[i]);
+        }
+        if (x == last)
+            return qrs_largest_lane(
+                ecgfast_max(ecgfast_max(chains[0], chains[1]), ecgfast_max(chains[2], chains[3])));
+    }
 }
 
 static void despike(const ecgfast_real *restrict x, int32_t count, ptrdiff_t step,
@@ -223,24 +239,40 @@ static void despike(const ecgfast_real *restrict x, int32_t count, ptrdiff_t ste
 
 /* ---- The trace ---- */
 
+/* Draws a line across each gap of up to `longest` values that has a value on both sides. */
+static void bridge_gaps(ecgfast_real *values, int32_t count, int32_t longest) {
+    int32_t before = -1;
+    for (int32_t i = 0; i < count; i++) {
+        if (isnan(values[i]))
+            continue;
+        if (before >= 0 && i - before > 1 && i - before <= longest + 1) {
+            const ecgfast_real slope = (values[i] - values[before]) / (ecgfast_real)(i - before);
+            for (int32_t j = 1; j < i - before; j++)
+                values[before + j] = values[before] + slope * (ecgfast_real)j;
+        }
+        before = i;
+    }
+}
+
 /* Fills tracer->ticks with `count` ticks from `first` on. Returns whether any is missing. */
 static bool make_ticks(const ecgfast_tracer *tracer, const ecgfast_samples *lead, double origin,
                        int32_t first, int32_t count) {
-    const uint64_t half_phase = UINT64_C(1) << (31 - tracer->phase_bits);
-    const uint64_t start = (uint64_t)first * tracer->step + half_phase,
-                   position = start & UINT32_MAX;
-    const int32_t last = (count + 3) / 4 * 4 - 1, margin = QRS_SPIKE_REACH * tracer->spike_step;
-    const int32_t length =
-        (int32_t)((position + (uint64_t)last * tracer->step) >> 32) + tracer->taps;
-    read_tile(lead, (ecgfast_index)(start >> 32) - tracer->reach - margin, length + 2 * margin,
-              origin, tracer->samples);
+    const int32_t periods = (count + tracer->period_ticks - 1) / tracer->period_ticks;
+    const int32_t length = periods * tracer->period_samples + tracer->taps;
+    const int32_t margin = QRS_SPIKE_REACH * tracer->spike_step;
+    const ecgfast_index start =
+        (ecgfast_index)(first / tracer->period_ticks) * tracer->period_samples - tracer->reach;
+    read_tile(lead, start - margin, length + 2 * margin, origin, tracer->samples);
     const ecgfast_real *samples = tracer->samples + margin;
-    resample(tracer, samples, position, count);
+    const next_tile next = {ecgfast_sample_address(lead, start + length),
+                            ecgfast_sample_pitch(lead) * (uintptr_t)(2 * tracer->period_samples) /
+                                (uintptr_t)tracer->period_ticks};
+    resample(tracer, samples, count, next);
     /* A spike that matters changes more in one sample than any complex does in a tick. */
     if (tracer->spike_step && steepest(samples, length) > steepest(tracer->ticks, count)) {
         despike(samples, length, (ptrdiff_t)tracer->spike_step, tracer->despiked);
         samples = tracer->despiked;
-        resample(tracer, samples, position, count);
+        resample(tracer, samples, count, next);
     }
     const int32_t present = count_present(tracer->ticks, count);
     if (present == count)
@@ -248,9 +280,8 @@ static bool make_ticks(const ecgfast_tracer *tracer, const ecgfast_samples *lead
     const bool empty = present == 0 && count_present(samples, length) == 0;
     for (int32_t i = 0; i < count; i++)
         if (!qrs_present(tracer->ticks[i]))
-            tracer->ticks[i] =
-                empty ? NAN
-                      : resample_present(tracer, samples, position + (uint64_t)i * tracer->step);
+            tracer->ticks[i] = empty ? NAN : resample_present(tracer, samples, i);
+    bridge_gaps(tracer->ticks, count, DROPOUT);
     return count_present(tracer->ticks, count) < count;
 }
 
@@ -258,25 +289,6 @@ static void smooth(const ecgfast_real *restrict ticks, int32_t count,
                    ecgfast_real *restrict trace) {
     for (int32_t i = 0; i < count; i++)
         trace[i] = qrs_smoothed(ticks + i);
-}
-
-/* Draws a line across each gap between two values, and returns the span from the first value to
- * the last. */
-static void bridge_gaps(ecgfast_real *trace, int32_t *first, int32_t *end) {
-    while (*first < *end && isnan(trace[*first]))
-        ++*first;
-    while (*first < *end && isnan(trace[*end - 1]))
-        --*end;
-    for (int32_t i = *first; i < *end; i++) {
-        if (!isnan(trace[i]))
-            continue;
-        const int32_t before = i - 1;
-        while (isnan(trace[i]))
-            i++;
-        const ecgfast_real slope = (trace[i] - trace[before]) / (ecgfast_real)(i - before);
-        for (int32_t j = 1; j < i - before; j++)
-            trace[before + j] = trace[before] + slope * (ecgfast_real)j;
-    }
 }
 
 static void fill(ecgfast_real *values, int32_t count, ecgfast_real value) {
@@ -298,8 +310,12 @@ void ecgfast_tracer_run(const ecgfast_tracer *tracer, const ecgfast_samples *lea
     }
     /* Only a full smoother rejects mains, so the ends are continued from where it is full. */
     int32_t first = QRS_SMOOTH_REACH, end = ticks - QRS_SMOOTH_REACH;
+    while (first < end && isnan(trace[first]))
+        first++;
+    while (first < end && isnan(trace[end - 1]))
+        end--;
     if (gaps)
-        bridge_gaps(trace, &first, &end);
+        bridge_gaps(trace + first, end - first, ticks);
     if (first >= end) {
         fill(trace - TRACE_PAD, ticks + 2 * TRACE_PAD, 0);
         return;

@@ -9,15 +9,16 @@
 /* A trace has this many level ticks before its start and after its end. */
 enum { TRACE_PAD = 256 };
 
-/* A tick is the mean of the samples within a tick of it, weighted by a triangle. */
+/* A tick is the mean of the samples within a tick of it, weighted by a triangle. The rate is
+ * rounded to whole hertz, so that the weights repeat within a second. */
 typedef struct {
-    uint64_t step;      /* samples a tick, times 2^32 */
-    int32_t reach;      /* samples that a tick reads before its own */
-    int32_t taps;       /* samples that it reads in all: a multiple of 4 */
-    int32_t spike_step; /* 0 where the rate is too low to tell spikes */
+    int32_t period_ticks, period_samples; /* the first is a multiple of 4 */
+    int32_t reach;                        /* samples that a tick reads before its own */
+    int32_t taps;                         /* samples that it reads in all: a multiple of 4 */
+    int32_t spike_step;                   /* 0 where the rate is too low to tell spikes */
     int32_t tile_ticks, tile_samples;
-    int phase_bits;
-    ecgfast_real *weights; /* `taps` for each phase */
+    uint16_t starts[QRS_TICK_HZ]; /* the own sample of each tick of a period */
+    ecgfast_real *weights;        /* `taps` for each of them */
     ecgfast_real *samples, *despiked, *ticks;
 } ecgfast_tracer;
 
@@ -35,6 +36,25 @@ ECGFAST_INLINE double ecgfast_sample_at(const ecgfast_samples *lead, ecgfast_ind
     }
 }
 
+/* Bytes from one sample to the next. This and the address below may wrap: they are only hints. */
+ECGFAST_INLINE uintptr_t ecgfast_sample_pitch(const ecgfast_samples *lead) {
+    const uintptr_t size = lead->type == ECGFAST_FLOAT64 ? 8 : lead->type == ECGFAST_INT16 ? 2 : 4;
+    return (uintptr_t)lead->stride * size;
+}
+
+ECGFAST_INLINE uintptr_t ecgfast_sample_address(const ecgfast_samples *lead, ecgfast_index index) {
+    return (uintptr_t)lead->data + (uintptr_t)index * ecgfast_sample_pitch(lead);
+}
+
+/* Asks for a cache line, which need not exist, well before it is read. */
+ECGFAST_INLINE void ecgfast_prefetch(uintptr_t address) {
+#ifdef __GNUC__
+    __builtin_prefetch((const void *)address);
+#else
+    (void)address;
+#endif
+}
+
 /* Sets the sizes for a rate in Hz, and returns how many reals ecgfast_tracer_init needs. */
 size_t ecgfast_tracer_plan(ecgfast_tracer *tracer, double rate);
 
@@ -42,7 +62,7 @@ void ecgfast_tracer_init(ecgfast_tracer *tracer, ecgfast_real *memory);
 
 /* The number of ticks in this many samples, which must be at least one. */
 ECGFAST_INLINE int32_t ecgfast_tracer_ticks(const ecgfast_tracer *tracer, ecgfast_index samples) {
-    return (int32_t)(((uint64_t)(samples - 1) << 32) / tracer->step) + 1;
+    return (int32_t)((samples - 1) * tracer->period_ticks / tracer->period_samples) + 1;
 }
 
 /* Fills trace[-TRACE_PAD] to trace[ticks + TRACE_PAD - 1]. A straight line bridges each gap. */

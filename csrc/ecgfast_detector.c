@@ -9,13 +9,16 @@
 #define WHOLE_TICK (UINT32_C(1) << 30)
 
 enum {
+    /* Scores: */
+    CLEAR = 3 * QRS_ONE,          /* starts a run of beats by itself */
     SURE = 2 * QRS_ONE,           /* reported at once */
     PLAUSIBLE = -3 * QRS_ONE / 2, /* reported if the rhythm then lacks a beat */
     /* In ticks: */
     LOOK_AHEAD = QRS_AFTER + QRS_SMOOTH_REACH, /* from the candidate to the newest tick */
-    LONGEST_WAIT = 190,
-    LONGEST_INTERVAL = 1000,
-    LEVEL_LIFE = 150, /* after this long without a beat, the gain may have changed */
+    LONGEST_WAIT = 200,
+    SLOWEST = 330,           /* the longest interval within a run */
+    LONGEST_INTERVAL = 1000, /* after this long, all is learnt anew */
+    LEVEL_LIFE = 150,        /* after this long without a beat, the gain may have changed */
     QUICK_FLOOR = 32,
     SLOW_FLOOR = 160,
     /* Mean intervals are kept in this part of a tick. */
@@ -36,10 +39,22 @@ ecgfast_status ecgfast_detector_init(ecgfast_detector *detector, ecgfast_real fs
     detector->group = (uint16_t)qrs_larger(rate / QRS_SPIKE_GRID_HZ, 1);
     detector->repeats = rate < QRS_TICK_HZ ? 2 : 1; /* so that every tick gets a sample */
     detector->despikes = rate >= QRS_DESPIKE_HZ;
+    /* The phase is that of the next group's middle, and the spike test holds groups back. */
+    const ecgfast_real groups = detector->despikes      ? QRS_SPIKE_REACH - QRS_REAL(0.5)
+                                : detector->repeats > 1 ? QRS_REAL(-0.75)
+                                                        : QRS_REAL(-0.5);
+    detector->held_back = groups * detector->group;
     const ecgfast_real step = detector->group / (detector->samples_a_tick * detector->repeats);
     detector->phase_step = (uint32_t)(step * (ecgfast_real)WHOLE_TICK);
     ecgfast_detector_reset(detector);
     return ECGFAST_OK;
+}
+
+static void forget_beats(ecgfast_detector_memory *beats) {
+    memset(beats, 0, sizeof *beats);
+    beats->since = LONGEST_INTERVAL;
+    beats->intervals[0] = beats->intervals[1] = QRS_USUAL_INTERVAL;
+    beats->mean_interval = QRS_USUAL_INTERVAL * FINE;
 }
 
 void ecgfast_detector_reset(ecgfast_detector *detector) {
@@ -48,19 +63,16 @@ void ecgfast_detector_reset(ecgfast_detector *detector) {
     for (int i = 0; i < COUNT(detector->front.recent); i++)
         detector->front.recent[i] = NAN;
     memset(detector->front.missing, 0xFF, sizeof detector->front.missing);
-    ecgfast_detector_memory *beats = &detector->beats;
-    beats->since = LONGEST_INTERVAL;
-    beats->intervals[0] = beats->intervals[1] = 80;
-    beats->mean_interval = 80 * FINE;
+    forget_beats(&detector->beats);
 }
 
-static void push(ecgfast_real *values, int count, ecgfast_real newest) {
+ECGFAST_INLINE void push(ecgfast_real *values, int count, ecgfast_real newest) {
     memmove(values, values + 1, (size_t)(count - 1) * sizeof *values);
     values[count - 1] = newest;
 }
 
 /* One step of a running mean over about `length` values. */
-static int16_t follow(int32_t mean, int32_t value, int length) {
+QRS_SHARED int16_t follow(int32_t mean, int32_t value, int length) {
     return (int16_t)(mean + (value - mean) / length);
 }
 
@@ -90,6 +102,7 @@ static void learn_beat(ecgfast_detector_memory *beats, const ecgfast_detector_ca
         beats->count > 1 ? qrs_smaller(beat->size, 3 * beats->level) : beat->size;
     beats->level += (size - beats->level) / beats->count;
     beats->last_size = beat->size;
+    beats->last_peak = beat->peak;
     beats->last_score = qrs_odds_input(beat->score);
     beats->mean_score = follow(beats->mean_score, beats->last_score, 4);
     beats->mean_likeness = follow(beats->mean_likeness, beat->likeness, 4);
@@ -107,23 +120,36 @@ static bool is_due(const ecgfast_detector *detector) {
         return best->score > SURE || best->age >= QRS_REFRACTORY - 1;
     const bool overdue = beats->since > beats->mean_interval / (FINE * 5 / 8);
     return overdue && best->age >= QRS_REFRACTORY && beats->count > 2 &&
-           beats->since < LONGEST_INTERVAL;
+           beats->mean_score > qrs_odds_input(QRS_ONE) && beats->since < LONGEST_INTERVAL;
 }
 
-/* Reports the best candidate if its time has come. */
+/* Samples from the peak of a candidate of this age to the newest sample. */
+static uint32_t lag_of(const ecgfast_detector *detector, uint16_t age, ecgfast_real peak) {
+    const ecgfast_real ticks = (ecgfast_real)(LOOK_AHEAD + 1 + age) - peak +
+                               (ecgfast_real)detector->front.phase / (ecgfast_real)WHOLE_TICK;
+    return (uint32_t)(ticks * detector->samples_a_tick + detector->held_back);
+}
+
+/* Reports the best candidate if its time has come. Noise holds the odd blip that is shaped like a
+ * beat, so the first beat of a run must be clear, or else wait for the second. */
 static bool report(ecgfast_detector *detector, uint32_t *lag) {
     ecgfast_detector_candidate *best = &detector->best;
+    ecgfast_detector_memory *beats = &detector->beats;
     if (!best->waiting || !is_due(detector))
         return false;
-    best->waiting = false;
-    learn_beat(&detector->beats, best);
-    const ecgfast_real ticks = (ecgfast_real)(LOOK_AHEAD + 1 + best->age) - best->peak +
-                               (ecgfast_real)detector->front.phase / (ecgfast_real)WHOLE_TICK;
-    /* The phase is that of the next group's middle, and the spike test has held groups back. */
-    const ecgfast_real groups =
-        QRS_REAL(detector->despikes ? QRS_SPIKE_REACH - 1 : -1) + QRS_REAL(0.5) / detector->repeats;
-    *lag = (uint32_t)(ticks * detector->samples_a_tick + groups * detector->group);
-    return true;
+    if (beats->unconfirmed && beats->since <= LONGEST_WAIT) {
+        beats->unconfirmed = false;
+    } else {
+        /* A slow rhythm confirms itself too late for its first beat, but not for the rest. */
+        if (beats->unconfirmed && beats->since > SLOWEST)
+            beats->since = LONGEST_INTERVAL;
+        best->waiting = false;
+        learn_beat(beats, best);
+        beats->unconfirmed = beats->count == 1 && best->score < CLEAR &&
+                             best->size < QRS_ABOVE_NOISE * detector->slow_floor;
+    }
+    *lag = lag_of(detector, beats->since, beats->last_peak);
+    return !beats->unconfirmed;
 }
 
 /* ---- Candidates: from the trace to scores ---- */
@@ -134,8 +160,13 @@ static int16_t template_likeness(const int16_t *slopes, const int16_t *pattern) 
                         (ecgfast_real)qrs_dot(pattern, pattern, TEMPLATE));
 }
 
+static void blend(int16_t *pattern, const int16_t *slopes, int length) {
+    for (int i = 0; i < TEMPLATE; i++)
+        pattern[i] = follow(pattern[i], slopes[i], length);
+}
+
 static void describe_past(const ecgfast_detector *detector, const ecgfast_detector_candidate *next,
-                          int16_t *context) {
+                          int16_t echo, int16_t *context) {
     const ecgfast_detector_memory *beats = &detector->beats;
     const ecgfast_real since = beats->since, interval = (ecgfast_real)beats->mean_interval / FINE;
     *context++ = qrs_contrast(next->size, beats->level);
@@ -159,8 +190,8 @@ static void describe_past(const ecgfast_detector *detector, const ecgfast_detect
     *context++ = (int16_t)(beats->count * (QRS_ONE / 4));
     *context++ = qrs_odds_input(detector->best.waiting ? detector->best.score : 2 * PLAUSIBLE);
     *context++ = (int16_t)(2 * detector->doubt);
-    *context++ = detector->mean_score;
-    *context++ = detector->last_score;
+    *context++ = echo;
+    *context++ = detector->repetition;
     *context = (int16_t)(2 * detector->seen);
 }
 
@@ -176,26 +207,28 @@ static void score_candidate(ecgfast_detector *detector, const ecgfast_real *arou
     ecgfast_detector_candidate next = {0};
     next.size = qrs_size(bend);
     next.likeness = template_likeness(shape + TEMPLATE_START, pattern);
-    describe_past(detector, &next, context);
+    const int16_t echo = template_likeness(shape + TEMPLATE_START, detector->prominent);
+    describe_past(detector, &next, echo, context);
     next.score = ecgfast_score_stream(shape, context);
 
+    /* This does not depend on the verdicts, so it leads out of a run of wrong ones. */
+    if (next.size > QRS_REAL(0.6) * qrs_smaller(detector->largest, 8 * detector->slow_floor)) {
+        detector->repetition = follow(detector->repetition, echo, 6);
+        blend(detector->prominent, shape + TEMPLATE_START, 3);
+    }
     detector->largest = qrs_larger(detector->largest, next.size);
     detector->doubt = follow(detector->doubt, qrs_doubt(next.score), 8);
-    detector->last_score = qrs_odds_input(next.score);
-    detector->mean_score = follow(detector->mean_score, detector->last_score, 8);
     if (next.score <= (detector->best.waiting ? detector->best.score : PLAUSIBLE))
         return;
-    next.balance = ecgfast_qrs_balance(trace);
-    next.peak = ecgfast_qrs_peak(trace, qrs_points_up(next.balance, detector->beats.habit));
+    const qrs_lobes lobes = ecgfast_qrs_lobes(trace);
+    next.balance = lobes.balance;
+    next.peak = ecgfast_qrs_peak(trace, lobes, qrs_points_up(lobes.balance, detector->beats.habit));
     if (was_missing(&detector->front, (int)(LOOK_AHEAD + QRS_REAL(0.5) - next.peak)))
         return;
     next.waiting = true;
     detector->best = next;
-    if (next.score > SURE) {
-        const int length = pattern[TEMPLATE / 2] ? 8 : 1;
-        for (int i = 0; i < TEMPLATE; i++)
-            pattern[i] = follow(pattern[i], shape[TEMPLATE_START + i], length);
-    }
+    if (next.score > SURE)
+        blend(pattern, shape + TEMPLATE_START, pattern[TEMPLATE / 2] ? 8 : 1);
 }
 
 static ecgfast_real bend_size(const ecgfast_real *trace) {
@@ -232,6 +265,8 @@ static void follow_floors(ecgfast_detector *detector) {
         detector->quick_floor = detector->slow_floor;
     else
         detector->quick_floor += (size - detector->quick_floor) * (QRS_REAL(1) / QUICK_FLOOR);
+    /* Loud noise must be forgotten soon after it ends. */
+    detector->slow_floor = qrs_smaller(detector->slow_floor, 8 * detector->quick_floor);
     detector->largest = detector->largest * QRS_REAL(0.995) + QRS_TINY;
 }
 
@@ -267,8 +302,9 @@ static void finish_tick(ecgfast_detector *detector) {
     push(front->sums, 2, 0);
     push(front->weights, 2, 0);
 
-    if (detector->beats.since < LONGEST_INTERVAL)
-        detector->beats.since++;
+    /* What it learnt of the old beats must not keep it from seeing new ones. */
+    if (detector->beats.since < LONGEST_INTERVAL && ++detector->beats.since == LONGEST_INTERVAL)
+        forget_beats(&detector->beats);
     if (detector->best.waiting && ++detector->best.age > LONGEST_WAIT)
         detector->best.waiting = false;
     look_for_candidate(detector);
@@ -312,10 +348,11 @@ bool ecgfast_detector_step(ecgfast_detector *detector, ecgfast_real sample, uint
     ecgfast_detector_front *front = &detector->front;
     if (detector->group > 1 && !average_group(detector, &sample))
         return false;
-    if (detector->despikes) {
-        push(front->recent, COUNT(front->recent), qrs_present(sample) ? sample : NAN);
+    push(front->recent, COUNT(front->recent), qrs_present(sample) ? sample : NAN);
+    if (detector->despikes)
         sample = qrs_despiked(front->recent + QRS_SPIKE_REACH, 1);
-    }
+    else if (!qrs_present(sample))
+        sample = front->recent[COUNT(front->recent) - 2]; /* at low rates, one dropout is a tick */
     bool ticked = false;
     for (uint8_t i = 0; i < detector->repeats; i++)
         ticked |= gather(detector, sample);

@@ -42,16 +42,18 @@ typedef struct {
 
 /* What the beats so far were like. */
 typedef struct {
-    ecgfast_real level, last_size, habit_votes;
+    ecgfast_real level, last_size, last_peak, habit_votes;
     int16_t templates[2][16]; /* slopes of the complexes that bend down and up */
     int16_t last_score, mean_score, mean_likeness;
     uint16_t since, intervals[2], mean_interval, unevenness;
     uint8_t count;
     int8_t habit;
+    bool unconfirmed; /* the last one has not been reported */
 } ecgfast_detector_memory;
 
 typedef struct {
     ecgfast_real samples_a_tick;
+    ecgfast_real held_back; /* samples that are taken but not yet gathered into ticks */
     uint32_t phase_step;
     uint16_t group;
     uint8_t repeats;
@@ -63,8 +65,11 @@ typedef struct {
     ecgfast_real largest;                 /* the largest candidate of late */
     ecgfast_detector_candidate best;
     ecgfast_detector_memory beats;
-    int16_t doubt, mean_score, last_score; /* of the candidates */
-    uint16_t seen;                         /* ticks of signal, up to the slow floor's length */
+    /* Of the candidates, beats or not: */
+    int16_t doubt;
+    int16_t prominent[16]; /* the slopes of the larger ones */
+    int16_t repetition;    /* how alike those are */
+    uint16_t seen;         /* ticks of signal, up to the slow floor's length */
     uint32_t flushed;
 } ecgfast_detector;
 

@@ -1,16 +1,25 @@
 #include "ecgfast_qrs.h"
 
-enum { PEAK_REACH = 7, LARGEST_INPUT = 4 * QRS_ONE };
+enum {
+    PEAK_REACH = 8, /* a peak is sought in so many ticks, from this far before its candidate */
+    PEAK_TICKS = 16,
+    LARGEST_INPUT = 4 * QRS_ONE
+};
+
+/* `value`, kept from -limit to limit; -limit if it is NaN. */
+QRS_SHARED ecgfast_real within(ecgfast_real value, ecgfast_real limit) {
+    return qrs_smaller(qrs_larger(value, -limit), limit);
+}
 
 /* Where the parabola through three points has its vertex, within half a step of the middle one. */
-ECGFAST_INLINE ecgfast_real vertex(ecgfast_real before, ecgfast_real middle, ecgfast_real after) {
+QRS_SHARED ecgfast_real vertex(ecgfast_real before, ecgfast_real middle, ecgfast_real after) {
     const ecgfast_real curve = (middle - before) + (middle - after);
     const ecgfast_real offset = curve != 0 ? QRS_REAL(0.5) * (after - before) / curve : 0;
-    return qrs_smaller(qrs_larger(offset, QRS_REAL(-0.5)), QRS_REAL(0.5));
+    return within(offset, QRS_REAL(0.5));
 }
 
 ECGFAST_INLINE int16_t as_input(ecgfast_real value) {
-    return (int16_t)qrs_smaller(qrs_larger(value, -LARGEST_INPUT), LARGEST_INPUT);
+    return (int16_t)within(value, LARGEST_INPUT);
 }
 
 /* The slopes of the trace moved by `shift` ticks, times `gain`. May write up to QRS_SHAPE. */
@@ -46,25 +55,31 @@ ecgfast_real ecgfast_qrs_describe(const ecgfast_real *trace, const ecgfast_real 
     return bend;
 }
 
-ecgfast_real ecgfast_qrs_balance(const ecgfast_real *trace) {
-    ecgfast_real top = trace[0], bottom = trace[0];
-    for (int i = 1; i <= PEAK_REACH; i++) {
-        top = qrs_larger(top, qrs_larger(trace[-i], trace[i]));
-        bottom = qrs_smaller(bottom, qrs_smaller(trace[-i], trace[i]));
-    }
-    const ecgfast_real baseline = ((trace[-12] + trace[-10]) + (trace[-8] + trace[11])) / 4;
-    const ecgfast_real balance = ((top - baseline) + (bottom - baseline)) / (top - bottom);
-    return qrs_smaller(qrs_larger(balance, -1), 1);
+/* The tick of the highest point of the trace times `sign`; the first, if several tie. */
+QRS_SHARED int find_top(const ecgfast_real *trace, ecgfast_real sign) {
+    const ecgfast_real *from = trace - PEAK_REACH;
+    ecgfast_vec tops = sign * ecgfast_load(from);
+    for (int i = ECGFAST_LANES; i < PEAK_TICKS; i += ECGFAST_LANES)
+        tops = ecgfast_max(tops, sign * ecgfast_load(from + i));
+    const ecgfast_real top = sign * qrs_largest_lane(tops);
+    uint32_t at_top = 0;
+    for (int i = 0; i < PEAK_TICKS; i += ECGFAST_LANES)
+        at_top |= ecgfast_mask_bits(ecgfast_load(from + i) == top) << i;
+    return qrs_lowest_bit(at_top) - PEAK_REACH;
 }
 
-ecgfast_real ecgfast_qrs_peak(const ecgfast_real *trace, bool up) {
-    const ecgfast_real sign = up ? 1 : -1;
-    int peak = -PEAK_REACH;
-    ecgfast_real top = sign * trace[peak];
-    for (int i = 1 - PEAK_REACH; i <= PEAK_REACH; i++) {
-        const ecgfast_real height = sign * trace[i];
-        peak += (i - peak) & -(height > top); /* no branch: it could not be predicted */
-        top = qrs_larger(height, top);
-    }
+qrs_lobes ecgfast_qrs_lobes(const ecgfast_real *trace) {
+    const int top = find_top(trace, 1), bottom = find_top(trace, -1);
+    const ecgfast_real highest = trace[top], lowest = trace[bottom];
+    const ecgfast_real baseline = ((trace[-12] + trace[-10]) + (trace[10] + trace[12])) / 4;
+    const ecgfast_real balance = ((highest - baseline) + (lowest - baseline)) / (highest - lowest);
+    /* Of two lobes that are nearly equal, the first is the R wave or its mirror image. */
+    const ecgfast_real head_start = QRS_REAL(0.1) * QRS_REAL(2 * (top < bottom) - 1);
+    const qrs_lobes lobes = {within(balance + head_start, 1), (int8_t)top, (int8_t)bottom};
+    return lobes;
+}
+
+ecgfast_real ecgfast_qrs_peak(const ecgfast_real *trace, qrs_lobes lobes, bool up) {
+    const int peak = up ? lobes.top : lobes.bottom;
     return (ecgfast_real)peak + vertex(trace[peak - 1], trace[peak], trace[peak + 1]);
 }

@@ -10,6 +10,21 @@
 
 #define QRS_REAL(value) ((ecgfast_real)(value))
 
+/* For helpers with several callers: inlined on a host, one copy in a board's small flash. */
+#ifdef __AVR__
+#define QRS_SHARED static __attribute__((noinline, unused))
+#else
+#define QRS_SHARED ECGFAST_INLINE
+#endif
+
+/* Before a loop: unroll it so many times, and no further. */
+#if ECGFAST_VECTOR_BYTES && !defined(__clang__) && __GNUC__ >= 8
+#define QRS_PRAGMA(text) _Pragma(#text)
+#define QRS_UNROLL(times) QRS_PRAGMA(GCC unroll times)
+#else
+#define QRS_UNROLL(times)
+#endif
+
 #define QRS_TICK_HZ 100
 /* Limits of fs / time_scale. Under 50 Hz, a QRS complex can fall between two samples. */
 #define QRS_LOWEST_HZ 50
@@ -25,6 +40,8 @@
 #define QRS_TINY QRS_REAL(1e-30)
 /* A tick is missing if its finite samples carry less than this share of its weight. */
 #define QRS_LEAST_WEIGHT QRS_REAL(0.3)
+/* No bend of Gaussian noise is this many times the mean. */
+#define QRS_ABOVE_NOISE 7
 /* No candidate is scored that is smaller than this share of the recent beats. */
 #define QRS_LEAST_OF_LEVEL QRS_REAL(0.05)
 
@@ -33,8 +50,9 @@ enum {
     /* In ticks: */
     QRS_SMOOTH_REACH = 3,
     QRS_BEND_REACH = 3,
-    QRS_SPAN = 6,        /* a candidate is the sharpest bend this far either side */
-    QRS_REFRACTORY = 19, /* the least distance of two beats */
+    QRS_SPAN = 6,            /* a candidate is the sharpest bend this far either side */
+    QRS_REFRACTORY = 19,     /* the least distance of two beats */
+    QRS_USUAL_INTERVAL = 80, /* assumed until the rhythm is known */
     QRS_BEFORE = 7 * QRS_SPAN + QRS_BEND_REACH, /* the trace that a description reads */
     QRS_AFTER = 4 * QRS_SPAN + QRS_BEND_REACH,
     /* The parts of a description: */
@@ -53,11 +71,11 @@ ECGFAST_INLINE int qrs_window_length(int window) {
     return window < QRS_WINDOWS - 1 ? 2 * QRS_SPAN : QRS_SPAN;
 }
 
-ECGFAST_INLINE ecgfast_real qrs_larger(ecgfast_real a, ecgfast_real b) {
+QRS_SHARED ecgfast_real qrs_larger(ecgfast_real a, ecgfast_real b) {
     return a > b ? a : b;
 }
 
-ECGFAST_INLINE ecgfast_real qrs_smaller(ecgfast_real a, ecgfast_real b) {
+QRS_SHARED ecgfast_real qrs_smaller(ecgfast_real a, ecgfast_real b) {
     return a < b ? a : b;
 }
 
@@ -69,12 +87,33 @@ ECGFAST_INLINE ecgfast_real qrs_size(ecgfast_real value) {
 #endif
 }
 
-ECGFAST_INLINE bool qrs_present(ecgfast_real sample) {
+QRS_SHARED bool qrs_present(ecgfast_real sample) {
     return qrs_size(sample) < QRS_HUGE; /* false for NaN */
 }
 
 ECGFAST_INLINE int32_t qrs_clamp(int32_t value, int32_t low, int32_t high) {
     return value < low ? low : value > high ? high : value;
+}
+
+ECGFAST_INLINE ecgfast_real qrs_largest_lane(ecgfast_vec values) {
+    ecgfast_real lanes[ECGFAST_LANES];
+    ecgfast_store(lanes, values);
+    for (int half = ECGFAST_LANES / 2; half > 0; half /= 2)
+        for (int i = 0; i < half; i++)
+            lanes[i] = qrs_larger(lanes[i], lanes[i + half]);
+    return lanes[0];
+}
+
+/* The place of the lowest bit that is set; there must be one. */
+ECGFAST_INLINE int qrs_lowest_bit(uint32_t bits) {
+#ifdef __GNUC__
+    return __builtin_ctzl(bits);
+#else
+    int bit = 0;
+    while (!(bits >> bit & 1))
+        bit++;
+    return bit;
+#endif
 }
 
 /* x[0], unless it stands out from quiet samples on both sides, as a pacemaker spike does. */
@@ -97,7 +136,7 @@ ECGFAST_INLINE ecgfast_real qrs_smoothed(const ecgfast_real *ticks) {
 }
 
 /* The height of the trace over its chord: a band-pass around 15 Hz. */
-ECGFAST_INLINE ecgfast_real qrs_bend(const ecgfast_real *trace) {
+QRS_SHARED ecgfast_real qrs_bend(const ecgfast_real *trace) {
     return trace[0] - QRS_REAL(0.5) * (trace[-QRS_BEND_REACH] + trace[QRS_BEND_REACH]);
 }
 
@@ -114,12 +153,12 @@ ECGFAST_INLINE bool qrs_worth_scoring(const ecgfast_real *trace, ecgfast_real si
 }
 
 /* Compares two sizes: 2 (a - b) / (a + b), which is near ln(a / b) but stays within 2. */
-ECGFAST_INLINE int16_t qrs_contrast(ecgfast_real a, ecgfast_real b) {
+QRS_SHARED int16_t qrs_contrast(ecgfast_real a, ecgfast_real b) {
     return (int16_t)((a - b) / (a + b + QRS_TINY) * (2 * QRS_ONE));
 }
 
 /* A score as a scorer's input. */
-ECGFAST_INLINE int16_t qrs_odds_input(int32_t score) {
+QRS_SHARED int16_t qrs_odds_input(int32_t score) {
     return (int16_t)(qrs_clamp(score, -10 * QRS_ONE, 10 * QRS_ONE) / 4);
 }
 
@@ -128,7 +167,7 @@ ECGFAST_INLINE int16_t qrs_doubt(int32_t score) {
     return (int16_t)qrs_clamp(QRS_ONE - (score < 0 ? -score : score) / 6, 0, QRS_ONE);
 }
 
-ECGFAST_INLINE int32_t qrs_dot(const int16_t *a, const int16_t *b, int count) {
+QRS_SHARED int32_t qrs_dot(const int16_t *a, const int16_t *b, int count) {
     int32_t sum = 0;
     for (int i = 0; i < count; i++)
         sum += (int32_t)a[i] * b[i];
@@ -145,8 +184,13 @@ ECGFAST_INLINE int16_t qrs_likeness(ecgfast_real ab, ecgfast_real aa, ecgfast_re
 ecgfast_real ecgfast_qrs_describe(const ecgfast_real *trace, const ecgfast_real around[QRS_WINDOWS],
                                   int16_t shape[QRS_SHAPE]);
 
-/* How far a complex rises over its baseline against how far it falls under it: 1 to -1. */
-ecgfast_real ecgfast_qrs_balance(const ecgfast_real *trace);
+/* The highest and the lowest point of a complex. */
+typedef struct {
+    ecgfast_real balance; /* how far it rises over its baseline against how far it falls: 1 to -1 */
+    int8_t top, bottom;   /* in ticks from its candidate */
+} qrs_lobes;
+
+qrs_lobes ecgfast_qrs_lobes(const ecgfast_real *trace);
 
 /* What a complex of this balance says about its lead's habit: most if R and S nearly tie. */
 ECGFAST_INLINE ecgfast_real qrs_habit_vote(ecgfast_real balance) {
@@ -159,7 +203,7 @@ ECGFAST_INLINE bool qrs_points_up(ecgfast_real balance, int8_t habit) {
     return balance + QRS_REAL(0.25) * habit > 0;
 }
 
-/* Where the complex at trace[0] has its highest or lowest point, in ticks from there. */
-ecgfast_real ecgfast_qrs_peak(const ecgfast_real *trace, bool up);
+/* Where that peak of the complex at trace[0] is, in ticks from there. */
+ecgfast_real ecgfast_qrs_peak(const ecgfast_real *trace, qrs_lobes lobes, bool up);
 
 #endif

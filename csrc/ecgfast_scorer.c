@@ -18,17 +18,27 @@ typedef int16_t weight;
 
 enum { WEIGHT_SHIFT = 6, BIAS_GAIN = 1024, MOST_UNITS = REVIEW_WIDE, LARGEST_SCORE = 30 * QRS_ONE };
 
-/* The sums of as many units as fit in a register, and what a pair of inputs adds to them. */
+/* `sums` holds the sums of as many units as fit in a register. */
 #if ECGFAST_VECTOR_BYTES && defined(__SSE2__)
 #include <immintrin.h>
 #ifdef __AVX2__
 typedef __m256i packed;
 #define MULTIPLY_PAIRS(weights, pair) _mm256_madd_epi16(weights, _mm256_set1_epi32(pair))
+#define WIDEN(narrow) _mm256_cvtepi16_epi32(narrow)
+#define NARROW(wide)                                                                               \
+    _mm_packs_epi32(_mm256_castsi256_si128(wide), _mm256_extracti128_si256(wide, 1))
 #else
 typedef __m128i packed;
 #define MULTIPLY_PAIRS(weights, pair) _mm_madd_epi16(weights, _mm_set1_epi32(pair))
+#define WIDEN(narrow) _mm_srai_epi32(_mm_unpacklo_epi16(narrow, narrow), 16)
+#define NARROW(wide) _mm_packs_epi32(wide, wide)
 #endif
 typedef int32_t sums __attribute__((vector_size(sizeof(packed))));
+
+ECGFAST_INLINE sums biases_at(const weight *biases) {
+    const __m128i narrow = _mm_loadu_si128((const __m128i *)biases);
+    return (sums)WIDEN(narrow);
+}
 
 ECGFAST_INLINE sums weigh_pair(const weight *weights, const int16_t *inputs) {
     packed row;
@@ -37,11 +47,24 @@ ECGFAST_INLINE sums weigh_pair(const weight *weights, const int16_t *inputs) {
     memcpy(&pair, inputs, sizeof pair);
     return (sums)MULTIPLY_PAIRS(row, pair);
 }
+
+ECGFAST_INLINE void rectify(sums levels, int16_t *out) {
+    const __m128i positive = _mm_max_epi16(NARROW((packed)levels), _mm_setzero_si128());
+    memcpy(out, &positive, sizeof levels / 2);
+}
 #else
 typedef int32_t sums;
 
+ECGFAST_INLINE sums biases_at(const weight *biases) {
+    return WEIGHT_AT(biases);
+}
+
 ECGFAST_INLINE sums weigh_pair(const weight *weights, const int16_t *inputs) {
     return (int32_t)WEIGHT_AT(weights) * inputs[0] + (int32_t)WEIGHT_AT(weights + 1) * inputs[1];
+}
+
+ECGFAST_INLINE void rectify(sums level, int16_t *out) {
+    *out = (int16_t)qrs_clamp(level, 0, INT16_MAX);
 }
 #endif
 
@@ -52,16 +75,14 @@ enum { GROUP = MOST_UNITS };
 #endif
 enum { UNITS_A_REGISTER = sizeof(sums) / sizeof(int32_t) };
 
-typedef union {
-    sums registers[GROUP / UNITS_A_REGISTER];
-    int32_t units[GROUP];
-} group_sums;
-
-ECGFAST_INLINE void weigh(group_sums *total, int group, const weight *weights, int units,
+ECGFAST_INLINE void weigh(sums *totals, int group, const weight *weights, int units,
                           const int16_t *inputs, int count) {
-    for (int i = 0; i < count; i += 2, weights += 2 * units)
+    QRS_UNROLL(2) /* unrolled further, the sums no longer stay in registers */
+    for (int i = 0; i < count; i += 2, weights += 2 * units) {
+        QRS_UNROLL(12)
         for (int r = 0; r < group / UNITS_A_REGISTER; r++)
-            total->registers[r] += weigh_pair(weights + 2 * UNITS_A_REGISTER * r, inputs + i);
+            totals[r] += weigh_pair(weights + 2 * UNITS_A_REGISTER * r, inputs + i);
+    }
 }
 
 /* One layer of rectifiers, whose inputs come in two parts. Returns the next layer's table. */
@@ -70,16 +91,15 @@ ECGFAST_INLINE const weight *layer(const weight *table, const int16_t *head, int
     const int group = units < GROUP ? units : GROUP;
     for (int first = 0; first < units; first += group) {
         const weight *weights = table + units + 2 * first;
-        group_sums total;
-        for (int u = 0; u < group; u++)
-            total.units[u] = (int32_t)WEIGHT_AT(table + first + u) * BIAS_GAIN;
-        weigh(&total, group, weights, units, head, head_count);
-        weigh(&total, group, weights + head_count * units, units, tail, tail_count);
-        for (int u = 0; u < group; u++) {
-            const int32_t positive = total.units[u] > 0 ? total.units[u] : 0;
-            const int32_t level = positive >> WEIGHT_SHIFT;
-            out[first + u] = (int16_t)(level < INT16_MAX ? level : INT16_MAX);
-        }
+        sums totals[GROUP / UNITS_A_REGISTER];
+        QRS_UNROLL(12)
+        for (int r = 0; r < group / UNITS_A_REGISTER; r++)
+            totals[r] = biases_at(table + first + UNITS_A_REGISTER * r) * BIAS_GAIN;
+        weigh(totals, group, weights, units, head, head_count);
+        weigh(totals, group, weights + head_count * units, units, tail, tail_count);
+        QRS_UNROLL(12)
+        for (int r = 0; r < group / UNITS_A_REGISTER; r++)
+            rectify(totals[r] >> WEIGHT_SHIFT, out + first + UNITS_A_REGISTER * r);
     }
     return table + (1 + head_count + tail_count) * units;
 }

@@ -32,10 +32,10 @@ cdef extern from "ecgfast_detector.h" nogil:
 
 cdef object as_array(const ecgfast_index *beats, size_t count):
     array = np.empty(count, np.int64)
-    cdef ecgfast_samples view
+    cdef int64_t[::1] room
     if count:
-        view_lead(array.view(np.float64), &view)
-        memcpy(<void *>view.data, beats, count * sizeof(ecgfast_index))
+        room = array
+        memcpy(&room[0], beats, count * sizeof(ecgfast_index))
     return array
 
 

@@ -5,7 +5,7 @@
 #include "ecgfast_detect_glance.h"
 #include "ecgfast_detector.h"
 
-enum { MOST_WEIGHTS = 16384, ROW = 68 };
+enum { MOST_WEIGHTS = 16384, ROW = 84 };
 int16_t stream_weights[MOST_WEIGHTS], glance_weights[MOST_WEIGHTS], review_weights[MOST_WEIGHTS];
 
 #define ECGFAST_SCORER_WEIGHTS_H
@@ -21,6 +21,9 @@ int16_t stream_weights[MOST_WEIGHTS], glance_weights[MOST_WEIGHTS], review_weigh
 static int16_t *next_row;
 static int32_t stream_tick;
 
+/* Added to the stream's scores for 2 s in every 15, to show it how to recover from its errors. */
+int16_t shaken;
+
 static void log_row(int16_t network, int32_t tick, int16_t base, const int16_t *shape,
                     const int16_t *context, size_t count) {
     const int16_t head[4] = {network, (int16_t)tick, base, 0};
@@ -32,7 +35,8 @@ static void log_row(int16_t network, int32_t tick, int16_t base, const int16_t *
 
 int16_t ecgfast_score_stream(const int16_t *shape, const int16_t *context) {
     log_row(0, stream_tick, 0, shape, context, STREAM_CONTEXT);
-    return score_stream(shape, context);
+    const bool fit_of_error = (stream_tick + 7 * abs(shaken)) % 1500 < 200;
+    return score_stream(shape, context) + (fit_of_error ? shaken : 0);
 }
 
 /* Offline, a shape is the first member of its candidate. */

@@ -8,14 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
+from ecgfast._arrays import Array
+
 CORE = Path(__file__).parents[2] / "csrc"
 NETWORKS = ("stream", "glance", "review")
 SHAPE_INPUTS = 32
 # The columns of a logged row.
-NETWORK, TICK, BASE, INPUTS, ROW = 0, 1, 2, 4, 68
+NETWORK, TICK, BASE, INPUTS, ROW = 0, 1, 2, 4, 84
 
 
-def layer_sizes(network):
+def layer_sizes(network: str) -> tuple[int, ...]:
     """The numbers of inputs and of each layer's units, as the C header has them."""
     header = (CORE / "ecgfast_scorer.h").read_text()
     context, wide, narrow = (
@@ -26,7 +28,7 @@ def layer_sizes(network):
 
 
 class Probe:
-    def __init__(self):
+    def __init__(self) -> None:
         sources = [Path(__file__).with_suffix(".c"), CORE / "ecgfast_qrs.c"]
         sources += CORE.glob("ecgfast_detect*.c")
         flags = ["-O3", "-march=native", "-ffp-contract=off", "-shared", "-fPIC", f"-I{CORE}"]
@@ -35,12 +37,15 @@ class Probe:
             subprocess.run(["cc", *flags, *sources, "-lm", "-o", library], check=True)
             self._library = ctypes.CDLL(str(library))
 
-    def load(self, tables):
+    def load(self, tables: dict[str, Array]) -> None:
         for network, table in tables.items():
             weights = (ctypes.c_int16 * len(table)).in_dll(self._library, f"{network}_weights")
             weights[:] = table.tolist()
 
-    def run(self, detector, x, fs):
+    def shake(self, score: int) -> None:
+        ctypes.c_int16.in_dll(self._library, "shaken").value = score
+
+    def run(self, detector: str, x: Array, fs: float) -> tuple[Array, Array]:
         """The beats that the "offline" or "stream" detector finds, and the rows that it logs."""
         x = np.ascontiguousarray(x, np.float32).reshape(len(x), -1)
         most = int(len(x) / fs * 16) + 64
