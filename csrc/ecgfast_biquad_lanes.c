@@ -30,6 +30,7 @@ typedef struct {
     const ecgfast_biquad *design;
     size_t sections, tracks;
     bool backwards;
+    ptrdiff_t ahead; /* the offset of a tile that will soon be needed */
     ecgfast_real *place[TRACKS]; /* spare tracks repeat the first */
     track_states states[ECGFAST_BIQUAD_MAX_SECTIONS];
 } filter_bank;
@@ -68,6 +69,16 @@ ECGFAST_INLINE void store_lanes(track_states *to, size_t track, lane_states lane
     ecgfast_store(to->band + track, tidy(lanes.band));
 }
 
+/* The processor's own prefetcher does not follow so many tracks. `sample` counts through the tiles
+ * of all tracks: the requests are spread over the arithmetic, since a burst of them is dropped. */
+ECGFAST_INLINE void prefetch(const filter_bank *bank, size_t sample) {
+#if ECGFAST_VECTOR_BYTES
+    __builtin_prefetch(bank->place[sample / TILE] + bank->ahead + sample % TILE);
+#else
+    (void)bank, (void)sample;
+#endif
+}
+
 /* One section over a tile of `width` groups, whose recursions overlap in the processor. */
 ECGFAST_INLINE void advance(filter_bank *bank, size_t section, ecgfast_vec (*tile)[TILE],
                             size_t group, size_t width) {
@@ -76,9 +87,11 @@ ECGFAST_INLINE void advance(filter_bank *bank, size_t section, ecgfast_vec (*til
     lane_states lanes[2];
     for (size_t g = 0; g < width; g++)
         lanes[g] = load_lanes(&bank->states[section], (group + g) * ECGFAST_LANES);
-    for (int n = 0, i = bank->backwards ? TILE - 1 : 0; n < TILE; n++, i += direction)
+    for (int n = 0, i = bank->backwards ? TILE - 1 : 0; n < TILE; n++, i += direction) {
+        prefetch(bank, (group * TILE + (size_t)n * width) * ECGFAST_LANES);
         for (size_t g = 0; g < width; g++)
             ECGFAST_BIQUAD_ADVANCE(ecgfast_vec, &design, &lanes[g], tile[group + g][i]);
+    }
     for (size_t g = 0; g < width; g++)
         store_lanes(&bank->states[section], (group + g) * ECGFAST_LANES, lanes[g]);
 }
@@ -141,17 +154,6 @@ ECGFAST_INLINE void scatter(const ecgfast_vec *tile, ecgfast_real *const *place,
     }
 }
 #endif
-
-/* The processor's own prefetcher does not follow so many tracks. */
-ECGFAST_INLINE void prefetch(const filter_bank *bank, ptrdiff_t offset) {
-#if ECGFAST_VECTOR_BYTES
-    for (size_t t = 0; t < bank->tracks; t++)
-        for (size_t i = 0; i < TILE; i += 64 / sizeof(ecgfast_real))
-            __builtin_prefetch(bank->place[t] + offset + i);
-#else
-    (void)bank, (void)offset;
-#endif
-}
 
 /* Filters the tile at `offset` from every track's place; the output is dropped unless `keep`. */
 static void filter_tile(filter_bank *bank, ptrdiff_t offset, bool keep) {
@@ -247,8 +249,10 @@ static size_t sweep_stretches(ecgfast_biquad *chain, size_t sections, ecgfast_re
 
     for (ptrdiff_t t = 0; t < TRACKS; t++)
         bank.place[t] = origin + (t && t < tracks ? t * each - run_in : 0) * stride;
-    for (ptrdiff_t i = 0; i < run_in; i++)
+    for (ptrdiff_t i = 0; i < run_in; i++) {
+        bank.ahead = (i + 1) * stride;
         filter_tile(&bank, i * stride, false);
+    }
     for (ptrdiff_t t = 0; t < TRACKS; t++) {
         if (t && t < tracks)
             bank.place[t] += run_in * stride;
@@ -256,8 +260,7 @@ static size_t sweep_stretches(ecgfast_biquad *chain, size_t sections, ecgfast_re
             put_state(&bank, (size_t)t, chain);
     }
     for (ptrdiff_t i = 0; i < each; i++) {
-        if (i + 1 < each)
-            prefetch(&bank, (i + 1) * stride);
+        bank.ahead = (i + 2 < each ? i + 2 : i) * stride;
         filter_tile(&bank, i * stride, true);
     }
     take_state(&bank, (size_t)tracks - 1, chain);
