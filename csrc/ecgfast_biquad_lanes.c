@@ -13,7 +13,6 @@ enum {
     TRACKS = ECGFAST_MAX_LANES,
     GROUPS = TRACKS / ECGFAST_LANES,
     TILE = ECGFAST_BIQUAD_TIDY_EVERY,
-    READ_TILE = 2048,
     MAX_PAD = 3 * (2 * ECGFAST_BIQUAD_MAX_SECTIONS + 1)
 };
 
@@ -29,9 +28,10 @@ typedef struct {
 typedef struct {
     const ecgfast_biquad *design;
     size_t sections, tracks;
-    bool backwards;
-    ptrdiff_t ahead; /* the offset of a tile that will soon be needed */
-    ecgfast_real *place[TRACKS]; /* spare tracks repeat the first */
+    bool backwards, met_gap;
+    ptrdiff_t ahead;                    /* the offset of a tile that will soon be needed */
+    const ecgfast_real *source[TRACKS]; /* spare tracks repeat the first */
+    ecgfast_real *place[TRACKS];        /* of the output, which may be the source */
     track_states states[ECGFAST_BIQUAD_MAX_SECTIONS];
 } filter_bank;
 
@@ -73,6 +73,7 @@ ECGFAST_INLINE void store_lanes(track_states *to, size_t track, lane_states lane
  * of all tracks: the requests are spread over the arithmetic, since a burst of them is dropped. */
 ECGFAST_INLINE void prefetch(const filter_bank *bank, size_t sample) {
 #if ECGFAST_VECTOR_BYTES
+    __builtin_prefetch(bank->source[sample / TILE] + bank->ahead + sample % TILE);
     __builtin_prefetch(bank->place[sample / TILE] + bank->ahead + sample % TILE);
 #else
     (void)bank, (void)sample;
@@ -92,8 +93,10 @@ ECGFAST_INLINE void advance(filter_bank *bank, size_t section, ecgfast_vec (*til
         for (size_t g = 0; g < width; g++)
             ECGFAST_BIQUAD_ADVANCE(ecgfast_vec, &design, &lanes[g], tile[group + g][i]);
     }
-    for (size_t g = 0; g < width; g++)
+    for (size_t g = 0; g < width; g++) {
+        bank->met_gap |= ecgfast_mask_bits(lanes[g].high - lanes[g].high != 0) != 0;
         store_lanes(&bank->states[section], (group + g) * ECGFAST_LANES, lanes[g]);
+    }
 }
 
 #if defined(ECGFAST_X86) && ECGFAST_VECTOR_BYTES == 32 && !defined(ECGFAST_DOUBLE)
@@ -107,7 +110,7 @@ ECGFAST_INLINE void transpose_halves(const ecgfast_vec *from, ecgfast_vec *to) {
     to[3] = _mm256_shuffle_ps(c, d, 0xee);
 }
 
-ECGFAST_INLINE void gather(ecgfast_real *const *place, ptrdiff_t offset, ecgfast_vec *tile) {
+ECGFAST_INLINE void gather(const ecgfast_real *const *place, ptrdiff_t offset, ecgfast_vec *tile) {
     const float *from[8];
     memcpy(from, place, sizeof from);
     for (ptrdiff_t i = offset; i < offset + TILE; i += 4, tile += 4) {
@@ -132,7 +135,7 @@ ECGFAST_INLINE void scatter(const ecgfast_vec *tile, ecgfast_real *const *place,
     }
 }
 #else
-ECGFAST_INLINE void gather(ecgfast_real *const *place, ptrdiff_t offset, ecgfast_vec *tile) {
+ECGFAST_INLINE void gather(const ecgfast_real *const *place, ptrdiff_t offset, ecgfast_vec *tile) {
     for (int i = 0; i < TILE; i += ECGFAST_LANES) {
         ecgfast_vec rows[ECGFAST_LANES];
         for (int lane = 0; lane < ECGFAST_LANES; lane++)
@@ -160,7 +163,7 @@ static void filter_tile(filter_bank *bank, ptrdiff_t offset, bool keep) {
     ecgfast_vec tile[GROUPS][TILE];
     const size_t groups = (bank->tracks + ECGFAST_LANES - 1) / ECGFAST_LANES;
     for (size_t g = 0; g < groups; g++)
-        gather(bank->place + g * ECGFAST_LANES, offset, tile[g]);
+        gather(bank->source + g * ECGFAST_LANES, offset, tile[g]);
     for (size_t s = 0; s < bank->sections; s++) {
         size_t g = 0;
         for (; GROUPS > 1 && g + 2 <= groups; g += 2)
@@ -178,7 +181,7 @@ static size_t process_tiles(ecgfast_biquad *chains, size_t sections, ecgfast_rea
     filter_bank bank = {.design = chains, .sections = sections, .tracks = leads};
     for (size_t t = 0; t < TRACKS; t++) {
         const size_t lead = t < leads ? t : 0;
-        bank.place[t] = data + lead * count;
+        bank.source[t] = bank.place[t] = data + lead * count;
         put_state(&bank, t, chains + lead * sections);
     }
     for (; start + TILE <= count; start += TILE) {
@@ -232,10 +235,10 @@ static double memory(const ecgfast_biquad *chain, size_t sections) {
     return longest;
 }
 
-/* Filters most of `data` as stretches side by side; each but the first finds its state by running
+/* Filters most of `x` as stretches side by side; each but the first finds its state by running
  * over the end of the one before. Returns how many samples were done, from the leading end. */
-static size_t sweep_stretches(ecgfast_biquad *chain, size_t sections, ecgfast_real *data,
-                              size_t count, bool backwards) {
+static size_t sweep_stretches(ecgfast_biquad *chain, size_t sections, const ecgfast_real *x,
+                              ecgfast_real *y, size_t count, bool backwards, bool *met_gap) {
     const double run_in_tiles = memory(chain, sections) / TILE + 1;
     if (4 * run_in_tiles > (double)(count / TILE))
         return 0;
@@ -243,27 +246,31 @@ static size_t sweep_stretches(ecgfast_biquad *chain, size_t sections, ecgfast_re
     const ptrdiff_t tracks = tiles / (run_in + 1) < TRACKS ? tiles / (run_in + 1) : TRACKS;
     /* An odd number of tiles keeps the tracks off each other's cache sets. */
     const ptrdiff_t each = (tiles / tracks - 1) | 1, stride = backwards ? -TILE : TILE;
-    ecgfast_real *const origin = backwards ? data + count - TILE : data;
+    const size_t origin = backwards ? count - TILE : 0;
     filter_bank bank = {
         .design = chain, .sections = sections, .tracks = (size_t)tracks, .backwards = backwards};
 
-    for (ptrdiff_t t = 0; t < TRACKS; t++)
-        bank.place[t] = origin + (t && t < tracks ? t * each - run_in : 0) * stride;
+    for (ptrdiff_t t = 0; t < TRACKS; t++) {
+        bank.source[t] = x + origin + (t && t < tracks ? t * each - run_in : 0) * stride;
+        bank.place[t] = y + (bank.source[t] - x);
+    }
     for (ptrdiff_t i = 0; i < run_in; i++) {
         bank.ahead = (i + 1) * stride;
         filter_tile(&bank, i * stride, false);
     }
     for (ptrdiff_t t = 0; t < TRACKS; t++) {
         if (t && t < tracks)
-            bank.place[t] += run_in * stride;
+            bank.source[t] += run_in * stride;
         else
             put_state(&bank, (size_t)t, chain);
+        bank.place[t] = y + (bank.source[t] - x);
     }
     for (ptrdiff_t i = 0; i < each; i++) {
         bank.ahead = (i + 2 < each ? i + 2 : i) * stride;
         filter_tile(&bank, i * stride, true);
     }
     take_state(&bank, (size_t)tracks - 1, chain);
+    *met_gap = bank.met_gap;
     return (size_t)(tracks * each * TILE);
 }
 
@@ -275,50 +282,52 @@ static void reverse(ecgfast_real *data, size_t count) {
     }
 }
 
-static void sweep(ecgfast_biquad *chain, size_t sections, ecgfast_real *data, size_t count,
-                  bool backwards) {
-    const size_t done = sweep_stretches(chain, sections, data, count, backwards);
-    ecgfast_real *rest = backwards ? data : data + done;
-    if (backwards)
-        reverse(rest, count - done);
-    ecgfast_biquad_process(chain, sections, rest, rest, count - done);
-    if (backwards)
-        reverse(rest, count - done);
+/* False if `x` has a gap, which spoils `y`. */
+static bool sweep_forth(ecgfast_biquad *chain, size_t sections, const ecgfast_real *x,
+                        ecgfast_real *y, size_t count) {
+    bool met_gap = false;
+    const size_t done = sweep_stretches(chain, sections, x, y, count, false, &met_gap);
+    ecgfast_biquad_process(chain, sections, x + done, y + done, count - done);
+    return !met_gap && done + ecgfast_finite_prefix(y + done, count - done) == count;
+}
+
+static void sweep_back(ecgfast_biquad *chain, size_t sections, ecgfast_real *y, size_t count) {
+    bool ignored;
+    const size_t rest = count - sweep_stretches(chain, sections, y, y, count, true, &ignored);
+    reverse(y, rest);
+    ecgfast_biquad_process(chain, sections, y, y, rest);
+    reverse(y, rest);
 }
 
 /* Each end is extended by its point reflection, three times as long as the filter has taps. */
-static void both_ways(ecgfast_biquad *chain, size_t sections, ecgfast_real *data, size_t count) {
+static bool both_ways(ecgfast_biquad *chain, size_t sections, const ecgfast_real *x,
+                      ecgfast_real *y, size_t count) {
     ecgfast_real head[MAX_PAD], tail[MAX_PAD];
     const size_t order = 2 * sections - (chain->coupling == 0);
     const size_t pad = 3 * (order + 1) < count ? 3 * (order + 1) : count - 1;
     for (size_t i = 0; i < pad; i++) {
-        head[i] = 2 * data[0] - data[pad - i];
-        tail[i] = 2 * data[count - 1] - data[count - 2 - i];
+        head[i] = 2 * x[0] - x[pad - i];
+        tail[i] = 2 * x[count - 1] - x[count - 2 - i];
     }
-    ecgfast_biquad_settle(chain, sections, pad ? head[0] : data[0]);
+    ecgfast_biquad_settle(chain, sections, pad ? head[0] : x[0]);
     ecgfast_biquad_process(chain, sections, head, head, pad);
-    sweep(chain, sections, data, count, false);
+    const bool whole = sweep_forth(chain, sections, x, y, count);
     ecgfast_biquad_process(chain, sections, tail, tail, pad);
     reverse(tail, pad);
-    ecgfast_biquad_settle(chain, sections, pad ? tail[0] : data[0]);
+    ecgfast_biquad_settle(chain, sections, pad ? tail[0] : y[0]);
     ecgfast_biquad_process(chain, sections, tail, tail, pad);
-    sweep(chain, sections, data, count, true);
+    sweep_back(chain, sections, y, count);
+    return whole;
 }
 
 void ecgfast_biquad_zero_phase(ecgfast_biquad *chain, size_t sections, const ecgfast_samples *x,
                                ecgfast_real *y) {
     const size_t count = (size_t)x->length;
-    if (!count)
+    /* Gaps are rare, so the first try assumes none, and notices one at no cost. */
+    if (!count || both_ways(chain, sections, ecgfast_samples_borrow(x, 0, count, y), y, count))
         return;
-    bool gaps = false;
-    for (size_t start = 0; start < count; start += READ_TILE) {
-        const size_t part = count - start < READ_TILE ? count - start : READ_TILE;
-        ecgfast_samples_read(x, (ecgfast_index)start, part, y + start);
-        gaps = gaps || ecgfast_finite_prefix(y + start, part) < part;
-    }
-    if (gaps)
-        ecgfast_gaps_bridge(y, count);
-    both_ways(chain, sections, y, count);
-    if (gaps)
-        ecgfast_gaps_restore(x, y);
+    ecgfast_samples_read(x, 0, count, y);
+    ecgfast_gaps_bridge(y, count);
+    both_ways(chain, sections, y, y, count);
+    ecgfast_gaps_restore(x, y);
 }
