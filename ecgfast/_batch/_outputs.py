@@ -20,7 +20,7 @@ from ecgfast.rhythm import Episode, summarize
 from ecgfast.rhythm._quality import quality_pieces
 
 # A record of up to this many values is decoded once; a longer one again for each pass over it.
-_HELD_VALUES = 1 << 22
+_HELD_VALUES = 1 << 21
 
 
 class _Findings(NamedTuple):
@@ -40,12 +40,9 @@ class Draft:
         check_stop: Callable[[], None],
     ) -> None:
         self._source, self._job, self._record, self._staging = inputs.source, job, record, staging
-        # The default is made for float32; the classic filters are worth their usual precision.
-        dtype = np.float32 if job.recipe.method == "clean" else np.float64
-        self._read = _reader(inputs.source, dtype, check_stop)
-        self._read_noise = (
-            _reader(inputs.reference, dtype, check_stop) if inputs.reference else None
-        )
+        # In float64, as `read` gives it: rounding could tip a doubtful beat the other way.
+        self._read = _reader(inputs.source, check_stop)
+        self._read_noise = _reader(inputs.reference, check_stop) if inputs.reference else None
 
     def write(self) -> dict[str, Any]:
         """Add the files to the staging, and return the record's row of the summary."""
@@ -96,8 +93,14 @@ class Draft:
         source, job, recipe = self._source, self._job, self._job.recipe
         if "clean" not in job.write and "plot" not in job.write:
             return
+        # The default is made for float32; the classic filters are worth their usual precision.
+        dtype = np.float32 if recipe.method == "clean" else np.float64
+
+        def read(start: int, stop: int) -> Array:
+            return self._read(start, stop).astype(dtype, copy=False)
+
         pieces = METHODS[recipe.method].pieces(
-            self._read, source.length, source.fs, recipe.settings, self._read_noise
+            read, source.length, source.fs, recipe.settings, self._read_noise
         )
         if "plot" in job.write:
             pieces = self._plotted(pieces, findings)
@@ -153,11 +156,11 @@ def _is_held(source: Source) -> bool:
     return source.length * len(source.leads) <= _HELD_VALUES
 
 
-def _reader(source: Source, dtype: type[np.floating], check_stop: Callable[[], None]) -> Reader:
-    held = source.read(0, source.length, dtype) if _is_held(source) else None
+def _reader(source: Source, check_stop: Callable[[], None]) -> Reader:
+    held = source.read(0, source.length) if _is_held(source) else None
 
     def read(start: int, stop: int) -> Array:
         check_stop()
-        return source.read(start, stop, dtype) if held is None else held[max(start, 0) : stop]
+        return source.read(start, stop) if held is None else held[max(start, 0) : stop]
 
     return read
