@@ -160,7 +160,8 @@ def test_waves_marked_on_every_beat_or_on_chosen_ones(make, score, extension, st
     assert list(row.values()) == ["total", "II", *["100.0", "4.0", "0.0"] * 5]
 
 
-def test_the_real_layouts_agree_with_the_protocol(score, data_dir):
+def test_the_real_layouts_agree_with_the_protocol(score, data_dir, monkeypatch):
+    monkeypatch.setattr(waves, "MARGINS_S", np.array([-900, 900]))  # whole records
     for words, expected in [
         ([data_dir / "ludb"], waves.ludb(ecgfast.delineate, "ii")),
         ([data_dir / "ludb", "--annotator", "v2"], waves.ludb(ecgfast.delineate, "v2")),
@@ -168,8 +169,8 @@ def test_the_real_layouts_agree_with_the_protocol(score, data_dir):
     ]:
         total = score(*words)[0]["total"]
         for point, wanted in expected.items():
-            assert float(total[f"{point}_f1"]) == pytest.approx(100 * wanted.f1, abs=0.2)
-            assert float(total[f"{point}_sd_ms"]) == pytest.approx(wanted.sd_ms, abs=0.3)
+            assert float(total[f"{point}_f1"]) == round(100 * wanted.f1, 1)
+            assert float(total[f"{point}_sd_ms"]) == round(wanted.sd_ms, 1)
 
 
 def test_process_writes_the_table_and_its_medians(make, tmp_path):
