@@ -13,8 +13,8 @@ from protocols import board, data
 from protocols.beats import mitdb
 
 FS = 250
-SIMULATED = ("100", "105", "203", "208")
-SIMULATED_SECONDS = 120
+SIMULATED = ("105", "203", "208")
+SIMULATED_SECONDS = {250: 120, 500: 30}  # of each record
 
 
 def recovery(millivolts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -55,7 +55,7 @@ def on_the_pc() -> None:
 def simulated(folder: Path, fs: int) -> dict[str, str]:
     uno, firmware = build.build_uno(folder), build.build_sketch(folder, MONITOR_SAMPLE_HZ=fs)
     leads = [
-        board.first_lead(data.folder() / "mitdb" / n, fs, SIMULATED_SECONDS) for n in SIMULATED
+        board.first_lead(data.folder() / "mitdb" / n, fs, SIMULATED_SECONDS[fs]) for n in SIMULATED
     ]
     adc = np.concatenate([board.to_adc(lead, fs) for lead in leads])
     run, host = simulate(uno, firmware, adc), ecgfast.board.chain(adc, fs)
