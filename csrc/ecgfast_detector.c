@@ -17,7 +17,8 @@ enum {
     LOOK_AHEAD = QRS_AFTER + QRS_SMOOTH_REACH, /* from the candidate to the newest tick */
     LONGEST_WAIT = 200,
     SLOWEST = 330,           /* the longest interval within a run */
-    LONGEST_INTERVAL = 1000, /* after this long, all is learnt anew */
+    LONGEST_INTERVAL = 1000, /* after this long, the rhythm is learnt anew */
+    FORGOTTEN = 1500,        /* and after this long, the shapes and the level */
     LEVEL_LIFE = 150,        /* after this long without a beat, the gain may have changed */
     QUICK_FLOOR = 32,
     SLOW_FLOOR = 160,
@@ -52,7 +53,7 @@ ecgfast_status ecgfast_detector_init(ecgfast_detector *detector, ecgfast_real fs
 
 static void forget_beats(ecgfast_detector_memory *beats) {
     memset(beats, 0, sizeof *beats);
-    beats->since = LONGEST_INTERVAL;
+    beats->since = FORGOTTEN;
     beats->intervals[0] = beats->intervals[1] = QRS_USUAL_INTERVAL;
     beats->mean_interval = QRS_USUAL_INTERVAL * FINE;
 }
@@ -168,7 +169,8 @@ static void blend(int16_t *pattern, const int16_t *slopes, int length) {
 static void describe_past(const ecgfast_detector *detector, const ecgfast_detector_candidate *next,
                           int16_t echo, int16_t *context) {
     const ecgfast_detector_memory *beats = &detector->beats;
-    const ecgfast_real since = beats->since, interval = (ecgfast_real)beats->mean_interval / FINE;
+    const ecgfast_real since = qrs_smaller(beats->since, LONGEST_INTERVAL);
+    const ecgfast_real interval = (ecgfast_real)beats->mean_interval / FINE;
     *context++ = qrs_contrast(next->size, beats->level);
     *context++ = qrs_contrast(next->size, beats->last_size);
     *context++ = qrs_contrast(next->size, detector->largest);
@@ -303,7 +305,7 @@ static void finish_tick(ecgfast_detector *detector) {
     push(front->weights, 2, 0);
 
     /* What it learnt of the old beats must not keep it from seeing new ones. */
-    if (detector->beats.since < LONGEST_INTERVAL && ++detector->beats.since == LONGEST_INTERVAL)
+    if (detector->beats.since < FORGOTTEN && ++detector->beats.since == FORGOTTEN)
         forget_beats(&detector->beats);
     if (detector->best.waiting && ++detector->best.age > LONGEST_WAIT)
         detector->best.waiting = false;

@@ -4,7 +4,7 @@ from reference import qrs
 from reference.qrs import ONE, REFRACTORY, contrast, odds
 
 SURE, CLEAR, PLAUSIBLE = 2 * ONE, 3 * ONE, -3 * ONE // 2
-NEVER = 1000
+NEVER, FORGOTTEN = 1000, 1500
 
 
 def follow(mean, value, length):
@@ -27,7 +27,7 @@ class Detector:
     def forget(self):
         self.level = self.last_size = self.count = self.habit = self.habit_votes = 0
         self.beat_score = self.mean_beat_score = self.mean_likeness = 0
-        self.since, self.intervals, self.interval, self.unevenness = NEVER, [80, 80], 80 * 16, 0
+        self.since, self.intervals, self.interval, self.unevenness = FORGOTTEN, [80, 80], 80 * 16, 0
         self.templates, self.unconfirmed = [[0] * 16, [0] * 16], None
 
     def see(self, size):
@@ -38,13 +38,13 @@ class Detector:
         self.largest *= 0.995
 
     def context(self, new):
-        interval = self.interval / 16
+        since, interval = min(self.since, NEVER), self.interval / 16
         sizes = (self.level, self.last_size, self.largest, 4 * self.quick, 4 * self.slow)
         return [
             *(contrast(new.size, size) for size in sizes),
             *(contrast(size, 4 * self.slow) for size in (self.level, self.largest)),
-            *(contrast(self.since, ticks) for ticks in (35, 200)),
-            *(2 * contrast(self.since, ticks) for ticks in (interval, *self.intervals)),
+            *(contrast(since, ticks) for ticks in (35, 200)),
+            *(2 * contrast(since, ticks) for ticks in (interval, *self.intervals)),
             *(contrast(interval, 70), contrast(self.unevenness, 2 * interval)),
             *(new.likeness, self.mean_likeness, self.beat_score, self.mean_beat_score),
             *(self.count * ONE // 4, odds(self.best.score if self.best else 2 * PLAUSIBLE)),
@@ -114,9 +114,9 @@ def stream(x, fs):
     for tick in range(-24, ticks + REFRACTORY + 4):
         if tick + 30 < ticks:
             detector.see(abs(bends[qrs.PAD + tick + 24]))
-        if detector.since == NEVER - 1:
+        if detector.since == FORGOTTEN - 1:
             detector.forget()
-        detector.since = min(detector.since + 1, NEVER)
+        detector.since = min(detector.since + 1, FORGOTTEN)
         if detector.best and tick - detector.best.tick > 200:
             detector.best = None
         if tick in candidates:

@@ -27,7 +27,7 @@ ROUNDS = [
     ({"review": 45000, "stream": 10000}, 0.004),
     ({"stream": 12000}, 0.002),
 ]
-FOLD_EFFORT = 0.25  # the share of those steps that each fold of a cross-validation takes
+FOLD_EFFORT = 0.04  # the share of those steps that each fold of a cross-validation takes
 # In ticks of 10 ms: a candidate this near a beat is one; this near, it is left out unless it is
 # the beat's nearest; and no further than this may the nearest be.
 ON_BEAT, BESIDE_BEAT, NEAREST = 6, 11, 14
@@ -72,7 +72,7 @@ def fit(probe: c.Probe, stretches: list[Stretch], effort: float = 1.0) -> dict[s
     probe.load(tables)
     for steps, rate in ROUNDS:
         for name, count in steps.items():
-            some = stretches if count > 5000 else stretches[::4]
+            some = stretches if effort * count > 5000 else stretches[::4]
             networks[name].train(*collect(probe, some, name), round(effort * count), rate)
             tables[name] = networks[name].table()
             probe.load(tables)
