@@ -3,7 +3,7 @@
 #define LOWEST_HZ 0.7f
 #define ATRIAL_BELOW_HZ 18 /* under this, steady activity may be the heart's */
 #define MOTION_BELOW_HZ 3
-#define FAINT_MOTION 0.002f /* of the ECG's power */
+#define FAINT_MOTION 0.003f /* of the ECG's power */
 /* An octave's noise is a share of the measured high-frequency noise, plus the least of these
  * multiples of its own quiet level, of the slow noise and, through that, of the baseline's motion.
  */
@@ -15,7 +15,7 @@
 /* Its signal is half of the rest, plus the shares by which beats differ: of the ECG's power, and
  * of the guess's power in the octave. */
 #define DIFFERING_OVERALL 2e-4f
-#define DIFFERING_IN_PLACE 0.012f
+#define DIFFERING_IN_PLACE 0.025f
 enum { SIGNAL_OCTAVES = 5, QUIET_OCTAVES = 6, SLOW_OCTAVES = 7 /* of blocks to average over */ };
 
 typedef struct {

@@ -83,7 +83,7 @@ def residual_noise(lead, guess, fs, fast, motion, size):
     centres = 0.3 * fs / 2.0 ** np.arange(20)
     signal = smooth(block_powers(guess), 5)
     slow = quiet(smooth(block_powers(smooth(residual, np.sum(centres >= 3))), 1), 7)
-    slow = np.maximum(np.minimum(slow, 0.15 * motion) - 0.002 * signal, 0)
+    slow = np.maximum(np.minimum(slow, 0.15 * motion) - 0.003 * signal, 0)
     dropped = 0
     for octave, hz in enumerate(centres[centres >= 0.35]):
         band = residual
@@ -94,7 +94,7 @@ def residual_noise(lead, guess, fs, fast, motion, size):
         measured = min(octave, len(fast) - 1)
         white = (0.3 if hz < 18 else 1.5) * fast[measured] / 2 ** (octave - measured)
         noise = np.minimum(power, white + np.minimum(12 * quiet(power, 6), 28 * slow))
-        good = each_sample((power - noise) / 2 + 2e-4 * signal) + 0.012 * expected
+        good = each_sample((power - noise) / 2 + 2e-4 * signal) + 0.025 * expected
         dropped = dropped + band * each_sample(noise) / (each_sample(noise) + good)
     return dropped[: len(lead)]
 
