@@ -108,7 +108,7 @@ def _real_array(x: ArrayLike) -> Array:
         narrow = np.promote_types(array.dtype, np.float32) == np.float32
         array = array.astype(np.float32 if narrow else np.float64)
     if masked:
-        array[np.ma.getmaskarray(x)] = np.nan
+        array[np.ma.getmaskarray(np.ma.asarray(x))] = np.nan
     return array
 
 
