@@ -10,11 +10,19 @@ fs = import('fs')
 py = import('python').find_installation(pure: false)
 cc = meson.get_compiler('c')
 
-# The core is every C file of its folder, as it is to the Arduino tools.
 list_files = [
   py,
   '-c', 'import glob, sys; print(*sorted(f for p in sys.argv[1:] for f in glob.glob(p)))',
 ]
+
+# Every binding is built in float32, and one that speaks of ecgfast_real in float64 too.
+in_float32 = []
+in_float64 = []
+foreach pyx : run_command(list_files, 'ecgfast/_native/[a-z]*.pyx', check: true).stdout().split()
+  in_float32 += fs.name(pyx)
+  in_float64 += fs.read(pyx).contains('ecgfast_real') ? [fs.name(pyx)] : []
+endforeach
+bindings = {'float32': in_float32, 'float64': in_float64}
 
 subdir('csrc/simd')
 subdir('ecgfast/_native')

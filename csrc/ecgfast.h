@@ -19,6 +19,7 @@
 /* Whole records. */
 #include "ecgfast_biquad_lanes.h"
 #include "ecgfast_classic.h"
+#include "ecgfast_clean.h"
 #include "ecgfast_detect.h"
 #include "ecgfast_detrend.h"
 #include "ecgfast_waves.h"

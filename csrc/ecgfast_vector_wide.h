@@ -11,21 +11,16 @@
 typedef ecgfast_real ecgfast_vec __attribute__((vector_size(ECGFAST_VECTOR_BYTES)));
 typedef __typeof__((ecgfast_vec){0} < (ecgfast_vec){0}) ecgfast_mask;
 
-/* ECGFAST_X86(min) is the intrinsic for this width and precision, such as _mm256_min_ps. */
-#if ECGFAST_VECTOR_BYTES == 64 && defined(__AVX512BW__)
-#define ECGFAST_X86_WIDTH(op) _mm512_##op
+/* ECGFAST_X86(min) is the builtin for this width and precision, such as __builtin_ia32_minps256.
+ * Including <immintrin.h> instead would double the time that the core takes to compile. */
+#if ECGFAST_VECTOR_BYTES == 32 && defined(__AVX2__) && defined(ECGFAST_DOUBLE)
+#define ECGFAST_X86(op) __builtin_ia32_##op##pd256
 #elif ECGFAST_VECTOR_BYTES == 32 && defined(__AVX2__)
-#define ECGFAST_X86_WIDTH(op) _mm256_##op
+#define ECGFAST_X86(op) __builtin_ia32_##op##ps256
+#elif ECGFAST_VECTOR_BYTES == 16 && defined(__SSE2__) && defined(ECGFAST_DOUBLE)
+#define ECGFAST_X86(op) __builtin_ia32_##op##pd
 #elif ECGFAST_VECTOR_BYTES == 16 && defined(__SSE2__)
-#define ECGFAST_X86_WIDTH(op) _mm_##op
-#endif
-#ifdef ECGFAST_X86_WIDTH
-#include <immintrin.h>
-#ifdef ECGFAST_DOUBLE
-#define ECGFAST_X86(op) ECGFAST_X86_WIDTH(op##_pd)
-#else
-#define ECGFAST_X86(op) ECGFAST_X86_WIDTH(op##_ps)
-#endif
+#define ECGFAST_X86(op) __builtin_ia32_##op##ps
 #endif
 
 /* Lanes of `a` and `b` by constant index; those of `b` count from ECGFAST_LANES. */
@@ -58,8 +53,10 @@ ECGFAST_INLINE ecgfast_vec ecgfast_select(ecgfast_mask mask, ecgfast_vec yes, ec
 }
 
 ECGFAST_INLINE uint32_t ecgfast_mask_bits(ecgfast_mask mask) {
-#if defined(ECGFAST_X86) && ECGFAST_VECTOR_BYTES < 64
-    return (uint32_t)ECGFAST_X86(movemask)((ecgfast_vec)mask);
+#ifdef ECGFAST_X86
+    return (uint32_t)ECGFAST_X86(movmsk)((ecgfast_vec)mask);
+#elif ECGFAST_LANES == 16 && defined(__AVX512DQ__)
+    return __builtin_ia32_cvtd2mask512(mask);
 #else
     uint32_t bits = 0;
     for (int i = 0; i < ECGFAST_LANES; i++)

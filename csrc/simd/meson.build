@@ -1,4 +1,4 @@
-# One static library of the whole core for each instruction set and precision.
+# One static library of the core for each instruction set and precision.
 
 isa_flags = {'scalar': ['-DECGFAST_VECTOR_BYTES=0']}
 if cc.get_argument_syntax() == 'gcc'
@@ -18,7 +18,13 @@ precision_flags = {'float32': [], 'float64': ['-DECGFAST_DOUBLE']}
 # Fused multiply-adds would give each instruction set its own bits.
 core_flags = cc.get_supported_arguments('-ffp-contract=off', '-fno-math-errno')
 core_includes = include_directories('..', '../host', '.')
-core_sources = files(run_command(list_files, '../*.c', '../host/*.c', check: true).stdout().split())
+core_sources = {}
+foreach precision, pyx_files : bindings
+  core_sources += {precision: []}
+  foreach name : run_command(py, 'sources.py', '../../ecgfast/_native', pyx_files, check: true).stdout().split()
+    core_sources += {precision: core_sources[precision] + files('..' / name)}
+  endforeach
+endforeach
 libm = cc.find_library('m', required: false)
 
 isas = []
@@ -32,7 +38,7 @@ foreach isa, flags : isa_flags
     cores += {
       f'@isa@_@precision@': static_library(
         f'ecgfast_@isa@_@precision@',
-        core_sources,
+        core_sources[precision],
         c_args: core_flags + flags + defines,
         include_directories: core_includes,
         gnu_symbol_visibility: 'hidden',

@@ -43,7 +43,10 @@ foreach pyx : run_command(list_files, '*.pyx', check: true).stdout().split()
     )
     continue
   endif
-  foreach precision : fs.read(pyx).contains('ecgfast_real') ? ['float32', 'float64'] : ['float32']
+  foreach precision, wanted : bindings
+    if pyx not in wanted
+      continue
+    endif
     binding = static_library(
       f'@job@_@precision@',
       generated,

@@ -4,7 +4,7 @@ One alone: pytest tests/c -k "biquad and sanitizers"
 """
 
 import platform
-import re
+import runpy
 import shutil
 import subprocess
 from pathlib import Path
@@ -15,6 +15,7 @@ from ecgfast import _native
 
 HERE = Path(__file__).parent
 CORE = HERE.parents[1] / "csrc"
+sources_behind = runpy.run_path(str(CORE / "simd" / "sources.py"))["sources_behind"]
 FLAGS = [
     *("-std=c99", "-ffp-contract=off", f"-I{CORE}", f"-I{CORE / 'host'}"),
     *("-pedantic", "-Wall", "-Wextra", "-Wshadow", "-Wvla", "-Werror", "-Wno-psabi"),
@@ -40,18 +41,6 @@ def run(*command):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
-def sources_behind(file, found):
-    """The core's C files whose headers `file` includes, directly or not."""
-    for name in re.findall(r'#include "(ecgfast\w*)\.h"', file.read_text()):
-        parts = {*CORE.glob(f"{name}.[ch]"), *CORE.glob(f"host/{name}.[ch]")}
-        if name.endswith("_private"):  # the header that one job's files share
-            parts.update(CORE.glob(name.removesuffix("private") + "*.c"))
-        for part in parts - found:
-            found.add(part)
-            sources_behind(part, found)
-    return sorted(part for part in found if part.suffix == ".c")
-
-
 @pytest.fixture(scope="module", params=TOOLCHAINS)
 def toolchain(request, tmp_path_factory):
     compiler, runner = TOOLCHAINS[request.param]
@@ -64,7 +53,7 @@ def toolchain(request, tmp_path_factory):
 @pytest.mark.parametrize("program", sorted(HERE.glob("test_*.c")), ids=lambda path: path.stem)
 def test_c_program(toolchain, program):
     compiler, runner, folder = toolchain
-    objects = {source: folder / f"{source.stem}.o" for source in sources_behind(program, set())}
+    objects = {source: folder / f"{source.stem}.o" for source in sources_behind(program)}
     for source, target in objects.items():
         if not target.exists():
             run(*compiler, "-Wconversion", "-c", source, "-o", target)
