@@ -5,7 +5,7 @@ SOURCES := meson.build meson.options pyproject.toml \
 	$(shell find csrc ecgfast -name __pycache__ -prune -o -type f -print)
 C_FILES = $(shell find csrc tests -name '*.[ch]' -o -name '*.cpp' -o -name '*.ino')
 
-.PHONY: demo test lint bench quality clean
+.PHONY: demo test lint bench scale quality clean
 
 demo: .venv-demo/installed
 	.venv-demo/bin/ecgfast demo
@@ -20,9 +20,13 @@ lint: .venv-test/installed
 	.venv-test/bin/cython-lint ecgfast
 	.venv-test/bin/clang-format --dry-run --Werror $(C_FILES)
 
-# Both need ECGFAST_DATA.
+# These need ECGFAST_DATA.
 bench: .venv-bench/installed
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv-bench/bin/pytest bench --benchmark-quiet $(ARGS)
+	.venv-bench/bin/python bench/import_time.py
+
+scale: .venv-bench/installed
+	.venv-bench/bin/python bench/scale.py $(ARGS)
 
 quality: .venv-bench/installed
 	for script in bench/quality_*.py; do .venv-bench/bin/python $$script || exit 1; done

@@ -1,6 +1,7 @@
 """Parses the command line, runs one subcommand, and turns errors into one line."""
 
 import argparse
+import gc
 import importlib
 import io
 import os
@@ -32,7 +33,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         # A record's name, or "µV", must not stop a run in a terminal that cannot show it.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        args = _parser(words).parse_args(words)
+        # Imports make many objects and no garbage: collecting it takes a sixth of a short run.
+        gc.disable()
+        try:
+            args = _parser(words).parse_args(words)
+        finally:
+            if argv is None:  # the process is ours, not a caller's
+                gc.freeze()
+            gc.enable()
         status: int = args.run(args)
         sys.stdout.flush()
     except KeyboardInterrupt:
