@@ -100,6 +100,8 @@ ECGFAST_INLINE void advance(filter_bank *bank, size_t section, ecgfast_vec (*til
 }
 
 #if defined(ECGFAST_X86) && ECGFAST_VECTOR_BYTES == 32 && !defined(ECGFAST_DOUBLE)
+#include <immintrin.h>
+
 /* Loading and storing half-registers saves the transpose's slow exchange between the halves. */
 ECGFAST_INLINE void transpose_halves(const ecgfast_vec *from, ecgfast_vec *to) {
     const __m256 a = _mm256_unpacklo_ps(from[0], from[1]), b = _mm256_unpacklo_ps(from[2], from[3]);

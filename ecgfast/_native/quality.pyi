@@ -1,3 +1,5 @@
 from ecgfast._arrays import Array, FloatArray, IndexArray
 
-def activity(record: Array, fs: float, edges: IndexArray, beats: IndexArray) -> FloatArray: ...
+def activity(
+    record: Array, fs: float, edges: IndexArray, beats: IndexArray, clear: float = 0
+) -> FloatArray: ...

@@ -23,6 +23,7 @@ DROPOUT_S = 0.02  # missing samples that last no longer cannot hide a beat, and 
 
 _WINDOW_S = 5.0
 _TRUSTED = 0.5
+_CLEAR = 0.7  # a lead that scores this speaks for the window, and the rest are not measured
 _NOISE_CONTRAST = 3.0  # how far the peaks of pure noise stand above its RMS
 _PAUSE_WINDOWS = 3  # a window without beats is judged by the beats this near
 _PIECE = 1 << 20  # samples read at a time
@@ -64,7 +65,7 @@ class Quality:
 def signal_quality(
     x: ArrayLike, fs: float, beats: ArrayLike, *, axis: int | None = None, time_scale: float = 1.0
 ) -> Quality:
-    """How far `beats` stand out of `x`, on its clearest lead, in windows of about 5 s.
+    """How far `beats` stand out of `x`, in windows of about 5 s. One clear lead is enough.
 
     `time_scale` is that of `detect`.
     """
@@ -86,7 +87,7 @@ def quality_pieces(
     marks = as_beats(beats, length)
     windows = min(max(round(length / (_WINDOW_S * rate)), 1), length)
     edges = np.arange(windows + 1, dtype=np.int64) * length // windows
-    second = round(rate)
+    second, clear = round(rate), (1 - _CLEAR) / _NOISE_CONTRAST
     per_piece = max(_PIECE * windows // length, 1)
     tables, gaps = [], [np.empty((0, 2), np.int64)]
     for first in range(0, windows, per_piece):
@@ -95,7 +96,7 @@ def quality_pieces(
         piece = as_signal(read(start, int(piece_edges[-1])), 0).records()[0]
         low, high = marks.searchsorted([start - second, start + len(piece) + second])
         near = marks[low:high] - start
-        tables.append(build_of(quality).activity(piece, rate, piece_edges - start, near))
+        tables.append(build_of(quality).activity(piece, rate, piece_edges - start, near, clear))
         if tables[-1][2].any():
             gaps.append(start + _gaps(piece))
     spans = _merged(np.concatenate(gaps))
@@ -106,7 +107,7 @@ def quality_pieces(
 def _score(beats: FloatArray, background: FloatArray) -> FloatArray:
     """By window, from the activity by window and lead."""
     level = beats
-    if not beats.all():
+    if not beats.any(axis=1).all():
         # A pause is signal too, if it is as quiet as the beats around it require and not flat.
         padded = np.pad(beats, ((_PAUSE_WINDOWS, _PAUSE_WINDOWS), (0, 0)))
         around = np.lib.stride_tricks.sliding_window_view(padded, _PAUSE_WINDOWS, axis=0).max(-1)
