@@ -18,7 +18,7 @@
 #endif
 
 /* Before a loop: unroll it so many times, and no further. */
-#if ECGFAST_VECTOR_BYTES && !defined(__clang__) && __GNUC__ >= 8
+#if ECGFAST_VECTOR_BYTES && !defined(__clang__) && __GNUC__ >= 8 && !defined(__SANITIZE_ADDRESS__)
 #define QRS_PRAGMA(text) _Pragma(#text)
 #define QRS_UNROLL(times) QRS_PRAGMA(GCC unroll times)
 #else
