@@ -3,7 +3,7 @@
 PYTHON ?= python3
 SOURCES := meson.build meson.options pyproject.toml \
 	$(shell find csrc ecgfast -name __pycache__ -prune -o -type f -print)
-C_FILES = $(shell find csrc tests -name '*.[ch]' -o -name '*.cpp' -o -name '*.ino')
+C_FILES = $(shell find csrc tests bench tools -name '*.[ch]' -o -name '*.cpp' -o -name '*.ino')
 
 .PHONY: demo test lint bench scale quality clean
 
@@ -17,7 +17,7 @@ lint: .venv-test/installed
 	.venv-test/bin/ruff check .
 	.venv-test/bin/ruff format --check .
 	.venv-test/bin/mypy
-	.venv-test/bin/cython-lint ecgfast
+	PATH="$(CURDIR)/.venv-test/bin:$$PATH" cython-lint ecgfast  # it runs pycodestyle
 	.venv-test/bin/clang-format --dry-run --Werror $(C_FILES)
 
 # These need ECGFAST_DATA.

@@ -1,5 +1,6 @@
 """Times ecgfast and its peers by turns, in one run, and prints the ratios."""
 
+import functools
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -17,6 +18,10 @@ SECONDS_EACH = 0.5
 ROWS: list[str] = []
 
 
+def pytest_addoption(parser: pytest.Parser) -> None:
+    parser.addoption("--against-isa", help="time ecgfast on this code path, in place of the peers")
+
+
 @pytest.fixture(scope="session")
 def data_dir() -> Path:
     return data.folder()
@@ -29,7 +34,7 @@ def record_100(data_dir: Path) -> Any:
 
 
 @pytest.fixture
-def versus(benchmark: Any) -> Callable[..., None]:
+def versus(benchmark: Any, pytestconfig: pytest.Config) -> Callable[..., None]:
     """versus(label, ours, {peer: work}, samples, targets={peer: ratio})
 
     Each side does the same `samples` of work; a slow peer may be given as (work, its samples).
@@ -43,6 +48,8 @@ def versus(benchmark: Any) -> Callable[..., None]:
         samples: int,
         targets: Mapping[str, float] | None = None,
     ) -> None:
+        if isa := pytestconfig.getoption("--against-isa"):
+            peers = {isa: functools.partial(_on_path, isa, ours)}
         jobs = {name: p if isinstance(p, tuple) else (p, samples) for name, p in peers.items()}
         source = np.ones(samples, np.float32)
         copied = source.copy()
@@ -66,6 +73,13 @@ def versus(benchmark: Any) -> Callable[..., None]:
         ROWS.append(f"| {label} | {own * 1e9:.2f} | {copies:,.1f} | {'; '.join(cells)} |")
 
     return compare
+
+
+def _on_path(isa: str, work: Work) -> None:
+    before = _native.active_isa()
+    _native.set_isa(isa)
+    work()
+    _native.set_isa(before)
 
 
 def _seconds(work: Work) -> float:

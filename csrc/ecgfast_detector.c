@@ -98,7 +98,9 @@ static void learn_beat(ecgfast_detector_memory *beats, const ecgfast_detector_ca
     if (beats->count < 6)
         beats->count++;
     beats->since = beat->age;
-    /* One artefact must not pass for the level. */
+    /* One artefact must not pass for the level, even if it came first. */
+    if (beats->count == 2)
+        beats->level = qrs_smaller(beats->level, 3 * beat->size);
     const ecgfast_real size =
         beats->count > 1 ? qrs_smaller(beat->size, 3 * beats->level) : beat->size;
     beats->level += (size - beats->level) / beats->count;

@@ -3,6 +3,11 @@
 #include <math.h>
 #include <string.h>
 
+/* GCC 12 fuses the multiply-adds of a vectorised rotation, in spite of -ffp-contract=off. */
+#if defined(__GNUC__) && __GNUC__ == 12 && defined(__FP_FAST_FMAF)
+#pragma GCC optimize("no-tree-vectorize")
+#endif
+
 /* A tone's error decays at mu fs / 2 a second; its notch is that over pi wide, in Hz. */
 #define NARROW_DECAY 1.25f
 #define WIDE_DECAY 18.0f

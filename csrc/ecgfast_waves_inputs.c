@@ -171,10 +171,11 @@ void ecgfast_waves_gather(const ecgfast_waves_block *block, int wave, int column
     const ecgfast_vec gain = upright(inputs, 1 / size);
     const ecgfast_vec slope_gain = gain * (wave == QRS_WAVE ? 3 : REAL(0.7));
     const ecgfast_vec value_gain = gain * REAL(0.2);
-    for (int c = 0; c < CELLS; c++)
+    for (int c = 0; c < CELLS; c++) {
+        ecgfast_vec *cell = CELL(&inputs->layer, c);
         for (int k = 0; k <= MEAN_VALUE; k++)
-            CELL(&inputs->layer, c)
-            [k] = squash(CELL(&inputs->layer, c)[k] * (k < OWN_VALUE ? slope_gain : value_gain));
+            cell[k] = squash(cell[k] * (k < OWN_VALUE ? slope_gain : value_gain));
+    }
 
     for (int k = 0; k < RHYTHM_INPUTS; k++)
         inputs->context[k] = ecgfast_load(block->context[k] + column);

@@ -41,7 +41,8 @@ def classic_pieces(
 
 def _on_clearest_lead(record: Array, fs: float, method: int) -> IndexArray:
     """These are single-lead methods, so the lead whose beats stand out most speaks for all."""
-    candidates = [build_of(classic).detect(_bridged(lead, fs), fs, method) for lead in record.T]
+    core = build_of(classic, wide=True)
+    candidates = [core.detect(_bridged(lead, fs), fs, method) for lead in record.T]
     if len(candidates) == 1:
         return candidates[0]
     whole = np.array([0, len(record)], np.int64)

@@ -97,11 +97,9 @@ class Cleaner:
         """Clean one window, fading in from the last one's `tail`. Returns its own tail."""
         self.run(x, out, at.start - at.first)
         if tail is not None:
-            head = out[: len(tail)]
-            tail -= head
-            tail *= _fading(len(tail))
-            head += tail
-        return np.array(out[at.handover - at.start :])
+            head = out[: len(tail)].astype(np.float32)  # the same bits for either type of `out`
+            out[: len(tail)] = head + (tail - head) * _fading(len(tail))
+        return np.array(out[at.handover - at.start :], np.float32)
 
 
 def clean(
@@ -151,11 +149,13 @@ def clean_pieces(
     mains: str | float | None = "auto",
     strength: str = "standard",
 ) -> Iterator[FloatArray]:
-    """Exactly `clean` of a long record, as consecutive (samples, leads) pieces of some minutes."""
+    """`clean` of a long record, as consecutive (samples, leads) pieces of some minutes.
+
+    They are float32, in which the core computes whatever it is given.
+    """
     cleaner, tail = Cleaner(fs, mains, strength), None
     for at in windows(length, cleaner.fs):
-        signal = as_signal(read(at.first, at.last), axis=0)
-        window = signal.records()[0]
-        piece = np.empty((at.stop - at.start, window.shape[1]), signal.dtype, order="F")
+        window = as_signal(read(at.first, at.last), axis=0).records()[0]
+        piece = np.empty((at.stop - at.start, window.shape[1]), np.float32, order="F")
         tail = cleaner.carry_on(window, piece, at, tail)
         yield piece[: at.handover - at.start]

@@ -43,5 +43,6 @@ def test_the_c_example_runs(tmp_path):
     (example,) = examples("c.md", "c")
     (tmp_path / "example.c").write_text(example)
     core = ROOT / "csrc"
-    run(["cc", "-std=c99", f"-I{core}", "example.c", *core.glob("*.c"), "-lm"], tmp_path)
+    scalar = "-DECGFAST_VECTOR_BYTES=0"  # quicker to compile
+    run(["cc", "-std=c99", scalar, f"-I{core}", "example.c", *core.glob("*.c"), "-lm"], tmp_path)
     run([tmp_path / "a.out"], tmp_path)

@@ -2,6 +2,8 @@
 
 import os
 import pickle
+import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -24,6 +26,26 @@ def python(*words, cwd=None, **environment):
 def test_the_environment_forces_a_path_and_version_names_it(name):
     done = python("-P", "-m", "ecgfast", "--version", ECGFAST_ISA=name)
     assert done.stdout == f"ecgfast {ecgfast.__version__} ({name})\n"
+
+
+def test_by_default_only_kernels_that_gain_take_avx512(use_isa):
+    widest = _native.AVAILABLE_ISAS[-1]
+    usual = "avx2" if widest == "avx512" else widest
+    with use_isa(""):
+        assert f".{usual}_" in _native.build_of(_native.fixed).__name__
+        assert f".{widest}_" in _native.build_of(_native.fixed, wide=True).__name__
+    with use_isa(usual):
+        assert f".{usual}_" in _native.build_of(_native.fixed, wide=True).__name__
+
+
+@pytest.mark.skipif(not shutil.which("objdump"), reason="needs objdump")
+def test_no_build_fuses_a_multiply_and_an_add():
+    """That would change its bits. This also covers builds that this processor cannot run."""
+    package = Path(_native.fixed.__file__).parents[1]
+    builds = sorted(package.glob("avx512_*/*.so")) or sorted(package.glob("*_float*/*.so"))
+    code = subprocess.run(["objdump", "-d", *builds], capture_output=True, text=True, check=True)
+    assert "<ecgfast_mains_step>:" in code.stdout
+    assert not re.findall(r"\t(?:v?fn?m(?:add|sub)|fml[as])\w*", code.stdout)
 
 
 def test_an_unknown_path_is_one_line_with_the_choices():

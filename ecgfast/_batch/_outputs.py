@@ -93,14 +93,8 @@ class Draft:
         source, job, recipe = self._source, self._job, self._job.recipe
         if "clean" not in job.write and "plot" not in job.write:
             return
-        # The default is made for float32; the classic filters are worth their usual precision.
-        dtype = np.float32 if recipe.method == "clean" else np.float64
-
-        def read(start: int, stop: int) -> Array:
-            return self._read(start, stop).astype(dtype, copy=False)
-
         pieces = METHODS[recipe.method].pieces(
-            read, source.length, source.fs, recipe.settings, self._read_noise
+            self._read, source.length, source.fs, recipe.settings, self._read_noise
         )
         if "plot" in job.write:
             pieces = self._plotted(pieces, findings)

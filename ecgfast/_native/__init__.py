@@ -23,6 +23,7 @@ except ModuleNotFoundError:
 VERSION: str = _cpu.VERSION
 AVAILABLE_ISAS: tuple[str, ...] = _cpu.available()  # narrowest first
 
+_MIXED = "avx2+avx512"
 _Binding = TypeVar("_Binding", bound=ModuleType)
 _active: str | None = None
 
@@ -33,12 +34,11 @@ def active_isa() -> str:
 
 
 def set_isa(name: str) -> str:
-    """Use this instruction set from now on; the best one if `name` is empty."""
+    """Use this instruction set from now on; the best for each kernel if `name` is empty."""
     global _active
-    # AVX-512 is by request only, until it has been measured faster on real hardware.
-    automatic = [isa for isa in AVAILABLE_ISAS if isa != "avx512"]
-    chosen = name.strip().lower() or automatic[-1]
-    if chosen not in AVAILABLE_ISAS:
+    best = _MIXED if {"avx2", "avx512"} <= set(AVAILABLE_ISAS) else AVAILABLE_ISAS[-1]
+    chosen = name.strip().lower() or best
+    if chosen not in (*AVAILABLE_ISAS, best):
         raise InputError(
             f"ECGFAST_ISA={name} is not a code path that this machine can run; "
             f"unset it or choose from {', '.join(AVAILABLE_ISAS)}"
@@ -47,13 +47,18 @@ def set_isa(name: str) -> str:
     return chosen
 
 
-def build_of(binding: _Binding, dtype: object = None) -> _Binding:
-    """`binding` on the instruction set in use, computing in `dtype` (float32 if None)."""
-    return cast(_Binding, _load(binding.__name__, _active or active_isa(), dtype))
+def build_of(binding: _Binding, dtype: object = None, *, wide: bool = False) -> _Binding:
+    """`binding` on the instruction set in use, computing in `dtype` (float32 if None).
+
+    `wide` marks a kernel that measures faster on AVX-512 than on AVX2; most do not.
+    """
+    return cast(_Binding, _load(binding.__name__, _active or active_isa(), dtype, wide))
 
 
 @functools.cache
-def _load(name: str, isa: str, dtype: object) -> ModuleType:
+def _load(name: str, isa: str, dtype: object, wide: bool = False) -> ModuleType:
+    if isa == _MIXED:
+        isa = "avx512" if wide else "avx2"
     precision = "float32" if dtype is None else getattr(dtype, "__name__", str(dtype))
     return importlib.import_module(f"{__name__}.{isa}_{precision}.{name.rpartition('.')[2]}")
 

@@ -1,13 +1,21 @@
 """Butterworth and notch chains. A chain is an array of (sections, SECTION_SIZE) reals."""
 
-from ecgfast._native.core cimport ECGFAST_OK, ecgfast_real, ecgfast_samples, ecgfast_status, view_lead
+from ecgfast._native.core cimport (
+    ECGFAST_OK,
+    ecgfast_real,
+    ecgfast_samples,
+    ecgfast_status,
+    view_lead,
+)
 
 
 cdef extern from "ecgfast_biquad_lanes.h" nogil:
     enum: ECGFAST_BIQUAD_MAX_SECTIONS
     ctypedef struct ecgfast_biquad:
         pass
-    ecgfast_status ecgfast_biquad_init_highpass(ecgfast_biquad *, size_t, ecgfast_real, ecgfast_real)
+    ecgfast_status ecgfast_biquad_init_highpass(
+        ecgfast_biquad *, size_t, ecgfast_real, ecgfast_real
+    )
     ecgfast_status ecgfast_biquad_init_lowpass(ecgfast_biquad *, size_t, ecgfast_real, ecgfast_real)
     ecgfast_status ecgfast_biquad_init_bandpass(
         ecgfast_biquad *, size_t, ecgfast_real, ecgfast_real, ecgfast_real
@@ -22,7 +30,9 @@ MAX_SECTIONS = ECGFAST_BIQUAD_MAX_SECTIONS
 SECTION_SIZE = sizeof(ecgfast_biquad) // sizeof(ecgfast_real)
 
 
-def design(ecgfast_real[:, ::1] chain, str kind, size_t order, double fs, double first, double second):
+def design(
+    ecgfast_real[:, ::1] chain, str kind, size_t order, double fs, double first, double second
+):
     cdef ecgfast_biquad *sections = <ecgfast_biquad *>&chain[0, 0]
     cdef Py_ssize_t i
     if kind == "highpass":

@@ -115,7 +115,9 @@ class Canceller(Stateful):
 
     def _bind(self, state: Array) -> adaptive.Filter:
         leads = _count(self._lead_shape)
-        return build_of(adaptive, state.dtype).Filter(self._settings(), leads, state, self._lock)
+        fills_lanes = leads * state.itemsize >= 64 and self._taps <= 4
+        core = build_of(adaptive, state.dtype, wide=fills_lanes)
+        return core.Filter(self._settings(), leads, state, self._lock)
 
     def _state_for(self, lead_shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
         leads = _count(lead_shape)

@@ -46,7 +46,7 @@ class UFIR(WindowStream):
         return np.moveaxis(columns.reshape(*shape, count), 0, signal.axis)
 
     def _window(self, dtype: np.dtype[Any], column: int = 0) -> fixed.Window:
-        core = build_of(fixed, dtype)
+        core = build_of(fixed, dtype, wide=True)
         state = column % (self._degree + 1) if self._states else 0
         return core.fir(core.ufir_weights(self._horizon, self._degree, state, self._lag), 0)
 
@@ -76,7 +76,7 @@ def ufir(
     if states and out is not None:
         raise InputError("out= holds one state; leave it out with states=True")
     results = [signal.output(out) for _ in range(degree + 1 if states else 1)]
-    core = build_of(fixed, signal.dtype)
+    core = build_of(fixed, signal.dtype, wide=True)
     for state, result in enumerate(results):
         for lead, estimate in zip(signal.leads(), signal.leads(result), strict=True):
             core.ufir(lead, estimate, horizon, degree, state, whole_lag)

@@ -80,6 +80,8 @@ class Detector:
             self.intervals = [interval, self.intervals[0]]
             self.interval = follow(self.interval, min(16 * interval, 2 * self.interval), self.count)
         self.count = min(self.count + 1, 6) if self.since < NEVER else 1
+        if self.count == 2:
+            self.level = min(self.level, 3 * beat.size)
         size = min(beat.size, 3 * self.level) if self.count > 1 else beat.size
         self.level += (size - self.level) / self.count
         self.since, self.last_size, self.beat_score = age, beat.size, odds(beat.score)

@@ -23,6 +23,7 @@ STRESS_PATIENTS = ("118", "119")
 RATES = (100, 125, 128, 200, 250, 256, 360, 500, 512, 1000)
 LONGEST_SECONDS = 160
 PLAIN_STRETCHES = 3000
+LATE_STARTS = 2000
 HOURS = {"spoilt": 42, "invented": 20, "empty": 6}
 
 
@@ -64,21 +65,42 @@ def stretches(rng: Generator) -> Iterator[Stretch]:
 
 def plain_stretches(rng: Generator) -> Iterator[Stretch]:
     """Made-up leads with little noise, where no error can be excused. They count for more."""
-    for _ in range(PLAIN_STRETCHES):
-        fs, seconds = float(rng.choice(RATES[:-1])), rng.choice([4, 10, 30], p=[0.4, 0.4, 0.2])
-        if rng.random() < 0.65:
-            x, beats = invented.lead(rng, seconds, fs)
-        else:
-            x, _, beats, _ = synth.ecg(
-                seconds,
-                fs * log_uniform(rng, 0.88, 1.12),
-                bpm=rng.uniform(25, 250),
-                seed=int(rng.integers(2**31)),
-                morphology=rng.choice(synth.MORPHOLOGIES),
-                rhythm=rng.choice(synth.RHYTHMS, p=[0.7, 0.15, 0.15]),
-            )
-        x = x + rng.choice([0, 0.005, 0.02]) * rng.standard_normal(len(x))
-        yield Stretch(x.astype(np.float32), fs, beats, NOWHERE, weight=3.0)
+    return (_plain(rng) for _ in range(PLAIN_STRETCHES))
+
+
+def late_starts(rng: Generator) -> Iterator[Stretch]:
+    """Plain leads after a flat line, noise or a spike. Only a stream finds these hard."""
+    for _ in range(LATE_STARTS):
+        stretch = _plain(rng)
+        x, fs = stretch.x, stretch.fs
+        if rng.random() < 0.15:  # a signal generator's bare pulses
+            half = round(rng.uniform(0.015, 0.045) * fs)
+            pulse = signal.get_window(rng.choice(["triang", "hann"]), 2 * half + 1, fftbins=False)
+            x = np.convolve(np.bincount(stretch.beats, minlength=len(x)), pulse, "same")
+        if rng.random() < 0.25:
+            at = rng.integers(int(2 * fs))
+            x[at : at + round(log_uniform(rng, 0.01, 0.12) * fs)] += log_uniform(rng, 8, 80)
+        level = rng.choice([0, log_uniform(rng, 1e-6, 100)])
+        start = x[0] + level * invented.white(rng, int(log_uniform(rng, 1, 20) * fs), fs)
+        x = np.concatenate([start, x], dtype=np.float32)
+        yield stretch._replace(x=x, beats=stretch.beats + len(start))
+
+
+def _plain(rng: Generator) -> Stretch:
+    fs, seconds = float(rng.choice(RATES[:-1])), rng.choice([4, 10, 30], p=[0.4, 0.4, 0.2])
+    if rng.random() < 0.65:
+        x, beats = invented.lead(rng, seconds, fs)
+    else:
+        x, _, beats, _ = synth.ecg(
+            seconds,
+            fs * log_uniform(rng, 0.88, 1.12),
+            bpm=rng.uniform(25, 250),
+            seed=int(rng.integers(2**31)),
+            morphology=rng.choice(synth.MORPHOLOGIES),
+            rhythm=rng.choice(synth.RHYTHMS, p=[0.7, 0.15, 0.15]),
+        )
+    x = x + rng.choice([0, 0.005, 0.02]) * rng.standard_normal(len(x))
+    return Stretch(x.astype(np.float32), fs, beats, NOWHERE, weight=3.0)
 
 
 def _recorded_noise(name: str) -> Array:

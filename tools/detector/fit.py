@@ -1,13 +1,14 @@
-"""Fits the detectors' three networks and writes csrc/ecgfast_scorer_weights.h.
+"""Fits a detector's networks and writes them to csrc/ecgfast_scorer_weights.h.
 
-    PYTHONPATH=bench python tools/detector/fit.py             # fit and write
-    PYTHONPATH=bench python tools/detector/fit.py --folds 3   # cross-validate by patient instead
+    PYTHONPATH=bench python tools/detector/fit.py offline             # or stream: fit and write
+    PYTHONPATH=bench python tools/detector/fit.py offline --folds 2   # cross-validate instead
 
 A network's context holds its own earlier verdicts, so fitting goes in rounds: run the C detectors
 with the weights so far, log what each network is asked, and train it further on that.
 """
 
 import argparse
+import re
 import textwrap
 
 import corpus
@@ -17,17 +18,22 @@ from corpus import Stretch
 from network import ONE, Network
 
 from ecgfast._arrays import Array
+from ecgfast.metrics import BeatScore
 from protocols import beats as protocol
 
+HEADER = c.CORE / "ecgfast_scorer_weights.h"
 SEED = 1
-# In each round: the networks that are trained, for how many steps, and from what rate.
-ROUNDS = [
-    ({"glance": 65000, "stream": 1500}, 0.006),
-    ({"review": 5000, "stream": 4000}, 0.006),
-    ({"review": 45000, "stream": 10000}, 0.004),
-    ({"stream": 12000}, 0.002),
-]
-FOLD_EFFORT = 0.04  # the share of those steps that each fold of a cross-validation takes
+# In each round: the network that is trained, for how many steps, and from what rate.
+ROUNDS = {
+    "offline": [("glance", 65000, 0.006), ("review", 5000, 0.006), ("review", 45000, 0.004)],
+    "stream": [
+        ("stream", 2000, 0.006),
+        ("stream", 10000, 0.006),
+        ("stream", 40000, 0.005),
+        ("stream", 40000, 0.003),
+        ("stream", 30000, 0.001),
+    ],
+}
 # In ticks of 10 ms: a candidate this near a beat is one; this near, it is left out unless it is
 # the beat's nearest; and no further than this may the nearest be.
 ON_BEAT, BESIDE_BEAT, NEAREST = 6, 11, 14
@@ -53,30 +59,37 @@ def collect(probe: c.Probe, stretches: list[Stretch], name: str) -> tuple[Array,
     """The inputs, base scores, labels and weights of what one network is asked."""
     parts, rng = [], np.random.default_rng(SEED)
     for stretch in stretches:
-        probe.shake(int(rng.uniform(-8, 10) * ONE) * (rng.random() < 0.4))
+        shaken = int(rng.uniform(-8, 10) * ONE) * (rng.random() < 0.4)
+        probe.mislead(shaken, int(rng.uniform(0, 800)) * (rng.random() < 0.15))
         rows = probe.run("stream" if name == "stream" else "offline", stretch.x, stretch.fs)[1]
         labels = label(stretch, rows[:, c.TICK])
         known = (labels >= 0) & (rows[:, c.NETWORK] == c.NETWORKS.index(name))
         parts.append((rows[known], labels[known], np.full(known.sum(), stretch.weight, np.float32)))
-    probe.shake(0)
+    probe.mislead(0, 0)
     rows, labels, weights = map(np.concatenate, zip(*parts, strict=True))
     inputs = np.ascontiguousarray(rows[:, c.INPUTS : c.INPUTS + c.layer_sizes(name)[0]])
     return inputs, rows[:, c.BASE] / np.float32(ONE), labels.astype(np.float32), weights
 
 
-def fit(probe: c.Probe, stretches: list[Stretch], effort: float = 1.0) -> dict[str, Array]:
+def fit(probe: c.Probe, stretches: list[Stretch], detector: str) -> dict[str, Array]:
+    """The tables of the detector's networks, which the probe is left with."""
     networks = {
-        name: Network(c.layer_sizes(name), np.random.default_rng(SEED)) for name in c.NETWORKS
+        name: Network(c.layer_sizes(name), np.random.default_rng(SEED))
+        for name, _, _ in ROUNDS[detector]
     }
     tables = {name: np.zeros_like(network.table()) for name, network in networks.items()}
     probe.load(tables)
-    for steps, rate in ROUNDS:
-        for name, count in steps.items():
-            some = stretches if effort * count > 5000 else stretches[::4]
-            networks[name].train(*collect(probe, some, name), round(effort * count), rate)
-            tables[name] = networks[name].table()
-            probe.load(tables)
+    for name, steps, rate in ROUNDS[detector]:
+        some = stretches if steps > 10000 else stretches[::4]
+        networks[name].train(*collect(probe, some, name), steps, rate)
+        tables[name] = networks[name].table()
+        probe.load(tables)
     return tables
+
+
+def read_header() -> dict[str, Array]:
+    found = re.findall(r"(\w+)_weights\[\d+\] = \{([^}]*)\}", HEADER.read_text())
+    return {name: np.array(numbers.split(","), int) for name, numbers in found}
 
 
 def write_header(tables: dict[str, Array]) -> None:
@@ -90,30 +103,22 @@ def write_header(tables: dict[str, Array]) -> None:
         lines += [f"WEIGHT_TABLE {name}_weights[{len(table)}] = {{"]
         lines += [f"    {line}" for line in numbers] + ["};"]
     lines.append("/* clang-format on */\n\n#endif\n")
-    (c.CORE / "ecgfast_scorer_weights.h").write_text("\n".join(lines))
+    HEADER.write_text("\n".join(lines))
 
 
-def cross_validate(probe: c.Probe, stretches: list[Stretch], folds: int) -> None:
-    """Prints each detector's score on mitdb, every patient scored by a fit that left them out."""
+def cross_validate(probe: c.Probe, stretches: list[Stretch], detector: str, folds: int) -> None:
+    """Prints the scores on mitdb, every patient scored by a fit that left them out."""
     records = protocol.mitdb()
     patients = sorted({record.patient for record in records})
-    scores = {}
+    rows = {"lead 0": 0, "lead 1": 1} | ({"both": slice(None)} if detector == "offline" else {})
+    scores = dict.fromkeys(rows, BeatScore())
     for fold in range(folds):
         left_out = patients[fold::folds]
-        fit(
-            probe,
-            [stretch for stretch in stretches if stretch.patient not in left_out],
-            FOLD_EFFORT,
-        )
+        fit(probe, [stretch for stretch in stretches if stretch.patient not in left_out], detector)
         for record in (record for record in records if record.patient in left_out):
-            for row, detector, x in (
-                ("detect, lead 0", "offline", record.signal[:, 0]),
-                ("detect, lead 1", "offline", record.signal[:, 1]),
-                ("detect, both leads", "offline", record.signal),
-                ("Detector, lead 0", "stream", record.signal[:, 0]),
-            ):
-                score = record.score(probe.run(detector, x, record.fs)[0])
-                scores[row] = scores.get(row, 0) + score
+            for row, leads in rows.items():
+                beats, _ = probe.run(detector, record.signal[:, leads], record.fs)
+                scores[row] += record.score(beats)
     print("| mitdb, patients left out | FP | FN | F1 % |\n|---|--:|--:|--:|")
     for row, score in scores.items():
         print(f"| {row} | {score.fp} | {score.fn} | {100 * score.f1:.2f} |")
@@ -121,14 +126,18 @@ def cross_validate(probe: c.Probe, stretches: list[Stretch], folds: int) -> None
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("detector", choices=ROUNDS)
     parser.add_argument("--folds", type=int, help="cross-validate in this many folds")
-    folds = parser.parse_args().folds
+    args = parser.parse_args()
     stretches = [*corpus.stretches(np.random.default_rng(SEED))]
     stretches += corpus.plain_stretches(np.random.default_rng(SEED + 1))
-    if folds:
-        cross_validate(c.Probe(), stretches, folds)
+    if args.detector == "stream":
+        stretches += corpus.late_starts(np.random.default_rng(SEED + 2))
+    if args.folds:
+        cross_validate(c.Probe(), stretches, args.detector, args.folds)
     else:
-        write_header(fit(c.Probe(), stretches))
+        tables = fit(c.Probe(), stretches, args.detector)
+        write_header(read_header() | tables)
 
 
 if __name__ == "__main__":

@@ -21,8 +21,9 @@ int16_t stream_weights[MOST_WEIGHTS], glance_weights[MOST_WEIGHTS], review_weigh
 static int16_t *next_row;
 static int32_t stream_tick;
 
-/* Added to the stream's scores for 2 s in every 15, to show it how to recover from its errors. */
-int16_t shaken;
+/* To show the stream how to recover from its errors, `shaken` is added to its scores for 2 s in
+ * every 15, and it finds nothing for its first `blind` ticks. */
+int16_t shaken, blind;
 
 static void log_row(int16_t network, int32_t tick, int16_t base, const int16_t *shape,
                     const int16_t *context, size_t count) {
@@ -35,6 +36,8 @@ static void log_row(int16_t network, int32_t tick, int16_t base, const int16_t *
 
 int16_t ecgfast_score_stream(const int16_t *shape, const int16_t *context) {
     log_row(0, stream_tick, 0, shape, context, STREAM_CONTEXT);
+    if (blind && stream_tick < blind)
+        return -8 * QRS_ONE;
     const bool fit_of_error = (stream_tick + 7 * abs(shaken)) % 1500 < 200;
     return score_stream(shape, context) + (fit_of_error ? shaken : 0);
 }

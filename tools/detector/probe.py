@@ -42,8 +42,9 @@ class Probe:
             weights = (ctypes.c_int16 * len(table)).in_dll(self._library, f"{network}_weights")
             weights[:] = table.tolist()
 
-    def shake(self, score: int) -> None:
+    def mislead(self, score: int, blind_ticks: int) -> None:
         ctypes.c_int16.in_dll(self._library, "shaken").value = score
+        ctypes.c_int16.in_dll(self._library, "blind").value = blind_ticks
 
     def run(self, detector: str, x: Array, fs: float) -> tuple[Array, Array]:
         """The beats that the "offline" or "stream" detector finds, and the rows that it logs."""
