@@ -65,22 +65,36 @@ static bool is_unrivalled(const ecgfast_findings *findings, int32_t index) {
     return true;
 }
 
-/* Votes against events in cells [first, end), which lie between beats[next - 1] and beats[next]. */
-static void deny(ecgfast_cell *cells, int32_t first, int32_t end, const ecgfast_findings *findings,
-                 int32_t next, const ecgfast_rhythm *rhythm, ecgfast_real weight) {
-    const int32_t before = next > 0 ? findings->beats[next - 1]->tick : -FAR;
-    const int32_t after = next < findings->beat_count ? findings->beats[next]->tick : FAR;
+/* The time between two of a lead's beats. */
+typedef struct {
+    int32_t before, after; /* their ticks */
+    int32_t reach;         /* how far from them the lead can say that there is no beat */
+} silence;
+
+static silence silence_before(const ecgfast_findings *findings, int32_t next,
+                              const ecgfast_rhythm *rhythm) {
+    silence found = {next > 0 ? findings->beats[next - 1]->tick : -FAR,
+                     next < findings->beat_count ? findings->beats[next]->tick : FAR, FAR};
+    /* A long one may be a dead or noisy lead, which speaks only for the T wave at one end and the
+     * P wave at the other. */
+    if (found.after - found.before > LONGEST_INTERVAL)
+        found.reach = (int32_t)qrs_smaller(rhythm->interval, 80) / 2;
+    return found;
+}
+
+static bool speaks_for(const silence *span, int32_t tick) {
+    return tick - span->before <= span->reach || span->after - tick <= span->reach;
+}
+
+/* Votes against events in cells [first, end), which lie in the silence. */
+static void deny(ecgfast_cell *cells, int32_t first, int32_t end, const silence *span,
+                 const ecgfast_rhythm *rhythm, ecgfast_real weight) {
     /* Where its own rhythm lacks a beat, the lead may well have missed one. */
-    if ((ecgfast_real)(after - before) > QRS_REAL(1.6) * rhythm->interval)
+    if ((ecgfast_real)(span->after - span->before) > QRS_REAL(1.6) * rhythm->interval)
         weight *= QRS_REAL(0.3);
-    /* In a long silence, it speaks only for the T wave at one end and the P wave at the other. */
-    const int32_t reach =
-        after - before > LONGEST_INTERVAL ? (int32_t)qrs_smaller(rhythm->interval, 80) / 2 : FAR;
-    for (int32_t i = first; i < end; i++) {
-        const int32_t middle = i * FUSION_CELL + FUSION_CELL / 2;
-        if (middle - before <= reach || after - middle <= reach)
+    for (int32_t i = first; i < end; i++)
+        if (speaks_for(span, i * FUSION_CELL + FUSION_CELL / 2))
             cells[i].against += weight;
-    }
 }
 
 void ecgfast_fusion_vote(ecgfast_cell *cells, int32_t cell_count, const ecgfast_voter *lead,
@@ -96,13 +110,17 @@ void ecgfast_fusion_vote(ecgfast_cell *cells, int32_t cell_count, const ecgfast_
             continue;
         if (rhythm_at != next)
             rhythm = ecgfast_rhythm_at(findings, rhythm_at = next);
+        const silence span = silence_before(findings, next, &rhythm);
+        if (!speaks_for(&span, candidate->tick))
+            continue;
         weight = trust(findings, i, &rhythm);
         const int32_t voted = (int32_t)(vote_for(cells, lead, candidate, weight) - cells);
-        deny(cells, unvoted, voted, findings, next, &rhythm, weight);
+        deny(cells, unvoted, voted, &span, &rhythm, weight);
         unvoted = voted + 1;
         next += is_beat;
     }
-    deny(cells, unvoted, cell_count, findings, next, &rhythm, weight);
+    const silence last = silence_before(findings, next, &rhythm);
+    deny(cells, unvoted, cell_count, &last, &rhythm, weight);
 }
 
 int32_t ecgfast_fusion_count(const ecgfast_cell *cells, int32_t cell_count, ecgfast_mark *marks) {

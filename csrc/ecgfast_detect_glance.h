@@ -17,7 +17,7 @@ typedef struct {
     int32_t tick;
     int16_t glance, score, revised;
     bool bends_up, doubtful;
-    bool slight; /* far smaller than the complexes of ten seconds away, as P waves in a pause are */
+    bool slight; /* far smaller than the distant level, as P waves in a pause are */
 } ecgfast_candidate;
 
 /* One lead's candidates in one piece, and those of them that are chosen as beats. */
@@ -30,7 +30,7 @@ typedef struct {
 typedef struct {
     ecgfast_real largest, mean; /* of the bends in the block */
     ecgfast_real level;         /* the size of the complexes in the five blocks around it */
-    ecgfast_real distant_level; /* the same nine seconds away, which sees past a pause */
+    ecgfast_real distant_level; /* the lesser of those nine seconds either way: sees past a pause */
 } ecgfast_block;
 
 ECGFAST_INLINE int32_t ecgfast_glance_most_blocks(int32_t ticks) {

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "ecgfast_detect_portrait.h"
+#include "ecgfast_detect_prune.h"
 
 enum {
     /* Scores: */
@@ -17,8 +18,7 @@ enum {
     NEIGHBOURS = 3,
     DOUBT_REACH = 5,
     /* In ticks: */
-    NO_INTERVAL = 2000,
-    LONELY = 300
+    NO_INTERVAL = 2000
 };
 
 /* Chooses the candidates that score above zero, and best within the refractory time. */
@@ -253,25 +253,6 @@ static void review_doubtful(ecgfast_findings *findings, const portrait *learnt) 
     choose_beats(findings);
 }
 
-/* Hours of noise hold a few blips that are shaped like beats. They stand alone, and low. */
-static void drop_blips(ecgfast_findings *findings) {
-    bool dropped = false;
-    const ecgfast_candidate *const *beats = findings->beats;
-    for (int32_t i = 0; i < findings->beat_count; i++) {
-        if (beats[i]->size > QRS_ABOVE_NOISE * beats[i]->floor)
-            continue;
-        int company = 0;
-        for (int32_t j = i > 2 ? i - 2 : 0; j <= i + 2 && j < findings->beat_count; j++)
-            company += j != i && labs(beats[j]->tick - beats[i]->tick) < LONELY;
-        if (company < 1 + (beats[i]->score < UNDECIDED)) {
-            findings->candidates[beats[i] - findings->candidates].score = 0;
-            dropped = true;
-        }
-    }
-    if (dropped)
-        choose_beats(findings);
-}
-
 void ecgfast_review(ecgfast_findings *findings) {
     choose_beats(findings);
     if (mark_doubtful(findings, false)) {
@@ -281,5 +262,6 @@ void ecgfast_review(ecgfast_findings *findings) {
         if (mark_doubtful(findings, true))
             review_doubtful(findings, &learnt);
     }
-    drop_blips(findings);
+    if (ecgfast_prune(findings))
+        choose_beats(findings);
 }

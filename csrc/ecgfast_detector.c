@@ -245,7 +245,9 @@ static void look_for_candidate(ecgfast_detector *detector) {
     if (beats->since < QRS_REFRACTORY)
         return;
     const ecgfast_real size = bend_size(trace);
-    if (beats->since < LEVEL_LIFE && size < QRS_LEAST_OF_LEVEL * beats->level)
+    /* Just before a gap, a small wave may be the P of a complex that is cut off. */
+    const ecgfast_real least = detector->front.run ? QRS_LEAST_OF_LEVEL : QRS_REAL(0.2);
+    if (beats->since < LEVEL_LIFE && size < least * beats->level)
         return;
     for (int i = 1; i <= QRS_SPAN; i++)
         if (size < bend_size(trace + i) || size <= bend_size(trace - i))
@@ -310,6 +312,9 @@ static void finish_tick(ecgfast_detector *detector) {
     if (detector->beats.since < FORGOTTEN && ++detector->beats.since == FORGOTTEN)
         forget_beats(&detector->beats);
     if (detector->best.waiting && ++detector->best.age > LONGEST_WAIT)
+        detector->best.waiting = false;
+    /* The beat that the rhythm lacks may lie in the gap, or past the end. */
+    if (!present && detector->best.score <= 0)
         detector->best.waiting = false;
     look_for_candidate(detector);
 }

@@ -9,7 +9,7 @@
 #include "ecgfast_qrs.h"
 
 /* The number of context inputs, and of units in the two hidden layers: multiples of 8. */
-enum { STREAM_CONTEXT = 24, STREAM_WIDE = 24, STREAM_NARROW = 8 };
+enum { STREAM_CONTEXT = 24, STREAM_WIDE = 48, STREAM_NARROW = 16 };
 enum { GLANCE_CONTEXT = 8, GLANCE_WIDE = 32, GLANCE_NARROW = 16 };
 enum { REVIEW_CONTEXT = 48, REVIEW_WIDE = 48, REVIEW_NARROW = 16 };
 

@@ -36,7 +36,14 @@ def test_two_leads_are_no_worse_than_the_first(lead_0):
 def test_a_lead_may_fail_for_minutes(lead_0, lead, fault):
     faulty = [record.failing(lead, fault) for record in protocol.mitdb()[::3]]
     # While lead 0 is away, lead 1 is alone, and some of its beats cannot be seen.
-    assert f1(faulty) >= f1(lead_0[::3]) - (0.1 if lead == 0 else 0.005)
+    assert f1(faulty) >= f1(lead_0[::3]) - (0.1 if lead == 0 else 0)
+
+
+@pytest.mark.parametrize("lead", [0, 1])
+def test_a_lead_of_white_noise_does_no_more_harm_than_a_dead_one(lead):
+    records = [record for record in protocol.mitdb() if record.name in ("101", "217", "228")]
+    noisy, dead = ([r.failing(lead, fault) for r in records] for fault in ("white noise", "flat"))
+    assert f1(noisy) >= f1(dead) - 0.02
 
 
 @pytest.mark.parametrize("fs", [100, 128, 250, 500, 1000])

@@ -123,6 +123,27 @@ def test_p_waves_in_a_pause_are_not_beats_offline():
     test_a_pause_stays_a_pause(ecgfast.detect, "P waves")
 
 
+@pytest.mark.parametrize("record", ["100", "103", "121", "213"])
+@pytest.mark.parametrize("seconds", [10, 20])
+def test_real_p_waves_in_a_standstill_are_not_beats_offline(minutes_of, record, seconds):
+    x, truth = minutes_of(record, 2)
+    blocked = (truth >= 30 * FS) & (truth < (30 + seconds) * FS)
+    kept = np.ones(len(x), bool)
+    for beat, following in zip(truth[blocked], truth[np.roll(blocked, 1)], strict=True):
+        kept[beat - 30 : following - 110] = False
+    x = np.interp(np.arange(len(x)), np.flatnonzero(kept), x[kept])
+    assert errors(truth[~blocked], ecgfast.detect(x, FS)) == []
+
+
+@pytest.mark.parametrize("record", ["100", "119", "121"])
+def test_a_passing_drop_in_gain_is_no_standstill(minutes_of, record):
+    x, truth = minutes_of(record, 2)
+    x = x - np.median(x)
+    x[30 * FS : 45 * FS] /= 10
+    wrong = np.array(errors(truth, ecgfast.detect(x, FS))) / FS
+    assert [at for at in wrong if min(abs(at - 30), abs(at - 45)) > 1.5] == []
+
+
 @pytest.mark.parametrize("seconds", [0.05, 0.5, 5, 400])
 def test_gaps_have_beats_on_both_sides_and_none_inside(find, seconds):
     ecg, margin = synth.ecg(20 + seconds, FS), (0.1 if find is ecgfast.detect else 0.3) * FS
@@ -167,7 +188,7 @@ def test_a_50_mv_spike_costs_two_seconds_at_most(find, width, at):
     assert (abs(np.append(score.missed, score.false) - at) < 3 * FS).all()
 
 
-@pytest.mark.parametrize("record", ["100", "119", "207"])
+@pytest.mark.parametrize("record", ["100", "119", "121", "207", "214"])
 @pytest.mark.parametrize("gain", [0.1, 10])
 def test_a_tenfold_change_of_gain_costs_two_seconds_at_most(find, minutes_of, record, gain):
     x = minutes_of(record, 10)[0][-120 * FS :]
@@ -205,7 +226,7 @@ def test_rates_and_shapes(find, bpm, morphology):
 
 
 def test_tall_t_waves_at_rising_rates(find):
-    for bpm in (25, 72, 120, 180, 250) if find is ecgfast.detect else (25, 72, 120):
+    for bpm in (25, 72, 120, 180, 250):
         ecg = synth.ecg(60, FS, bpm=bpm, morphology="tall-t")
         assert score_beats(ecg.beats, find(noisy(ecg), FS), FS, 0.05).f1 > 0.99, bpm
 
@@ -224,7 +245,7 @@ def test_t_waves_taller_than_the_r_wave(find, width, height):
     assert errors(beats, find(bumps(beats, beats[-1] + 250, FS, *waves), FS)) == []
 
 
-@pytest.mark.parametrize("other", [-1, 3])
+@pytest.mark.parametrize("other", [-1, 0.3, 3])
 def test_alternating_complexes(find, other):
     beats = np.arange(200, 30 * FS, 250)
     x = bumps(beats[::2], 31 * FS, FS, (0, 0.01, 1), (0.25, 0.05, 0.3))
@@ -232,8 +253,11 @@ def test_alternating_complexes(find, other):
     assert errors(beats, find(x, FS)) == []
 
 
-def test_small_wide_complexes_alternating_offline():
-    test_alternating_complexes(ecgfast.detect, 0.3)
+@pytest.mark.parametrize("bpm", [40, 75, 150, 200])
+def test_a_signal_generators_pulses_after_a_flat_line(find, bpm):
+    beats = np.arange(30 * FS, 59 * FS, 60 * FS // bpm)
+    x = np.convolve(np.bincount(beats, minlength=60 * FS), np.bartlett(27), "same")
+    assert [at for at in errors(beats, find(x, FS)) if at > beats[1]] == []
 
 
 @pytest.mark.parametrize("fs", [250, 360, 500, 1000])

@@ -23,7 +23,7 @@ def glance(trace):
         steps = (-2 * BLOCK, -BLOCK // 2, 0, BLOCK // 2, 2 * BLOCK)
         before, early, own, late, after = (clamp((c.tick + i) // BLOCK, 0, last) for i in steps)
         if c.sampled_size >= 0.05 * min(levels[before], levels[after]):
-            distant = max(levels[max(own - 7, 0)], levels[min(own + 7, last)])
+            distant = min(levels[max(own - 7, 0)], levels[min(own + 7, last)])
             sizes = [levels[before], levels[after], distant, tops[early], tops[late]]
             context = [
                 contrast(c.size, size) for size in (*sizes, 4 * means[early], 4 * means[late])
@@ -166,11 +166,38 @@ def review(candidates):
         for c, score in revised.items():
             c.score = score
     beats = choose(candidates)
+    drop_blips(beats)
+    drop_standstills(candidates, beats)
+    return choose(candidates)
+
+
+def drop_blips(beats):
     for i, beat in enumerate(beats):
         company = sum(0 < abs(o.tick - beat.tick) < 300 for o in beats[max(i - 2, 0) : i + 3])
         if beat.size <= 7 * beat.floor and company < 1 + (beat.score < UNDECIDED):
             beat.score = 0
-    return choose(candidates)
+
+
+def drop_standstills(candidates, beats):
+    first = 2
+    while first + 2 < len(beats):
+        end, before = first, beats[first - 2 : first]
+        while end + 2 < len(beats) and 2 * beats[end].size < min(beat.size for beat in before):
+            end += 1
+        run, ends = beats[first:end], before + beats[end : end + 2]
+        around = min(beat.size for beat in ends)
+        alike = sum(any(likeness(b.slopes, o.slopes) > 460 for o in ends) for b in run)
+        ratio = 4 if 3 * alike < len(run) else 15
+        if (
+            len(run) >= 2
+            and beats[end].tick - run[0].tick <= 4000
+            and ratio * sum(beat.size for beat in run) < around * len(run)
+            and 5 * sum(2 * beat.size > around for beat in beats) > 2 * len(beats)
+        ):
+            for c in candidates:
+                if before[1].tick < c.tick < beats[end].tick:
+                    c.score = min(c.score, 0)
+        first = end + 1
 
 
 def climb(x, start, reach, sign):

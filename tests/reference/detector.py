@@ -51,8 +51,9 @@ class Detector:
             *(2 * self.doubt, new.echo, self.repetition, 2 * self.seen),
         ]
 
-    def consider(self, new):
-        if self.since < REFRACTORY or (self.since < 150 and new.sampled_size < 0.05 * self.level):
+    def consider(self, new, cut_short):
+        least = (0.2 if cut_short else 0.05) * self.level
+        if self.since < REFRACTORY or (self.since < 150 and new.sampled_size < least):
             return
         template, slopes = self.templates[new.up], new.slopes[4:20]
         new.likeness, new.echo = (qrs.likeness(slopes, t) for t in (template, self.prominent))
@@ -121,8 +122,10 @@ def stream(x, fs):
         detector.since = min(detector.since + 1, FORGOTTEN)
         if detector.best and tick - detector.best.tick > 200:
             detector.best = None
+        if detector.best and tick + 30 > ticks and detector.best.score <= 0:
+            detector.best = None
         if tick in candidates:
-            detector.consider(candidates[tick])
+            detector.consider(candidates[tick], tick + 30 > ticks)
         if detector.best and detector.is_due(tick - detector.best.tick):
             detector.report(tick - detector.best.tick)
     return [round(mark * fs / 100) for mark in detector.beats]

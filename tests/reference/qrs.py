@@ -9,7 +9,7 @@ REFRACTORY = 19
 PAD = 256
 SMOOTHER = (-0.08061544, -0.06133683, 0.33061544, 0.62267367, 0.33061544, -0.06133683, -0.08061544)
 WINDOWS = ((-42, -30), (-30, -18), (-18, -6), (7, 19), (19, 25))
-HIDDEN_UNITS = {"stream": (24, 8), "glance": (32, 16), "review": (48, 16)}
+HIDDEN_UNITS = {"stream": (48, 16), "glance": (32, 16), "review": (48, 16)}
 
 _HEADER = (Path(__file__).parents[2] / "csrc" / "ecgfast_scorer_weights.h").read_text()
 WEIGHTS = {

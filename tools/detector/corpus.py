@@ -23,8 +23,9 @@ STRESS_PATIENTS = ("118", "119")
 RATES = (100, 125, 128, 200, 250, 256, 360, 500, 512, 1000)
 LONGEST_SECONDS = 160
 PLAIN_STRETCHES = 3000
-LATE_STARTS = 2000
-HOURS = {"spoilt": 42, "invented": 20, "empty": 6}
+LATE_STARTS = 3500
+HOURS = {"offline": {"spoilt": 42, "invented": 20, "empty": 6}}
+HOURS["stream"] = HOURS["offline"] | {"upset": 14}
 
 
 class Stretch(NamedTuple):
@@ -39,7 +40,7 @@ class Stretch(NamedTuple):
 NOWHERE = np.empty((0, 2), np.int64)
 
 
-def stretches(rng: Generator) -> Iterator[Stretch]:
+def stretches(rng: Generator, detector: str) -> Iterator[Stretch]:
     arrhythmia = [r for r in protocol.mitdb() if r.name not in STRESS_PATIENTS]
     resting = [r for r in protocol.ludb() if r.name in protocol.LUDB_FITTED]
     noises = {name: _recorded_noise(name) for name in ("em", "ma", "bw")}
@@ -53,11 +54,12 @@ def stretches(rng: Generator) -> Iterator[Stretch]:
         "spoilt": lambda: _spoil(rng, _vary(rng, arrhythmia, resting), noises, 0.85),
         "invented": lambda: _spoil(rng, _invent(rng), noises, 0.35),
         "empty": lambda: _empty(rng, noises),
+        "upset": lambda: _upset(rng, arrhythmia if rng.random() < 0.7 else resting),
     }
-    for kind, make in makers.items():
+    for kind, hours in HOURS[detector].items():
         seconds = 0
-        while seconds < 3600 * HOURS[kind]:
-            stretch = make()
+        while seconds < 3600 * hours:
+            stretch = makers[kind]()
             seconds += len(stretch.x) / stretch.fs
             # The offline detector counts its ticks at a whole number of hertz.
             yield stretch._replace(x=stretch.x.astype(np.float32), fs=round(stretch.fs))
@@ -141,6 +143,21 @@ def _vary(rng: Generator, arrhythmia: list[Annotated], resting: list[Annotated])
         beats, unknown = (np.round(a * float(ratio)) for a in (stretch.beats, stretch.unknown))
         return stretch._replace(x=x, fs=fs * ratio, beats=beats.astype(int), unknown=unknown)
     return stretch._replace(x=x, fs=fs)
+
+
+def _upset(rng: Generator, records: list[Annotated]) -> Stretch:
+    """A real stretch that starts anywhere, with a change of gain or a huge spike and no noise."""
+    record = records[rng.integers(len(records))]
+    length = min(int(rng.choice([4, 15, 50]) * record.fs), len(record.signal))
+    lead = record.signal[:, rng.integers(record.signal.shape[1]) * (rng.random() < 0.6)]
+    stretch = _cut(record, lead, rng.integers(len(lead) - length + 1), length)
+    x = stretch.x - np.median(stretch.x)
+    if rng.random() < 0.5:
+        x[rng.integers(length) :] *= log_uniform(rng, 4, 14) ** rng.choice([-1, 1])
+    elif rng.random() < 0.6:
+        at = int(log_uniform(rng, 0.1, length / record.fs) * record.fs)
+        x[at : at + round(log_uniform(rng, 0.005, 0.12) * record.fs)] += rng.uniform(-80, 80)
+    return stretch._replace(x=x, weight=3.0)
 
 
 def _invent(rng: Generator) -> Stretch:

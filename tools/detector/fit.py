@@ -129,7 +129,7 @@ def main() -> None:
     parser.add_argument("detector", choices=ROUNDS)
     parser.add_argument("--folds", type=int, help="cross-validate in this many folds")
     args = parser.parse_args()
-    stretches = [*corpus.stretches(np.random.default_rng(SEED))]
+    stretches = [*corpus.stretches(np.random.default_rng(SEED), args.detector)]
     stretches += corpus.plain_stretches(np.random.default_rng(SEED + 1))
     if args.detector == "stream":
         stretches += corpus.late_starts(np.random.default_rng(SEED + 2))
