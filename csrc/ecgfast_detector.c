@@ -24,6 +24,8 @@ enum {
     SLOW_FLOOR = 160,
     /* Mean intervals are kept in this part of a tick. */
     FINE = 16,
+    ALIKE = 9 * 2 * QRS_ONE / 10, /* a likeness */
+    FAR_SMALLER = 6,
     TEMPLATE = 16,
     TEMPLATE_START = (QRS_SLOPES - TEMPLATE) / 2
 };
@@ -203,6 +205,14 @@ static bool was_missing(const ecgfast_detector_front *front, int ticks_ago) {
     return front->missing[ticks_ago / 8] >> (ticks_ago % 8) & 1;
 }
 
+/* Far smaller than a run of like beats, and unlike them: after a drop in gain it would be alike. */
+static bool may_be_blocked_p(const ecgfast_detector_memory *beats,
+                             const ecgfast_detector_candidate *next) {
+    return beats->since > beats->mean_interval / (2 * FINE) && beats->count > 2 &&
+           beats->mean_likeness > ALIKE && next->likeness < ALIKE &&
+           FAR_SMALLER * next->size < qrs_smaller(beats->level, beats->last_size);
+}
+
 static void score_candidate(ecgfast_detector *detector, const ecgfast_real *around) {
     const ecgfast_real *trace = detector->trace + QRS_BEFORE;
     int16_t shape[QRS_SHAPE], context[STREAM_CONTEXT];
@@ -211,6 +221,8 @@ static void score_candidate(ecgfast_detector *detector, const ecgfast_real *arou
     ecgfast_detector_candidate next = {0};
     next.size = qrs_size(bend);
     next.likeness = template_likeness(shape + TEMPLATE_START, pattern);
+    if (may_be_blocked_p(&detector->beats, &next))
+        return;
     const int16_t echo = template_likeness(shape + TEMPLATE_START, detector->prominent);
     describe_past(detector, &next, echo, context);
     next.score = ecgfast_score_stream(shape, context);

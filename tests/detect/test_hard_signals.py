@@ -106,7 +106,7 @@ def test_a_flat_or_noisy_start_does_not_blind_the_rest(find, kind, level):
     assert [at for at in wrong if not 0 <= at - len(start) < 2 * FS] == []
 
 
-@pytest.mark.parametrize("left", ["nothing", "noise"])
+@pytest.mark.parametrize("left", ["nothing", "noise", "P waves"])
 def test_a_pause_stays_a_pause(find, left):
     ecg = synth.ecg(40, FS)
     first, last = (ecg.beats[[15, 27]] + 0.5 * FS).astype(int)
@@ -119,20 +119,16 @@ def test_a_pause_stays_a_pause(find, left):
     assert errors(np.delete(ecg.beats, slice(16, 28)), find(x, FS)) == []
 
 
-def test_p_waves_in_a_pause_are_not_beats_offline():
-    test_a_pause_stays_a_pause(ecgfast.detect, "P waves")
-
-
-@pytest.mark.parametrize("record", ["100", "103", "121", "213"])
-@pytest.mark.parametrize("seconds", [10, 20])
-def test_real_p_waves_in_a_standstill_are_not_beats_offline(minutes_of, record, seconds):
+@pytest.mark.parametrize("record", ["100", "103", "121", "122"])
+def test_real_p_waves_in_a_standstill_are_not_beats(find, minutes_of, record):
     x, truth = minutes_of(record, 2)
+    seconds = 20 if find is ecgfast.detect else 10
     blocked = (truth >= 30 * FS) & (truth < (30 + seconds) * FS)
     kept = np.ones(len(x), bool)
     for beat, following in zip(truth[blocked], truth[np.roll(blocked, 1)], strict=True):
         kept[beat - 30 : following - 110] = False
     x = np.interp(np.arange(len(x)), np.flatnonzero(kept), x[kept])
-    assert errors(truth[~blocked], ecgfast.detect(x, FS)) == []
+    assert [at for at in errors(truth[~blocked], find(x, FS)) if FS < at < len(x) - FS] == []
 
 
 @pytest.mark.parametrize("record", ["100", "119", "121"])

@@ -57,6 +57,10 @@ class Detector:
             return
         template, slopes = self.templates[new.up], new.slopes[4:20]
         new.likeness, new.echo = (qrs.likeness(slopes, t) for t in (template, self.prominent))
+        unlike = self.count > 2 and new.likeness < 460 < self.mean_likeness
+        small = 6 * new.size < min(self.level, self.last_size)
+        if self.since > self.interval // 32 and unlike and small:
+            return
         new.score = qrs.score("stream", new.shape + self.context(new))
         if new.size > 0.6 * min(self.largest, 8 * self.slow):
             self.repetition = follow(self.repetition, new.echo, 6)
