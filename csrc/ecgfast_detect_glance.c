@@ -89,7 +89,7 @@ static void measure_levels(ecgfast_block *blocks, int32_t count) {
     }
     for (int32_t i = 0; i < count; i++)
         blocks[i].distant_level = qrs_smaller(blocks[qrs_clamp(i - 7, 0, i)].level,
-                                             blocks[qrs_clamp(i + 7, 0, count - 1)].level);
+                                              blocks[qrs_clamp(i + 7, 0, count - 1)].level);
 }
 
 /* The block that holds a tick, or the nearest. */

@@ -52,6 +52,16 @@ void ecgfast_tracer_init(ecgfast_tracer *tracer, ecgfast_real *memory) {
 
 /* ---- Reading ---- */
 
+/* The next tile is fetched while this one is computed, half in reading and half in resampling:
+ * memory cannot deliver it within either alone. */
+typedef struct {
+    uintptr_t address, step;
+} fetcher;
+
+ECGFAST_INLINE void fetch_some(fetcher *next) {
+    ecgfast_prefetch(next->address += next->step);
+}
+
 /* A typical sample. It is subtracted before rounding to a real, so an offset costs no precision. */
 static double find_origin(const ecgfast_samples *lead) {
     double sorted[PROBES] = {0};
@@ -69,7 +79,6 @@ static double find_origin(const ecgfast_samples *lead) {
 }
 
 #define CENTRE(type, wide)                                                                         \
-    QRS_UNROLL(4)                                                                                  \
     for (ptrdiff_t i = 0; i < count; i++)                                                          \
     tile[i] = (ecgfast_real)((wide)((const type *)lead->data)[first + i * stride] - (wide)origin)
 
@@ -85,6 +94,19 @@ ECGFAST_INLINE void centre(const ecgfast_samples *lead, ptrdiff_t first, ptrdiff
         CENTRE(int32_t, double);
 }
 
+ECGFAST_INLINE void centre_fetching(const ecgfast_samples *lead, ptrdiff_t first, ptrdiff_t stride,
+                                    ptrdiff_t count, double origin, ecgfast_real *tile,
+                                    uintptr_t next_address) {
+    enum { CHUNK = 64, FETCHES = 4 };
+    fetcher next = {next_address, ecgfast_sample_pitch(lead) * (CHUNK / FETCHES / 2)};
+    for (; count >= CHUNK; count -= CHUNK, first += CHUNK * stride, tile += CHUNK) {
+        for (int i = 0; i < FETCHES; i++)
+            fetch_some(&next);
+        centre(lead, first, stride, CHUNK, origin, tile);
+    }
+    centre(lead, first, stride, count, origin, tile);
+}
+
 /* Samples [start, start + count) less `origin`; NaN outside the lead. */
 static void read_tile(const ecgfast_samples *lead, ecgfast_index start, int32_t count,
                       double origin, ecgfast_real *tile) {
@@ -93,13 +115,14 @@ static void read_tile(const ecgfast_samples *lead, ecgfast_index start, int32_t 
     for (; count > 0 && start + count > lead->length; count--)
         tile[count - 1] = NAN;
     const ptrdiff_t first = (ptrdiff_t)start * lead->stride;
+    const uintptr_t next = ecgfast_sample_address(lead, start + count);
     /* A constant stride lets the compiler use whole-vector loads. */
     if (lead->stride == 1)
-        centre(lead, first, 1, (ptrdiff_t)count, origin, tile);
+        centre_fetching(lead, first, 1, (ptrdiff_t)count, origin, tile, next);
     else if (lead->stride == 2)
-        centre(lead, first, 2, (ptrdiff_t)count, origin, tile);
+        centre_fetching(lead, first, 2, (ptrdiff_t)count, origin, tile, next);
     else
-        centre(lead, first, lead->stride, (ptrdiff_t)count, origin, tile);
+        centre_fetching(lead, first, lead->stride, (ptrdiff_t)count, origin, tile, next);
 }
 
 /* ---- Resampling ---- */
@@ -142,36 +165,37 @@ ECGFAST_INLINE void add_parts(const quad *p, ecgfast_real *ticks) {
 }
 #endif
 
-/* Where the next tile lies in memory. It is fetched while this one is computed. */
-typedef struct {
-    uintptr_t address, half_step; /* the step goes with four ticks */
-} next_tile;
+/* The same four ticks of every period, whose weights so stay in registers. */
+ECGFAST_INLINE void resample_phases(const ecgfast_tracer *tracer, int32_t phase, int32_t taps,
+                                    const ecgfast_real *restrict weights,
+                                    const ecgfast_real *restrict samples, int32_t periods,
+                                    ecgfast_real *restrict ticks, fetcher *next) {
+    const ptrdiff_t period_samples = tracer->period_samples, period_ticks = tracer->period_ticks;
+    const uint16_t *starts = tracer->starts + phase;
+    const ptrdiff_t start[4] = {starts[0], starts[1], starts[2], starts[3]};
+    for (; periods > 0; periods--, samples += period_samples, ticks += period_ticks) {
+        fetch_some(next);
+        quad parts[4];
+        for (int i = 0; i < 4; i++) {
+            weigh(parts + i, samples + start[i], weights + i * taps, true);
+            for (int32_t tap = 4; tap < taps; tap += 4)
+                weigh(parts + i, samples + start[i] + tap, weights + i * taps + tap, false);
+        }
+        add_parts(parts, ticks);
+    }
+}
 
 ECGFAST_INLINE void resample_with(const ecgfast_tracer *tracer, const ecgfast_real *samples,
-                                  int32_t count, int32_t taps, next_tile next) {
-    const ecgfast_real *const first_weights = tracer->weights;
-    const uint16_t *const last_start = tracer->starts + tracer->period_ticks;
-    const int32_t period_samples = tracer->period_samples;
-    for (ecgfast_real *ticks = tracer->ticks, *end = ticks + count; ticks < end;
-         samples += period_samples) {
-        const ecgfast_real *weights = first_weights;
-        for (const uint16_t *start = tracer->starts; start < last_start; start += 4, ticks += 4) {
-            ecgfast_prefetch(next.address += next.half_step);
-            ecgfast_prefetch(next.address += next.half_step);
-            quad parts[4];
-            for (int i = 0; i < 4; i++, weights += taps) {
-                weigh(parts + i, samples + start[i], weights, true);
-                for (int32_t tap = 4; tap < taps; tap += 4)
-                    weigh(parts + i, samples + start[i] + tap, weights + tap, false);
-            }
-            add_parts(parts, ticks);
-        }
-    }
+                                  int32_t count, int32_t taps, fetcher next) {
+    const int32_t periods = (count + tracer->period_ticks - 1) / tracer->period_ticks;
+    for (int32_t phase = 0; phase < tracer->period_ticks; phase += 4)
+        resample_phases(tracer, phase, taps, tracer->weights + phase * taps, samples, periods,
+                        tracer->ticks + phase, &next);
 }
 
 /* Makes whole periods of ticks, until there are `count`. */
 static void resample(const ecgfast_tracer *tracer, const ecgfast_real *samples, int32_t count,
-                     next_tile next) {
+                     fetcher next) {
     /* The common rates get loops of a fixed length. */
     if (tracer->taps == 4)
         resample_with(tracer, samples, count, 4, next);
@@ -264,9 +288,9 @@ static bool make_ticks(const ecgfast_tracer *tracer, const ecgfast_samples *lead
         (ecgfast_index)(first / tracer->period_ticks) * tracer->period_samples - tracer->reach;
     read_tile(lead, start - margin, length + 2 * margin, origin, tracer->samples);
     const ecgfast_real *samples = tracer->samples + margin;
-    const next_tile next = {ecgfast_sample_address(lead, start + length),
-                            ecgfast_sample_pitch(lead) * (uintptr_t)(2 * tracer->period_samples) /
-                                (uintptr_t)tracer->period_ticks};
+    const fetcher next = {ecgfast_sample_address(lead, start + length + length / 2 - 16),
+                          ecgfast_sample_pitch(lead) * (uintptr_t)(2 * tracer->period_samples) /
+                              (uintptr_t)tracer->period_ticks};
     resample(tracer, samples, count, next);
     /* A spike that matters changes more in one sample than any complex does in a tick. */
     if (tracer->spike_step && steepest(samples, length) > steepest(tracer->ticks, count)) {

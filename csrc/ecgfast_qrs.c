@@ -8,7 +8,12 @@ enum {
 
 /* `value`, kept from -limit to limit; -limit if it is NaN. */
 QRS_SHARED ecgfast_real within(ecgfast_real value, ecgfast_real limit) {
+#if ECGFAST_VECTOR_BYTES /* as vectors, since with constants compilers would branch */
+    return ecgfast_min(ecgfast_max(ecgfast_splat(value), ecgfast_splat(-limit)),
+                       ecgfast_splat(limit))[0];
+#else
     return qrs_smaller(qrs_larger(value, -limit), limit);
+#endif
 }
 
 /* Where the parabola through three points has its vertex, within half a step of the middle one. */
@@ -18,24 +23,16 @@ QRS_SHARED ecgfast_real vertex(ecgfast_real before, ecgfast_real middle, ecgfast
     return within(offset, QRS_REAL(0.5));
 }
 
-ECGFAST_INLINE int16_t as_input(ecgfast_real value) {
-    return (int16_t)within(value, LARGEST_INPUT);
-}
-
 /* The slopes of the trace moved by `shift` ticks, times `gain`. May write up to QRS_SHAPE. */
 ECGFAST_INLINE void read_slopes(const ecgfast_real *trace, ecgfast_real shift, ecgfast_real gain,
-                                int16_t *slopes) {
-    const ecgfast_real *from = trace - QRS_SLOPES / 2 - (shift < 0);
-    const ecgfast_real late = (shift + (ecgfast_real)(shift < 0)) * gain, early = gain - late;
-    const ecgfast_vec limit = ecgfast_splat(LARGEST_INPUT);
+                                ecgfast_real *slopes) {
+    const int back = shift < 0;
+    const ecgfast_real *from = trace - QRS_SLOPES / 2 - back;
+    const ecgfast_real late = (shift + (ecgfast_real)back) * gain, early = gain - late;
     for (int i = 0; i < QRS_SLOPES; i += ECGFAST_LANES) {
         const ecgfast_vec middle = ecgfast_load(from + i + 1);
-        const ecgfast_vec slope = early * (middle - ecgfast_load(from + i)) +
-                                  late * (ecgfast_load(from + i + 2) - middle);
-        ecgfast_real lanes[ECGFAST_LANES];
-        ecgfast_store(lanes, ecgfast_min(ecgfast_max(slope, -limit), limit));
-        for (int lane = 0; lane < ECGFAST_LANES; lane++)
-            slopes[i + lane] = (int16_t)lanes[lane];
+        ecgfast_store(slopes + i, early * (middle - ecgfast_load(from + i)) +
+                                      late * (ecgfast_load(from + i + 2) - middle));
     }
 }
 
@@ -46,12 +43,21 @@ ecgfast_real ecgfast_qrs_describe(const ecgfast_real *trace, const ecgfast_real 
     const ecgfast_real shift = vertex(before, middle, after);
     const ecgfast_real bend = middle + QRS_REAL(0.25) * (after - before) * shift;
     const ecgfast_real gain = QRS_ONE / bend;
-    read_slopes(trace, shift, 2 * gain, shape);
-    shape[QRS_SLOPES] = as_input(gain * (trace[-12] - trace[-18]));
-    shape[QRS_SLOPES + 1] = as_input(gain * (trace[17] - trace[12]));
-    shape[QRS_SLOPES + 2] = as_input(gain * (trace[24] - trace[17]));
+    ecgfast_real inputs[QRS_SHAPE];
+    read_slopes(trace, shift, 2 * gain, inputs);
+    inputs[QRS_SLOPES] = gain * (trace[-12] - trace[-18]);
+    inputs[QRS_SLOPES + 1] = gain * (trace[17] - trace[12]);
+    inputs[QRS_SLOPES + 2] = gain * (trace[24] - trace[17]);
     for (int window = 0; window < QRS_WINDOWS; window++)
-        shape[QRS_SHAPE - QRS_WINDOWS + window] = qrs_contrast(qrs_size(bend), around[window]);
+        inputs[QRS_SHAPE - QRS_WINDOWS + window] =
+            qrs_real_contrast(qrs_size(bend), around[window]);
+    const ecgfast_vec limit = ecgfast_splat(LARGEST_INPUT);
+    for (int i = 0; i < QRS_SHAPE; i += ECGFAST_LANES)
+        ecgfast_store(inputs + i,
+                      ecgfast_min(ecgfast_max(ecgfast_load(inputs + i), -limit), limit));
+    QRS_UNROLL(1) /* so that it becomes vector operations */
+    for (int i = 0; i < QRS_SHAPE; i++)
+        shape[i] = (int16_t)inputs[i];
     return bend;
 }
 

@@ -153,8 +153,12 @@ ECGFAST_INLINE bool qrs_worth_scoring(const ecgfast_real *trace, ecgfast_real si
 }
 
 /* Compares two sizes: 2 (a - b) / (a + b), which is near ln(a / b) but stays within 2. */
+QRS_SHARED ecgfast_real qrs_real_contrast(ecgfast_real a, ecgfast_real b) {
+    return (a - b) / (a + b + QRS_TINY) * (2 * QRS_ONE);
+}
+
 QRS_SHARED int16_t qrs_contrast(ecgfast_real a, ecgfast_real b) {
-    return (int16_t)((a - b) / (a + b + QRS_TINY) * (2 * QRS_ONE));
+    return (int16_t)qrs_real_contrast(a, b);
 }
 
 /* A score as a scorer's input. */

@@ -4,6 +4,7 @@
 #ifndef ECGFAST_VECTOR_H
 #define ECGFAST_VECTOR_H
 
+#include <math.h>
 #include <string.h>
 
 #include "ecgfast_base.h"
@@ -62,6 +63,10 @@ ECGFAST_INLINE ecgfast_vec ecgfast_max(ecgfast_vec a, ecgfast_vec b) {
     return a > b ? a : b;
 }
 
+ECGFAST_INLINE ecgfast_vec ecgfast_abs(ecgfast_vec value) {
+    return (ecgfast_vec)fabs(value);
+}
+
 /* Exchanges the rows and columns of ECGFAST_LANES vectors. */
 ECGFAST_INLINE void ecgfast_transpose(ecgfast_vec *rows) {
     (void)rows;
@@ -78,10 +83,6 @@ ECGFAST_INLINE ecgfast_vec ecgfast_load(const ecgfast_real *from) {
 
 ECGFAST_INLINE void ecgfast_store(ecgfast_real *to, ecgfast_vec value) {
     memcpy(to, &value, sizeof value);
-}
-
-ECGFAST_INLINE ecgfast_vec ecgfast_abs(ecgfast_vec value) {
-    return ecgfast_max(value, -value);
 }
 
 /* The rounding depends on the number of lanes: not for results that must match across builds. */

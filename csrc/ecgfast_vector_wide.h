@@ -81,6 +81,10 @@ ECGFAST_INLINE ecgfast_vec ecgfast_max(ecgfast_vec a, ecgfast_vec b) {
 #endif
 }
 
+ECGFAST_INLINE ecgfast_vec ecgfast_abs(ecgfast_vec value) {
+    return (ecgfast_vec)((ecgfast_mask)value & ~(ecgfast_mask)ecgfast_splat((ecgfast_real)-0.0));
+}
+
 #if ECGFAST_VECTOR_BYTES == 32
 /* AVX2 shuffles cheaply only within each half of a register, so the halves are exchanged last. */
 ECGFAST_INLINE void ecgfast_transpose(ecgfast_vec *rows) {
