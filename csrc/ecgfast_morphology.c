@@ -15,26 +15,30 @@ static size_t reach_ahead(size_t size, bool largest) {
     return largest ? size / 2 : (size - 1) / 2;
 }
 
-/* to[i] = the extreme of from[i] and from[i + shift]; `to` may be `from`. */
+/* to[i] = the extreme of from[i], from[i + shift / 2] and from[i + shift]; `to` may be `from`. */
 ECGFAST_INLINE void pass(const ecgfast_real *from, ptrdiff_t shift, ptrdiff_t count, bool largest,
                          ecgfast_real *to) {
+    const ecgfast_real *middle = from + shift / 2, *last = from + shift;
     ptrdiff_t i = 0;
     for (; i + ECGFAST_LANES <= count; i += ECGFAST_LANES) {
-        const ecgfast_vec a = ecgfast_load(from + i), b = ecgfast_load(from + i + shift);
-        ecgfast_store(to + i, largest ? ecgfast_max(a, b) : ecgfast_min(a, b));
+        const ecgfast_vec a = ecgfast_load(from + i), b = ecgfast_load(middle + i),
+                          c = ecgfast_load(last + i);
+        ecgfast_store(to + i, largest ? ecgfast_max(ecgfast_max(a, b), c)
+                                      : ecgfast_min(ecgfast_min(a, b), c));
     }
     for (; i < count; i++) {
-        const ecgfast_real a = from[i], b = from[i + shift];
-        to[i] = (largest ? a > b : a < b) ? a : b;
+        const ecgfast_real a =
+            (largest ? from[i] > middle[i] : from[i] < middle[i]) ? from[i] : middle[i];
+        to[i] = (largest ? a > last[i] : a < last[i]) ? a : last[i];
     }
 }
 
-/* An erosion or a dilation. Each pass doubles the width that a value covers. */
+/* An erosion or a dilation. Each pass triples the width that a value covers. */
 static void stage(stretch *s, size_t size, bool largest) {
     ptrdiff_t covered = 1;
     do {
         const ptrdiff_t missing = (ptrdiff_t)size - covered;
-        const ptrdiff_t shift = missing < covered ? missing : covered;
+        const ptrdiff_t shift = missing < 2 * covered ? missing : 2 * covered;
         s->count -= shift;
         if (largest)
             pass(s->from, shift, s->count, true, s->to);

@@ -1,4 +1,4 @@
-/* Grey-scale morphology with a flat element, in log2(size) vector passes.
+/* Grey-scale morphology with a flat element, in log3(size) vector passes.
  * Aligned results equal SciPy's grey_erosion, grey_opening, ..., at the ends too. */
 #ifndef ECGFAST_MORPHOLOGY_H
 #define ECGFAST_MORPHOLOGY_H

@@ -4,10 +4,12 @@
 #ifdef __AVR__
 #include <avr/pgmspace.h>
 typedef int8_t weight;
+#define HOT_INLINE static inline __attribute__((always_inline)) /* in spite of -Os */
 #define WEIGHT_TABLE static const weight PROGMEM
 #define WEIGHT_AT(address) ((int8_t)pgm_read_byte(address))
 #else
 typedef int16_t weight;
+#define HOT_INLINE ECGFAST_INLINE
 #define WEIGHT_TABLE static const weight
 #define WEIGHT_AT(address) (*(address))
 #endif
@@ -40,12 +42,12 @@ ECGFAST_INLINE sums biases_at(const weight *biases) {
     return (sums)WIDEN(narrow);
 }
 
-ECGFAST_INLINE sums weigh_pair(const weight *weights, const int16_t *inputs) {
+ECGFAST_INLINE sums add_pair(sums totals, const weight *weights, const int16_t *inputs) {
     packed row;
     int32_t pair;
     memcpy(&row, weights, sizeof row);
     memcpy(&pair, inputs, sizeof pair);
-    return (sums)MULTIPLY_PAIRS(row, pair);
+    return totals + (sums)MULTIPLY_PAIRS(row, pair);
 }
 
 ECGFAST_INLINE void rectify(sums levels, int16_t *out) {
@@ -59,8 +61,25 @@ ECGFAST_INLINE sums biases_at(const weight *biases) {
     return WEIGHT_AT(biases);
 }
 
-ECGFAST_INLINE sums weigh_pair(const weight *weights, const int16_t *inputs) {
-    return (int32_t)WEIGHT_AT(weights) * inputs[0] + (int32_t)WEIGHT_AT(weights + 1) * inputs[1];
+#ifdef __AVR_HAVE_MUL__
+/* Two products of bytes, where the compiler would call a routine that takes twice as long. */
+HOT_INLINE sums add_product(sums total, int8_t a, int16_t b) {
+    uint8_t sign;
+    __asm__("mulsu %2, %A3 $ sbc %1, %1 $ add %A0, r0 $ adc %B0, r1 $ adc %C0, %1 $ adc %D0, %1 $"
+            "muls %2, %B3 $ sbc %1, %1 $ add %B0, r0 $ adc %C0, r1 $ adc %D0, %1 $ clr r1"
+            : "+&r"(total), "=&r"(sign)
+            : "a"(a), "a"(b));
+    return total;
+}
+#else
+ECGFAST_INLINE sums add_product(sums total, int16_t a, int16_t b) {
+    return total + (int32_t)a * b;
+}
+#endif
+
+HOT_INLINE sums add_pair(sums total, const weight *weights, const int16_t *inputs) {
+    total = add_product(total, WEIGHT_AT(weights), inputs[0]);
+    return add_product(total, WEIGHT_AT(weights + 1), inputs[1]);
 }
 
 ECGFAST_INLINE void rectify(sums level, int16_t *out) {
@@ -77,12 +96,15 @@ enum { UNITS_A_REGISTER = sizeof(sums) / sizeof(int32_t) };
 
 ECGFAST_INLINE void weigh(sums *totals, int group, const weight *weights, int units,
                           const int16_t *inputs, int count) {
-    QRS_UNROLL(2) /* unrolled further, the sums no longer stay in registers */
+    sums first = totals[0]; /* a board has no other, and keeps it in registers only so */
+    QRS_UNROLL(2)           /* unrolled further, the sums no longer stay in registers */
     for (int i = 0; i < count; i += 2, weights += 2 * units) {
+        first = add_pair(first, weights, inputs + i);
         QRS_UNROLL(12)
-        for (int r = 0; r < group / UNITS_A_REGISTER; r++)
-            totals[r] += weigh_pair(weights + 2 * UNITS_A_REGISTER * r, inputs + i);
+        for (int r = 1; r < group / UNITS_A_REGISTER; r++)
+            totals[r] = add_pair(totals[r], weights + 2 * UNITS_A_REGISTER * r, inputs + i);
     }
+    totals[0] = first;
 }
 
 /* One layer of rectifiers, whose inputs come in two parts. Returns the next layer's table. */

@@ -1,4 +1,7 @@
 import threading
+from typing import Any
+
+from numpy.typing import ArrayLike
 
 from ecgfast._arrays import Array, FloatArray
 
@@ -15,6 +18,7 @@ MAINS_RATES: tuple[int, int]
 _Settings = tuple[int, int, float, float]
 
 def state_reals(settings: _Settings, leads: int) -> int: ...
+def step(self: object, primary: ArrayLike, reference: ArrayLike) -> Any: ...
 
 class Filter:
     def __init__(

@@ -93,6 +93,14 @@ def state_reals(tuple settings, size_t leads):
     return ecgfast_adaptive_reals(&given, leads)
 
 
+def step(self, primary, reference):
+    """One sample: a number, or an array with one for each lead. Bit for bit as `process`."""
+    # A method of Canceller, which is here because a Python frame would cost a third of its time.
+    core = self._core
+    cleaned = None if core is None else core.step(primary, reference)
+    return self._step_as_block(primary, reference) if cleaned is None else cleaned
+
+
 @cython.final
 cdef class Filter:
     """The core's filter on a state that the caller owns, and guards with `lock`."""

@@ -64,17 +64,15 @@ class Canceller(Stateful):
         """
         return self._process(primary, reference, axis, out)
 
-    def step(self, primary: ArrayLike, reference: ArrayLike) -> Any:
-        """One sample: a number, or an array with one for each lead. Bit for bit as `process`."""
-        core = self._core
-        if core is not None and (cleaned := core.step(primary, reference)) is not None:
-            return cleaned
-        return only_sample(self.process(as_block(primary), as_block(reference)))
+    step = adaptive.step
 
     def reset(self) -> None:
         """Forget the stream so far: the weights are zero again."""
         with self._lock:
             self._state = self._core = None
+
+    def _step_as_block(self, primary: ArrayLike, reference: ArrayLike) -> Any:
+        return only_sample(self.process(as_block(primary), as_block(reference)))
 
     def _process(
         self,

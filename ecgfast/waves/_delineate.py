@@ -93,7 +93,7 @@ def pieces(
 def _find_points(raw: Array, rate: Rate, beats: IndexArray) -> tuple[Prepared, Floats]:
     lead = prepare(raw, rate)
     points = np.empty((len(beats), len(POINTS)), np.int64)
-    build_of(native).delineate(lead.samples, rate.adult_fs, beats, points)
+    build_of(native, wide=True).delineate(lead.samples, rate.adult_fs, beats, points)
     # On a lead that is stuck at one value, all that is left to delineate is the notch's ringing.
     near = beats + np.rint(_STUCK_PROBES_S * rate.adult_fs).astype(np.intp)
     probes = raw[np.clip(near, 0, len(raw) - 1)]

@@ -47,6 +47,14 @@ def test_no_sample_is_dropped(trial):
     assert trial.run.backlog <= 16  # half the queue is never needed
 
 
+def test_no_sample_is_dropped_when_every_wave_must_be_scored(run_board):
+    """A 7 Hz tremor gives the detector the most candidates that it can get."""
+    adc = board.to_adc(np.sin(2 * np.pi * 7 * np.arange(2500) / 500), 500)
+    run = run_board(adc, 500)
+    np.testing.assert_array_equal(run.columns["raw"], adc)
+    assert run.backlog <= 16
+
+
 def test_sampling_keeps_time(trial):
     late = trial.run.conversions - np.arange(len(trial.adc)) / trial.fs
     assert np.ptp(late) < 20e-6
