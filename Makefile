@@ -13,11 +13,12 @@ demo: .venv-demo/installed
 test: .venv-test/installed
 	.venv-test/bin/pytest -n auto --dist loadfile $(ARGS)
 
+# cython-lint looks for pycodestyle on the path.
 lint: .venv-test/installed
 	.venv-test/bin/ruff check .
 	.venv-test/bin/ruff format --check .
 	.venv-test/bin/mypy
-	PATH="$(CURDIR)/.venv-test/bin:$$PATH" cython-lint ecgfast  # it runs pycodestyle
+	PATH="$(CURDIR)/.venv-test/bin:$$PATH" cython-lint ecgfast
 	.venv-test/bin/clang-format --dry-run --Werror $(C_FILES)
 
 # These need ECGFAST_DATA.
