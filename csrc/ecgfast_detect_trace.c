@@ -170,9 +170,9 @@ ECGFAST_INLINE void resample_phases(const ecgfast_tracer *tracer, int32_t phase,
                                     const ecgfast_real *restrict weights,
                                     const ecgfast_real *restrict samples, int32_t periods,
                                     ecgfast_real *restrict ticks, fetcher *next) {
-    const ptrdiff_t period_samples = tracer->period_samples, period_ticks = tracer->period_ticks;
+    const int32_t period_samples = tracer->period_samples, period_ticks = tracer->period_ticks;
     const uint16_t *starts = tracer->starts + phase;
-    const ptrdiff_t start[4] = {starts[0], starts[1], starts[2], starts[3]};
+    const size_t start[4] = {starts[0], starts[1], starts[2], starts[3]};
     for (; periods > 0; periods--, samples += period_samples, ticks += period_ticks) {
         fetch_some(next);
         quad parts[4];
