@@ -6,7 +6,6 @@
 
 enum {
     CLEAR = 3 * QRS_ONE,
-    SAME_SHAPE = 9 * 2 * QRS_ONE / 10, /* a likeness */
     SHORTEST_RUN = 2,
     /* Ratios of sizes: */
     SMALLER = 2,
@@ -48,7 +47,7 @@ static ecgfast_real pair_size(const ecgfast_candidate *const *pair) {
 static bool is_like_either(const ecgfast_candidate *own, const ecgfast_candidate *const *pair) {
     for (int i = 0; i < 2; i++)
         if (qrs_likeness(slopes_dot(own->shape, pair[i]->shape), own->energy, pair[i]->energy) >
-            SAME_SHAPE)
+            QRS_ALIKE)
             return true;
     return false;
 }

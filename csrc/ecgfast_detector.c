@@ -24,7 +24,6 @@ enum {
     SLOW_FLOOR = 160,
     /* Mean intervals are kept in this part of a tick. */
     FINE = 16,
-    ALIKE = 9 * 2 * QRS_ONE / 10, /* a likeness */
     FAR_SMALLER = 6,
     TEMPLATE = 16,
     TEMPLATE_START = (QRS_SLOPES - TEMPLATE) / 2
@@ -209,7 +208,7 @@ static bool was_missing(const ecgfast_detector_front *front, int ticks_ago) {
 static bool may_be_blocked_p(const ecgfast_detector_memory *beats,
                              const ecgfast_detector_candidate *next) {
     return beats->since > beats->mean_interval / (2 * FINE) && beats->count > 2 &&
-           beats->mean_likeness > ALIKE && next->likeness < ALIKE &&
+           beats->mean_likeness > QRS_ALIKE && next->likeness < QRS_ALIKE &&
            FAR_SMALLER * next->size < qrs_smaller(beats->level, beats->last_size);
 }
 

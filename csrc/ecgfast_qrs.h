@@ -59,7 +59,8 @@ enum {
     QRS_SLOPES = 24,
     QRS_WINDOWS = 5,
     QRS_SHAPE = 32,
-    QRS_ONE = 256 /* 1.0 in descriptions and scores */
+    QRS_ONE = 256,                   /* 1.0 in descriptions and scores */
+    QRS_ALIKE = 9 * 2 * QRS_ONE / 10 /* the likeness from which two shapes count as one */
 };
 
 /* The windows around a candidate whose sharpest bends describe its surroundings, in ticks. */
