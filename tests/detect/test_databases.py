@@ -74,6 +74,6 @@ def test_streaming(lead_0):
 
 
 def test_streaming_delay(lead_0):
-    delays = np.concatenate([protocol.delays(r.signal, r.fs) for r in lead_0[::3]])
+    delays = np.concatenate([protocol.delays(r.signal, r.fs) for r in lead_0])
     assert np.percentile(delays, 99) <= 0.5
     assert delays.max() <= 2.5
