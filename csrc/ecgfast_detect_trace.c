@@ -288,7 +288,7 @@ static bool make_ticks(const ecgfast_tracer *tracer, const ecgfast_samples *lead
         (ecgfast_index)(first / tracer->period_ticks) * tracer->period_samples - tracer->reach;
     read_tile(lead, start - margin, length + 2 * margin, origin, tracer->samples);
     const ecgfast_real *samples = tracer->samples + margin;
-    const fetcher next = {ecgfast_sample_address(lead, start + length + length / 2 - 16),
+    const fetcher next = {ecgfast_sample_address(lead, start + length + length / 2),
                           ecgfast_sample_pitch(lead) * (uintptr_t)(2 * tracer->period_samples) /
                               (uintptr_t)tracer->period_ticks};
     resample(tracer, samples, count, next);

@@ -13,6 +13,8 @@ enum {
     CLEAR = 3 * QRS_ONE,          /* starts a run of beats by itself */
     SURE = 2 * QRS_ONE,           /* reported at once */
     PLAUSIBLE = -3 * QRS_ONE / 2, /* reported if the rhythm then lacks a beat */
+    /* A ratio of sizes: */
+    FAR_SMALLER = 6,
     /* In ticks: */
     LOOK_AHEAD = QRS_AFTER + QRS_SMOOTH_REACH, /* from the candidate to the newest tick */
     LONGEST_WAIT = 200,
@@ -24,7 +26,6 @@ enum {
     SLOW_FLOOR = 160,
     /* Mean intervals are kept in this part of a tick. */
     FINE = 16,
-    FAR_SMALLER = 6,
     TEMPLATE = 16,
     TEMPLATE_START = (QRS_SLOPES - TEMPLATE) / 2
 };

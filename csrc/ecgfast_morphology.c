@@ -15,6 +15,10 @@ static size_t reach_ahead(size_t size, bool largest) {
     return largest ? size / 2 : (size - 1) / 2;
 }
 
+ECGFAST_INLINE ecgfast_real extreme(ecgfast_real a, ecgfast_real b, bool largest) {
+    return (largest ? a > b : a < b) ? a : b;
+}
+
 /* to[i] = the extreme of from[i], from[i + shift / 2] and from[i + shift]; `to` may be `from`. */
 ECGFAST_INLINE void pass(const ecgfast_real *from, ptrdiff_t shift, ptrdiff_t count, bool largest,
                          ecgfast_real *to) {
@@ -26,11 +30,8 @@ ECGFAST_INLINE void pass(const ecgfast_real *from, ptrdiff_t shift, ptrdiff_t co
         ecgfast_store(to + i, largest ? ecgfast_max(ecgfast_max(a, b), c)
                                       : ecgfast_min(ecgfast_min(a, b), c));
     }
-    for (; i < count; i++) {
-        const ecgfast_real a =
-            (largest ? from[i] > middle[i] : from[i] < middle[i]) ? from[i] : middle[i];
-        to[i] = (largest ? a > last[i] : a < last[i]) ? a : last[i];
-    }
+    for (; i < count; i++)
+        to[i] = extreme(extreme(from[i], middle[i], largest), last[i], largest);
 }
 
 /* An erosion or a dilation. Each pass triples the width that a value covers. */
