@@ -18,7 +18,7 @@ from ecgfast import (
     filters,
     metrics,
 )
-from ecgfast._arrays import Array
+from ecgfast._base._arrays import Array
 from protocols import beats, data, denoising
 
 RECORDS = ("100", "106", "215")

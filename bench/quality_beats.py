@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 import ecgfast
-from ecgfast._arrays import Array
-from ecgfast._detect import METHODS
+from ecgfast._base._arrays import Array
+from ecgfast._beats._detect import METHODS
 from ecgfast.metrics import BeatScore
 from protocols import beats as protocol
 from protocols.beats import Annotated, Finder

@@ -8,7 +8,7 @@ from simulator import build
 from simulator.run import simulate
 
 import ecgfast
-from ecgfast import _chain
+from ecgfast.board import _chain
 from protocols import board, data
 from protocols.beats import mitdb
 

@@ -8,7 +8,7 @@ import warnings
 import numpy as np
 
 import ecgfast
-from ecgfast._arrays import Array
+from ecgfast._base._arrays import Array
 from protocols import data, waves
 
 NEUROKIT_NAMES = {

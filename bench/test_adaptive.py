@@ -10,7 +10,7 @@ import pytest
 
 import ecgfast
 from ecgfast import filters
-from ecgfast._arrays import Array
+from ecgfast._base._arrays import Array
 from reference import adaptive, cancellers
 
 SHORT = 1000  # samples for the peers that run in Python

@@ -2,11 +2,18 @@
  * kernel runs depends on the settings alone, so a lead's bits do not depend on the other leads. */
 #include "ecgfast_adaptive.h"
 
-#include "ecgfast_cslms.h"
-#include "ecgfast_divergence.h"
-#include "ecgfast_lms.h"
-#include "ecgfast_lms_lanes.h"
-#include "ecgfast_rls.h"
+#include "filters/cslms.h"
+#include "filters/divergence.h"
+#include "filters/lms.h"
+#include "filters/lms_lanes.h"
+#include "filters/rls.h"
+
+/* The stages. */
+#include "filters/cslms.c"
+#include "filters/interleave.c"
+#include "filters/lms.c"
+#include "filters/lms_lanes.c"
+#include "filters/rls.c"
 
 #define TILE ECGFAST_ADAPTIVE_TILE
 

@@ -2,10 +2,10 @@
 
 #include <math.h>
 
-#include "ecgfast_biquad_kernel.h"
-#include "ecgfast_gaps.h"
-#include "ecgfast_trig.h"
-#include "ecgfast_vector.h"
+#include "base/gaps.h"
+#include "base/trig.h"
+#include "base/vector.h"
+#include "filters/biquad_section.h"
 
 typedef enum { HIGH, LOW, BAND, NOTCH } response;
 

@@ -4,9 +4,9 @@
 
 #include <math.h>
 
-#include "ecgfast_biquad_kernel.h"
-#include "ecgfast_gaps.h"
-#include "ecgfast_vector.h"
+#include "base/gaps.h"
+#include "base/vector.h"
+#include "filters/biquad_section.h"
 
 /* The number of tracks is the same in every build, so that the results are too. */
 enum {

@@ -2,7 +2,10 @@
 
 #include <math.h>
 
-#include "ecgfast_peaks.h"
+#include "beats/classic_rules.h"
+
+/* The stages. */
+#include "beats/classic_rules.c"
 
 #define MARGIN_S 0.6       /* the farthest that any filter here reaches */
 #define SHORTEST_RUN_S 0.3 /* a shorter stretch between gaps cannot show a complex */

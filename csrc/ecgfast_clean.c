@@ -2,12 +2,20 @@
 
 #include <math.h>
 
-#include "ecgfast_baseline.h"
-#include "ecgfast_gaps.h"
-#include "ecgfast_hum.h"
-#include "ecgfast_residual.h"
-#include "ecgfast_shrink.h"
-#include "ecgfast_template.h"
+#include "base/gaps.h"
+#include "clean/mains.h"
+#include "clean/residual.h"
+#include "clean/shrinkage.h"
+#include "clean/template.h"
+#include "clean/wander.h"
+
+/* The stages. */
+#include "clean/isoelectric.c"
+#include "clean/mains.c"
+#include "clean/residual.c"
+#include "clean/shrinkage.c"
+#include "clean/template.c"
+#include "clean/wander.c"
 
 #define LONGEST_BRIDGE_SECONDS 0.2f
 #define CELLS_BELOW_HZ 160

@@ -2,15 +2,24 @@
 
 #include <math.h>
 
-#include "ecgfast_detect_fusion.h"
-#include "ecgfast_detect_trace.h"
+#include "beats/fusion.h"
+#include "beats/trace.h"
+
+/* The stages. */
+#include "beats/candidates.c"
+#include "beats/fusion.c"
+#include "beats/prune.c"
+#include "beats/quality.c"
+#include "beats/review.c"
+#include "beats/templates.c"
+#include "beats/trace.c"
 
 enum {
-    /* In ticks: */
+    /* In frames: */
     LONGEST_PIECE = 24576,
     OVERLAP = 512, /* read on each side of a piece, as context */
     CLOSEST_MARKS = 15,
-    REMEMBERED_LEADS = 32, /* whose habits carry over from piece to piece */
+    REMEMBERED_LEADS = 32, /* whose polarities carry over from piece to piece */
     ALIGNMENT = 64
 };
 
@@ -18,8 +27,8 @@ struct ecgfast_detect {
     ecgfast_index length, piece_length, overlap;
     ecgfast_index done; /* where the next piece's own samples start */
     ecgfast_index last_beat;
-    double samples_a_tick;
-    int8_t habits[REMEMBERED_LEADS];
+    double samples_a_frame;
+    int8_t polarities[REMEMBERED_LEADS];
     ecgfast_tracer tracer;
     ecgfast_real *tracer_memory, *trace;
     qrs_lobes *lobes;
@@ -40,22 +49,21 @@ static void *carve(char *workspace, size_t *used, int32_t count, size_t size) {
 static size_t lay_out(ecgfast_detect *detect, char *workspace, ecgfast_index length, double rate) {
     detect->length = length;
     const int32_t reals = (int32_t)ecgfast_tracer_plan(&detect->tracer, rate);
-    detect->samples_a_tick =
-        (double)detect->tracer.period_samples / (double)detect->tracer.period_ticks;
-    const ecgfast_index longest = (ecgfast_index)(LONGEST_PIECE * detect->samples_a_tick);
+    detect->samples_a_frame =
+        (double)detect->tracer.period_samples / (double)detect->tracer.period_frames;
+    const ecgfast_index longest = (ecgfast_index)(LONGEST_PIECE * detect->samples_a_frame);
     const ecgfast_index pieces = length > longest ? (length - 1) / longest + 1 : 1;
     detect->piece_length = length > 0 ? (length - 1) / pieces + 1 : 1;
-    detect->overlap = pieces > 1 ? (ecgfast_index)(OVERLAP * detect->samples_a_tick) : 0;
+    detect->overlap = pieces > 1 ? (ecgfast_index)(OVERLAP * detect->samples_a_frame) : 0;
 
-    const int32_t ticks =
-        ecgfast_tracer_ticks(&detect->tracer, detect->piece_length + 2 * detect->overlap);
-    const int32_t candidates = ecgfast_glance_most_candidates(ticks),
-                  cells = ecgfast_fusion_cells(ticks);
+    const int32_t frames =
+        ecgfast_tracer_frames(&detect->tracer, detect->piece_length + 2 * detect->overlap);
+    const int32_t candidates = ecgfast_most_candidates(frames),
+                  cells = ecgfast_fusion_cells(frames);
     size_t used = sizeof *detect;
     detect->tracer_memory = carve(workspace, &used, reals, sizeof(ecgfast_real));
-    detect->trace = carve(workspace, &used, ticks + 2 * TRACE_PAD, sizeof(ecgfast_real));
-    detect->blocks =
-        carve(workspace, &used, ecgfast_glance_most_blocks(ticks), sizeof(ecgfast_block));
+    detect->trace = carve(workspace, &used, frames + 2 * TRACE_PAD, sizeof(ecgfast_real));
+    detect->blocks = carve(workspace, &used, ecgfast_most_blocks(frames), sizeof(ecgfast_block));
     detect->lobes = carve(workspace, &used, cells, sizeof(qrs_lobes));
     detect->marks = carve(workspace, &used, cells, sizeof(ecgfast_mark));
     detect->findings.beats = carve(workspace, &used, cells, sizeof(ecgfast_candidate *));
@@ -91,7 +99,7 @@ ecgfast_status ecgfast_detect_init(ecgfast_detect *detect, ecgfast_index length,
 void ecgfast_detect_reset(ecgfast_detect *detect) {
     detect->done = 0;
     detect->last_beat = INT32_MIN;
-    memset(detect->habits, 0, sizeof detect->habits);
+    memset(detect->polarities, 0, sizeof detect->polarities);
 }
 
 bool ecgfast_detect_next(const ecgfast_detect *detect, ecgfast_index *start, ecgfast_index *stop) {
@@ -101,47 +109,49 @@ bool ecgfast_detect_next(const ecgfast_detect *detect, ecgfast_index *start, ecg
     return detect->done < detect->length;
 }
 
-/* Measures each beat's lobes, and returns the lead's habit, which changes only for good cause. */
-static int8_t learn_habit(ecgfast_detect *detect, int8_t habit) {
+/* Measures each beat's lobes, and returns the lead's usual polarity, which changes only for good
+ * cause. */
+static int8_t learn_polarity(ecgfast_detect *detect, int8_t polarity) {
     const ecgfast_findings *findings = &detect->findings;
     ecgfast_real votes = 0;
     for (int32_t i = 0; i < findings->beat_count; i++) {
-        detect->lobes[i] = ecgfast_qrs_lobes(detect->trace + findings->beats[i]->tick);
-        votes += qrs_habit_vote(detect->lobes[i].balance);
+        detect->lobes[i] = ecgfast_qrs_lobes(detect->trace + findings->beats[i]->frame);
+        votes += qrs_polarity_vote(detect->lobes[i].balance);
     }
-    const ecgfast_real needed = habit ? QRS_REAL(0.05) * (ecgfast_real)findings->beat_count : 0;
-    return votes > needed ? 1 : votes < -needed ? -1 : habit;
+    const ecgfast_real needed = polarity ? QRS_REAL(0.05) * (ecgfast_real)findings->beat_count : 0;
+    return votes > needed ? 1 : votes < -needed ? -1 : polarity;
 }
 
 /* Leaves the lead's trace, findings and lobes in the workspace. */
 static ecgfast_voter search_lead(ecgfast_detect *detect, const ecgfast_samples *lead, int32_t index,
-                                 int32_t ticks) {
+                                 int32_t frames) {
     ecgfast_findings *findings = &detect->findings;
     ecgfast_tracer_run(&detect->tracer, lead, detect->trace);
     findings->candidate_count =
-        ecgfast_glance(detect->trace, ticks, detect->blocks, findings->candidates);
+        ecgfast_find_candidates(detect->trace, frames, detect->blocks, findings->candidates);
     ecgfast_review(findings);
     ecgfast_voter voter = {detect->trace, index, 0};
-    voter.habit = learn_habit(detect, index < REMEMBERED_LEADS ? detect->habits[index] : 0);
+    voter.polarity =
+        learn_polarity(detect, index < REMEMBERED_LEADS ? detect->polarities[index] : 0);
     if (index < REMEMBERED_LEADS)
-        detect->habits[index] = voter.habit;
+        detect->polarities[index] = voter.polarity;
     return voter;
 }
 
 static int32_t mark_beats(ecgfast_detect *detect, const ecgfast_samples *leads,
                           int32_t lead_count) {
     const ecgfast_findings *findings = &detect->findings;
-    const int32_t ticks = ecgfast_tracer_ticks(&detect->tracer, leads->length);
+    const int32_t frames = ecgfast_tracer_frames(&detect->tracer, leads->length);
     if (lead_count == 1) {
-        const ecgfast_voter lead = search_lead(detect, leads, 0, ticks);
+        const ecgfast_voter lead = search_lead(detect, leads, 0, frames);
         for (int32_t i = 0; i < findings->beat_count; i++)
-            detect->marks[i] = ecgfast_mark_of(&lead, findings->beats[i]->tick, detect->lobes[i]);
+            detect->marks[i] = ecgfast_mark_of(&lead, findings->beats[i]->frame, detect->lobes[i]);
         return findings->beat_count;
     }
-    const int32_t cell_count = ecgfast_fusion_cells(ticks);
+    const int32_t cell_count = ecgfast_fusion_cells(frames);
     memset(detect->cells, 0, (size_t)cell_count * sizeof *detect->cells);
     for (int32_t i = 0; i < lead_count; i++) {
-        const ecgfast_voter lead = search_lead(detect, leads + i, i, ticks);
+        const ecgfast_voter lead = search_lead(detect, leads + i, i, frames);
         ecgfast_fusion_vote(detect->cells, cell_count, &lead, findings);
     }
     return ecgfast_fusion_count(detect->cells, cell_count, detect->marks);
@@ -154,14 +164,15 @@ ECGFAST_INLINE double height_at(const ecgfast_samples *lead, ecgfast_index index
 }
 
 static ecgfast_index sample_of(const ecgfast_detect *detect, ecgfast_mark mark) {
-    return (ecgfast_index)(mark.tick * detect->samples_a_tick + 0.5);
+    return (ecgfast_index)(mark.frame * detect->samples_a_frame + 0.5);
 }
 
-/* Climbs from a mark to the top of its peak, for a tick at most; -1 if there is no signal there. */
+/* Climbs from a mark to the top of its peak, for a frame at most; -1 if there is no signal there.
+ */
 static ecgfast_index top_sample(const ecgfast_detect *detect, const ecgfast_samples *lead,
                                 ecgfast_mark mark) {
     const ecgfast_index middle = sample_of(detect, mark);
-    const ecgfast_index reach = (ecgfast_index)(detect->samples_a_tick + 0.5);
+    const ecgfast_index reach = (ecgfast_index)(detect->samples_a_frame + 0.5);
     ecgfast_index top = middle;
     double highest = height_at(lead, top, mark.up), next;
     for (; top < middle + reach && (next = height_at(lead, top + 1, mark.up)) > highest; top++)
@@ -177,7 +188,7 @@ size_t ecgfast_detect_process(ecgfast_detect *detect, const ecgfast_samples *lea
     if (!ecgfast_detect_next(detect, &start, &stop))
         return 0;
     const int32_t marks = lead_count ? mark_beats(detect, leads, (int32_t)lead_count) : 0;
-    const ecgfast_index closest = (ecgfast_index)(CLOSEST_MARKS * detect->samples_a_tick);
+    const ecgfast_index closest = (ecgfast_index)(CLOSEST_MARKS * detect->samples_a_frame);
     /* Two pieces may place one beat on either side of their seam, so the later one starts early. */
     const ecgfast_index first = detect->done - closest / 2,
                         end = detect->done + detect->piece_length;

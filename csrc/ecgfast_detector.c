@@ -2,11 +2,15 @@
 
 #include <math.h>
 
-#include "ecgfast_qrs.h"
-#include "ecgfast_scorer.h"
+#include "beats/qrs.h"
+#include "beats/scorer.h"
+
+/* The stages. */
+#include "beats/qrs.c"
+#include "beats/scorer.c"
 
 #define COUNT(array) ((int)(sizeof(array) / sizeof *(array)))
-#define WHOLE_TICK (UINT32_C(1) << 30)
+#define WHOLE_FRAME (UINT32_C(1) << 30)
 
 enum {
     /* Scores: */
@@ -15,8 +19,8 @@ enum {
     PLAUSIBLE = -3 * QRS_ONE / 2, /* reported if the rhythm then lacks a beat */
     /* A ratio of sizes: */
     FAR_SMALLER = 6,
-    /* In ticks: */
-    LOOK_AHEAD = QRS_AFTER + QRS_SMOOTH_REACH, /* from the candidate to the newest tick */
+    /* In frames: */
+    LOOK_AHEAD = QRS_AFTER + QRS_SMOOTH_REACH, /* from the candidate to the newest frame */
     LONGEST_WAIT = 200,
     SLOWEST = 330,           /* the longest interval within a run */
     LONGEST_INTERVAL = 1000, /* after this long, the rhythm is learnt anew */
@@ -24,7 +28,7 @@ enum {
     LEVEL_LIFE = 150,        /* after this long without a beat, the gain may have changed */
     QUICK_FLOOR = 32,
     SLOW_FLOOR = 160,
-    /* Mean intervals are kept in this part of a tick. */
+    /* Mean intervals are kept in this part of a frame. */
     FINE = 16,
     TEMPLATE = 16,
     TEMPLATE_START = (QRS_SLOPES - TEMPLATE) / 2
@@ -38,17 +42,17 @@ ecgfast_status ecgfast_detector_init(ecgfast_detector *detector, ecgfast_real fs
     if (!(rate >= QRS_LOWEST_HZ && rate <= QRS_HIGHEST_HZ))
         return ECGFAST_BAD_RATE;
     memset(detector, 0, sizeof *detector);
-    detector->samples_a_tick = rate / QRS_TICK_HZ;
+    detector->samples_a_frame = rate / QRS_FRAME_HZ;
     detector->group = (uint16_t)qrs_larger(rate / QRS_SPIKE_GRID_HZ, 1);
-    detector->repeats = rate < QRS_TICK_HZ ? 2 : 1; /* so that every tick gets a sample */
+    detector->repeats = rate < QRS_FRAME_HZ ? 2 : 1; /* so that every frame gets a sample */
     detector->despikes = rate >= QRS_DESPIKE_HZ;
     /* The phase is that of the next group's middle, and the spike test holds groups back. */
     const ecgfast_real groups = detector->despikes      ? QRS_SPIKE_REACH - QRS_REAL(0.5)
                                 : detector->repeats > 1 ? QRS_REAL(-0.75)
                                                         : QRS_REAL(-0.5);
     detector->held_back = groups * detector->group;
-    const ecgfast_real step = detector->group / (detector->samples_a_tick * detector->repeats);
-    detector->phase_step = (uint32_t)(step * (ecgfast_real)WHOLE_TICK);
+    const ecgfast_real step = detector->group / (detector->samples_a_frame * detector->repeats);
+    detector->phase_step = (uint32_t)(step * (ecgfast_real)WHOLE_FRAME);
     ecgfast_detector_reset(detector);
     return ECGFAST_OK;
 }
@@ -111,11 +115,11 @@ static void learn_beat(ecgfast_detector_memory *beats, const ecgfast_detector_ca
     beats->last_score = qrs_odds_input(beat->score);
     beats->mean_score = follow(beats->mean_score, beats->last_score, 4);
     beats->mean_likeness = follow(beats->mean_likeness, beat->likeness, 4);
-    beats->habit_votes += (qrs_habit_vote(beat->balance) - beats->habit_votes) / 32;
-    if (beats->habit == 0)
-        beats->habit = beat->balance > 0 ? 1 : -1;
-    else if (beats->habit_votes * beats->habit < QRS_REAL(-0.05))
-        beats->habit = (int8_t)-beats->habit;
+    beats->polarity_votes += (qrs_polarity_vote(beat->balance) - beats->polarity_votes) / 32;
+    if (beats->polarity == 0)
+        beats->polarity = beat->balance > 0 ? 1 : -1;
+    else if (beats->polarity_votes * beats->polarity < QRS_REAL(-0.05))
+        beats->polarity = (int8_t)-beats->polarity;
 }
 
 static bool is_due(const ecgfast_detector *detector) {
@@ -130,9 +134,9 @@ static bool is_due(const ecgfast_detector *detector) {
 
 /* Samples from the peak of a candidate of this age to the newest sample. */
 static uint32_t lag_of(const ecgfast_detector *detector, uint16_t age, ecgfast_real peak) {
-    const ecgfast_real ticks = (ecgfast_real)(LOOK_AHEAD + 1 + age) - peak +
-                               (ecgfast_real)detector->front.phase / (ecgfast_real)WHOLE_TICK;
-    return (uint32_t)(ticks * detector->samples_a_tick + detector->held_back);
+    const ecgfast_real frames = (ecgfast_real)(LOOK_AHEAD + 1 + age) - peak +
+                                (ecgfast_real)detector->front.phase / (ecgfast_real)WHOLE_FRAME;
+    return (uint32_t)(frames * detector->samples_a_frame + detector->held_back);
 }
 
 /* Reports the best candidate if its time has come. Noise holds the odd blip that is shaped like a
@@ -201,8 +205,8 @@ static void describe_past(const ecgfast_detector *detector, const ecgfast_detect
     *context = (int16_t)(2 * detector->seen);
 }
 
-static bool was_missing(const ecgfast_detector_front *front, int ticks_ago) {
-    return front->missing[ticks_ago / 8] >> (ticks_ago % 8) & 1;
+static bool was_missing(const ecgfast_detector_front *front, int frames_ago) {
+    return front->missing[frames_ago / 8] >> (frames_ago % 8) & 1;
 }
 
 /* Far smaller than a run of like beats, and unlike them: after a drop in gain it would be alike. */
@@ -216,10 +220,10 @@ static bool may_be_blocked_p(const ecgfast_detector_memory *beats,
 static void score_candidate(ecgfast_detector *detector, const ecgfast_real *around) {
     const ecgfast_real *trace = detector->trace + QRS_BEFORE;
     int16_t shape[QRS_SHAPE], context[STREAM_CONTEXT];
-    const ecgfast_real bend = ecgfast_qrs_describe(trace, around, shape);
-    int16_t *pattern = detector->beats.templates[bend > 0];
+    const ecgfast_real curvature = ecgfast_qrs_describe(trace, around, shape);
+    int16_t *pattern = detector->beats.templates[curvature > 0];
     ecgfast_detector_candidate next = {0};
-    next.size = qrs_size(bend);
+    next.size = qrs_size(curvature);
     next.likeness = template_likeness(shape + TEMPLATE_START, pattern);
     if (may_be_blocked_p(&detector->beats, &next))
         return;
@@ -238,7 +242,8 @@ static void score_candidate(ecgfast_detector *detector, const ecgfast_real *arou
         return;
     const qrs_lobes lobes = ecgfast_qrs_lobes(trace);
     next.balance = lobes.balance;
-    next.peak = ecgfast_qrs_peak(trace, lobes, qrs_points_up(lobes.balance, detector->beats.habit));
+    next.peak =
+        ecgfast_qrs_peak(trace, lobes, qrs_points_up(lobes.balance, detector->beats.polarity));
     if (was_missing(&detector->front, (int)(LOOK_AHEAD + QRS_REAL(0.5) - next.peak)))
         return;
     next.waiting = true;
@@ -247,8 +252,8 @@ static void score_candidate(ecgfast_detector *detector, const ecgfast_real *arou
         blend(pattern, shape + TEMPLATE_START, pattern[TEMPLATE / 2] ? 8 : 1);
 }
 
-static ecgfast_real bend_size(const ecgfast_real *trace) {
-    return qrs_size(qrs_bend(trace));
+static ecgfast_real curvature_size(const ecgfast_real *trace) {
+    return qrs_size(qrs_curvature(trace));
 }
 
 static void look_for_candidate(ecgfast_detector *detector) {
@@ -256,26 +261,27 @@ static void look_for_candidate(ecgfast_detector *detector) {
     const ecgfast_detector_memory *beats = &detector->beats;
     if (beats->since < QRS_REFRACTORY)
         return;
-    const ecgfast_real size = bend_size(trace);
+    const ecgfast_real size = curvature_size(trace);
     /* Just before a gap, a small wave may be the P of a complex that is cut off. */
     const ecgfast_real least = detector->front.run ? QRS_LEAST_OF_LEVEL : QRS_REAL(0.2);
     if (beats->since < LEVEL_LIFE && size < least * beats->level)
         return;
     for (int i = 1; i <= QRS_SPAN; i++)
-        if (size < bend_size(trace + i) || size <= bend_size(trace - i))
+        if (size < curvature_size(trace + i) || size <= curvature_size(trace - i))
             return;
     ecgfast_real around[QRS_WINDOWS] = {0};
     for (int window = 0; window < QRS_WINDOWS; window++)
         for (int i = 0; i < qrs_window_length(window); i++)
             around[window] =
-                qrs_larger(around[window], bend_size(trace + qrs_window_start(window) + i));
+                qrs_larger(around[window], curvature_size(trace + qrs_window_start(window) + i));
     if (qrs_worth_scoring(trace, size, around))
         score_candidate(detector, around);
 }
 
 static void follow_floors(ecgfast_detector *detector) {
     const ecgfast_real size =
-        bend_size(detector->trace + COUNT(detector->trace) - 1 - QRS_BEND_REACH) + QRS_TINY;
+        curvature_size(detector->trace + COUNT(detector->trace) - 1 - QRS_CURVATURE_REACH) +
+        QRS_TINY;
     if (detector->seen < SLOW_FLOOR)
         detector->seen++;
     detector->slow_floor += (size - detector->slow_floor) / detector->seen;
@@ -290,31 +296,31 @@ static void follow_floors(ecgfast_detector *detector) {
 
 /* ---- The front: from samples to the trace ---- */
 
-/* Takes a tick. Returns whether the smoother is full; if not, the trace stays level. */
+/* Takes a frame. Returns whether the smoother is full; if not, the trace stays level. */
 static bool extend_trace(ecgfast_detector *detector, bool present, ecgfast_real value) {
     ecgfast_detector_front *front = &detector->front;
     for (int i = COUNT(front->missing) - 1; i >= 0; i--)
         front->missing[i] =
             (uint8_t)(front->missing[i] << 1 | (i ? front->missing[i - 1] >> 7 : !present));
-    push(front->ticks, COUNT(front->ticks), value);
-    if (!present || front->run <= COUNT(front->ticks))
+    push(front->frames, COUNT(front->frames), value);
+    if (!present || front->run <= COUNT(front->frames))
         front->run = present ? (uint8_t)(front->run + 1) : 0;
 
     ecgfast_real level = detector->trace[COUNT(detector->trace) - 1];
-    if (front->run >= COUNT(front->ticks)) {
-        const ecgfast_real smoothed = qrs_smoothed(front->ticks + QRS_SMOOTH_REACH);
-        if (front->run == COUNT(front->ticks))
+    if (front->run >= COUNT(front->frames)) {
+        const ecgfast_real smoothed = qrs_smoothed(front->frames + QRS_SMOOTH_REACH);
+        if (front->run == COUNT(front->frames))
             front->offset = level - smoothed;
         level = smoothed + front->offset;
     }
     push(detector->trace, COUNT(detector->trace), level);
-    return front->run >= COUNT(front->ticks);
+    return front->run >= COUNT(front->frames);
 }
 
-static void finish_tick(ecgfast_detector *detector) {
+static void finish_frame(ecgfast_detector *detector) {
     ecgfast_detector_front *front = &detector->front;
     const ecgfast_real covered = front->weights[0] * (ecgfast_real)detector->phase_step;
-    const bool present = covered > QRS_LEAST_WEIGHT * (ecgfast_real)WHOLE_TICK;
+    const bool present = covered > QRS_LEAST_WEIGHT * (ecgfast_real)WHOLE_FRAME;
     if (extend_trace(detector, present, present ? front->sums[0] / front->weights[0] : 0))
         follow_floors(detector);
     push(front->sums, 2, 0);
@@ -331,11 +337,11 @@ static void finish_tick(ecgfast_detector *detector) {
     look_for_candidate(detector);
 }
 
-/* Shares a sample between the ticks on either side of it. Returns whether that finished one. */
+/* Shares a sample between the frames on either side of it. Returns whether that finished one. */
 static bool gather(ecgfast_detector *detector, ecgfast_real sample) {
     ecgfast_detector_front *front = &detector->front;
     if (qrs_present(sample)) {
-        const ecgfast_real late = (ecgfast_real)front->phase * (1 / (ecgfast_real)WHOLE_TICK);
+        const ecgfast_real late = (ecgfast_real)front->phase * (1 / (ecgfast_real)WHOLE_FRAME);
         const ecgfast_real early = 1 - late;
         front->sums[0] += early * sample;
         front->sums[1] += late * sample;
@@ -343,10 +349,10 @@ static bool gather(ecgfast_detector *detector, ecgfast_real sample) {
         front->weights[1] += late;
     }
     front->phase += detector->phase_step;
-    if (front->phase < WHOLE_TICK)
+    if (front->phase < WHOLE_FRAME)
         return false;
-    front->phase -= WHOLE_TICK;
-    finish_tick(detector);
+    front->phase -= WHOLE_FRAME;
+    finish_frame(detector);
     return true;
 }
 
@@ -373,11 +379,11 @@ bool ecgfast_detector_step(ecgfast_detector *detector, ecgfast_real sample, uint
     if (detector->despikes)
         sample = qrs_despiked(front->recent + QRS_SPIKE_REACH, 1);
     else if (!qrs_present(sample))
-        sample = front->recent[COUNT(front->recent) - 2]; /* at low rates, one dropout is a tick */
-    bool ticked = false;
+        sample = front->recent[COUNT(front->recent) - 2]; /* at low rates, one dropout is a frame */
+    bool frameed = false;
     for (uint8_t i = 0; i < detector->repeats; i++)
-        ticked |= gather(detector, sample);
-    return ticked && report(detector, lag);
+        frameed |= gather(detector, sample);
+    return frameed && report(detector, lag);
 }
 
 size_t ecgfast_detector_process(ecgfast_detector *detector, const ecgfast_real *samples,
@@ -392,7 +398,7 @@ size_t ecgfast_detector_process(ecgfast_detector *detector, const ecgfast_real *
 
 bool ecgfast_detector_flush(ecgfast_detector *detector, uint32_t *lag) {
     const uint32_t enough =
-        (uint32_t)((LOOK_AHEAD + QRS_REFRACTORY + 4) * detector->samples_a_tick);
+        (uint32_t)((LOOK_AHEAD + QRS_REFRACTORY + 4) * detector->samples_a_frame);
     while (detector->flushed < enough) {
         detector->flushed++;
         if (ecgfast_detector_step(detector, NAN, lag) && *lag >= detector->flushed) {

@@ -16,20 +16,20 @@
 
 ECGFAST_BEGIN_DECLS
 
-/* The fields of these structs are private. Times are in ticks of 10 ms / time_scale. */
+/* The fields of these structs are private. Times are in frames of 10 ms / time_scale. */
 
-/* Turns samples into the smoothed trace, one value a tick. */
+/* Turns samples into the smoothed trace, one value a frame. */
 typedef struct {
     ecgfast_real group_sum; /* of the samples being averaged into one, at high rates */
     ecgfast_real recent[9]; /* for the spike test */
-    ecgfast_real sums[2];   /* of the two ticks being gathered */
+    ecgfast_real sums[2];   /* of the two frames being gathered */
     ecgfast_real weights[2];
-    ecgfast_real ticks[7]; /* for smoothing */
-    ecgfast_real offset;   /* joins the trace across gaps */
-    uint32_t phase;        /* of the next sample after the older of those two ticks */
+    ecgfast_real frames[7]; /* for smoothing */
+    ecgfast_real offset;    /* joins the trace across gaps */
+    uint32_t phase;         /* of the next sample after the older of those two frames */
     uint16_t grouped, group_present;
-    uint8_t run;        /* ticks in a row that were present, until the smoother is full */
-    uint8_t missing[6]; /* a bit a tick, the newest in the lowest bit */
+    uint8_t run;        /* frames in a row that were present, until the smoother is full */
+    uint8_t missing[6]; /* a bit a frame, the newest in the lowest bit */
 } ecgfast_detector_front;
 
 /* A candidate that may yet be reported. */
@@ -42,18 +42,18 @@ typedef struct {
 
 /* What the beats so far were like. */
 typedef struct {
-    ecgfast_real level, last_size, last_peak, habit_votes;
-    int16_t templates[2][16]; /* slopes of the complexes that bend down and up */
+    ecgfast_real level, last_size, last_peak, polarity_votes;
+    int16_t templates[2][16]; /* slopes of the complexes that point down and up */
     int16_t last_score, mean_score, mean_likeness;
     uint16_t since, intervals[2], mean_interval, unevenness;
     uint8_t count;
-    int8_t habit;
+    int8_t polarity;
     bool unconfirmed; /* the last one has not been reported */
 } ecgfast_detector_memory;
 
 typedef struct {
-    ecgfast_real samples_a_tick;
-    ecgfast_real held_back; /* samples that are taken but not yet gathered into ticks */
+    ecgfast_real samples_a_frame;
+    ecgfast_real held_back; /* samples that are taken but not yet gathered into frames */
     uint32_t phase_step;
     uint16_t group;
     uint8_t repeats;
@@ -61,7 +61,7 @@ typedef struct {
 
     ecgfast_detector_front front;
     ecgfast_real trace[73];
-    ecgfast_real quick_floor, slow_floor; /* running means of the bend's size */
+    ecgfast_real quick_floor, slow_floor; /* running means of the curvature's size */
     ecgfast_real largest;                 /* the largest candidate of late */
     ecgfast_detector_candidate best;
     ecgfast_detector_memory beats;
@@ -69,7 +69,7 @@ typedef struct {
     int16_t doubt;
     int16_t prominent[16]; /* the slopes of the larger ones */
     int16_t repetition;    /* how alike those are */
-    uint16_t seen;         /* ticks of signal, up to the slow floor's length */
+    uint16_t seen;         /* frames of signal, up to the slow floor's length */
     uint32_t flushed;
 } ecgfast_detector;
 

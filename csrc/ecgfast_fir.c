@@ -1,6 +1,6 @@
 #include "ecgfast_fir.h"
 
-#include "ecgfast_vector.h"
+#include "base/vector.h"
 
 /* Independent sums in flight: enough to hide the latency of an addition. */
 #define SUMS (ECGFAST_LANES > 1 ? 8 : 1)

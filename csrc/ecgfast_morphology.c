@@ -1,6 +1,6 @@
 #include "ecgfast_morphology.h"
 
-#include "ecgfast_vector.h"
+#include "base/vector.h"
 
 /* Values on their way through the stages. Those in [first, stop) lie inside the signal. */
 typedef struct {

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "ecgfast_vector.h"
+#include "base/vector.h"
 
 #define SCAN_TILE (32 * ECGFAST_LANES)
 

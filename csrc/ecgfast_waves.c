@@ -1,7 +1,16 @@
 #include <math.h>
 
+#include "ecgfast_waves.h"
+
 #include "ecgfast_ufir.h"
-#include "ecgfast_waves_private.h"
+#include "waves/stages.h"
+
+/* The stages. */
+#include "waves/inputs.c"
+#include "waves/network.c"
+#include "waves/points.c"
+#include "waves/segments.c"
+#include "weights/waves.c"
 
 #define SMOOTHING_REACH_S 0.012
 #define SMOOTHING_TILE 1024

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ecgfast._arrays import check_fs
-from ecgfast._errors import InputError
+from ecgfast._base._arrays import check_fs
+from ecgfast._base._errors import InputError
 
 __all__ = ["MORPHOLOGIES", "NOISES", "RHYTHMS", "Synthetic", "add_noise", "ecg", "noise"]
 

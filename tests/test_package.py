@@ -13,7 +13,7 @@ import pytest
 
 import ecgfast
 from ecgfast import InputError, _native, filters
-from ecgfast._errors import MissingExtraError, require
+from ecgfast._base._errors import MissingExtraError, require
 
 
 def python(*words, cwd=None, **environment):

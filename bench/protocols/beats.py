@@ -10,7 +10,7 @@ import numpy as np
 from scipy.signal import resample_poly
 
 import ecgfast
-from ecgfast._arrays import Array
+from ecgfast._base._arrays import Array
 from ecgfast.metrics import BeatScore, score_beats
 from ecgfast.metrics._beats import reference_beats
 from protocols import data

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import ecgfast
-from ecgfast._arrays import Array
+from ecgfast._base._arrays import Array
 from ecgfast.metrics._beats import BEAT_SYMBOLS
 from ecgfast.metrics._waves import WaveScore, score_waves
 from protocols import data

@@ -5,14 +5,16 @@ import zipfile
 from pathlib import Path
 
 CORE = Path(__file__).resolve().parents[1]
+NOT_CORE = ("arduino", "examples", "host", "simd")
 SKETCH = CORE / "arduino" / "EcgMonitor"
 
 
 def main(target: Path) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
     with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
-        for file in [CORE / "library.properties", *sorted(CORE.glob("*.[ch]"))]:
-            archive.write(file, f"ecgfast/{file.name}")
+        for file in [CORE / "library.properties", *sorted(CORE.rglob("*.[ch]"))]:
+            if (path := file.relative_to(CORE)).parts[0] not in NOT_CORE:
+                archive.write(file, f"ecgfast/{path.as_posix()}")
         for file in sorted(SKETCH.iterdir()):
             if file.suffix in (".ino", ".cpp", ".h"):
                 archive.write(file, f"ecgfast/examples/{SKETCH.name}/{file.name}")

@@ -2,7 +2,7 @@
 
 #include <float.h>
 
-#include "ecgfast_vector.h"
+#include "base/vector.h"
 
 /* Short enough that a tile of twelve-lead frames stays in L1 while its leads take turns. */
 #define TILE 512

@@ -1,4 +1,4 @@
-"""Finds the core's C files that a binding or a test needs, by following its headers.
+"""Finds the core's C files that a binding or a test must link to, by following its includes.
 
 As a script, `sources.py FOLDER BINDING...` prints those that the bindings need.
 """
@@ -10,17 +10,24 @@ from pathlib import Path
 CORE = Path(__file__).resolve().parents[1]
 
 
+def _includes(file: Path) -> set[Path]:
+    names = re.findall(r'(?:#include|extern from) "(.+?)"', file.read_text("utf-8"))
+    places = (folder / name for name in names for folder in (file.parent, CORE, CORE / "host"))
+    return {place.resolve() for place in places if place.is_file()}
+
+
 def sources_behind(*files: Path) -> list[Path]:
+    units = {*CORE.glob("*.c"), *CORE.glob("host/*.c")}
+    # A stage is compiled as a part of the job that includes it.
+    unit_of = {part: unit for unit in units for part in {unit, *_includes(unit)}}
     found: set[Path] = set()
     unread = list(files)
     while unread:
-        for name in re.findall(r'"(ecgfast\w*)\.h"', unread.pop().read_text("utf-8")):
-            parts = {*CORE.glob(f"{name}.[ch]"), *CORE.glob(f"host/{name}.[ch]")}
-            if name.endswith("_private"):  # the header that one job's files share
-                parts.update(CORE.glob(name.removesuffix("private") + "*.c"))
-            unread += parts - found
-            found |= parts
-    return sorted(part for part in found if part.suffix == ".c")
+        parts = _includes(unread.pop())
+        parts |= {unit_of[c] for part in parts if (c := part.with_suffix(".c")) in unit_of}
+        unread += parts - found
+        found |= parts
+    return sorted(found & units)
 
 
 if __name__ == "__main__":

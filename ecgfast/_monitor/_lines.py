@@ -5,9 +5,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ecgfast import _chain
-from ecgfast._arrays import FloatArray, IndexArray
-from ecgfast._errors import InputError
+from ecgfast._base._arrays import FloatArray, IndexArray
+from ecgfast._base._errors import InputError
+from ecgfast.board import _chain
 
 _SKETCH_LINE = re.compile(
     rb"raw:(0\d{3}|10[0-2]\d),filtered:(-?\d{1,4}),beat:(\d{1,5}),bpm:(\d{1,3}),"

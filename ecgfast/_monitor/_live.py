@@ -7,11 +7,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ecgfast import _chain
-from ecgfast._arrays import FloatArray, IndexArray, check_fs
+from ecgfast._base._arrays import FloatArray, IndexArray, check_fs
 from ecgfast._monitor._lines import Block, Format, LineReader
 from ecgfast._monitor._port import Port
 from ecgfast._monitor._recording import Recording
+from ecgfast.board import _chain
 
 _HISTORY_S = 60
 _SILENCE_S = 2.0

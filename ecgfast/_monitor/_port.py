@@ -8,8 +8,8 @@ import time
 import serial
 from serial.tools import list_ports
 
-from ecgfast._arrays import check_count
-from ecgfast._errors import InputError
+from ecgfast._base._arrays import check_count
+from ecgfast._base._errors import InputError
 
 # Our sketch's rate, then those that other sketches use most.
 _BAUD_RATES = (500000, 115200, 9600, 57600, 250000, 38400, 19200, 230400)

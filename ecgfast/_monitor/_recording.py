@@ -16,8 +16,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ecgfast._arrays import FloatArray, IndexArray, check_positive
-from ecgfast._errors import InputError
+from ecgfast._base._arrays import FloatArray, IndexArray, check_positive
+from ecgfast._base._errors import InputError
 from ecgfast._monitor._lines import Format
 from ecgfast.io._write_annotations import decimal
 from ecgfast.io._write_atomic import Staging

@@ -9,7 +9,7 @@ import os
 from types import ModuleType
 from typing import TypeVar, cast
 
-from ecgfast._errors import InputError
+from ecgfast._base._errors import InputError
 
 try:
     _cpu = importlib.import_module("ecgfast._native._cpu")

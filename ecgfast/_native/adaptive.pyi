@@ -3,7 +3,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ecgfast._arrays import Array, FloatArray
+from ecgfast._base._arrays import Array, FloatArray
 
 LMS: int
 NLMS: int

@@ -1,4 +1,4 @@
-from ecgfast._arrays import Array, FloatArray
+from ecgfast._base._arrays import Array, FloatArray
 
 MAX_SECTIONS: int
 SECTION_SIZE: int

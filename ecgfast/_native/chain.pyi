@@ -1,4 +1,4 @@
-from ecgfast._arrays import Array
+from ecgfast._base._arrays import Array
 
 NO_MAINS: int
 AUTO_MAINS: int

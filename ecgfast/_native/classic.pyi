@@ -1,3 +1,3 @@
-from ecgfast._arrays import Array, IndexArray
+from ecgfast._base._arrays import Array, IndexArray
 
 def detect(lead: Array, fs: float, method: int) -> IndexArray: ...

@@ -1,4 +1,4 @@
-from ecgfast._arrays import Array, FloatArray, IndexArray
+from ecgfast._base._arrays import Array, FloatArray, IndexArray
 
 MIN_FS: int
 MAX_FS: int

@@ -1,4 +1,4 @@
-from ecgfast._arrays import Array
+from ecgfast._base._arrays import Array
 
 def pack(
     signal: Array, gains: tuple[float, ...], frames: Array

@@ -7,7 +7,7 @@ from ecgfast._native.core cimport ecgfast_samples, view_lead
 import numpy as np
 
 
-cdef extern from "ecgfast_quality.h" nogil:
+cdef extern from "beats/quality.h" nogil:
     ctypedef struct ecgfast_activity:
         double beats, background, missing
 

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgfast._arrays import Array
+from ecgfast._base._arrays import Array
 
 MIN_RATE: int
 MAX_RATE: int

@@ -1,4 +1,4 @@
-from ecgfast._arrays import FloatArray, IndexArray
+from ecgfast._base._arrays import FloatArray, IndexArray
 
 MAX_WIDTH: int
 

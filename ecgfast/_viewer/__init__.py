@@ -3,7 +3,7 @@
 import contextlib
 from typing import TYPE_CHECKING
 
-from ecgfast._errors import require
+from ecgfast._base._errors import require
 
 if TYPE_CHECKING:
     from ecgfast._monitor import LiveStream

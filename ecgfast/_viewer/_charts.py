@@ -8,9 +8,10 @@ from bokeh import models
 from bokeh.models.annotations import BoxAnnotation
 from bokeh.plotting import figure
 
-from ecgfast import _drawing, rhythm
-from ecgfast._arrays import Array
-from ecgfast._viewer._analysis import Analysis, Beats
+from ecgfast import rhythm
+from ecgfast._base import _drawing
+from ecgfast._base._arrays import Array
+from ecgfast._viewer._analyst import Beats, Findings
 from ecgfast._viewer._html import asset
 from ecgfast._viewer._measures import Measures
 
@@ -116,7 +117,7 @@ class Traces:
             send(source, np.empty(0), 0)
         _send_stretches(self._untrusted, np.empty((0, 2)))
 
-    def draw(self, analysis: Analysis) -> None:
+    def draw(self, analysis: Findings) -> None:
         fs, (left, right) = analysis.recording.fs, limits(self.x_range)
         margin = _MARGIN * (right - left)
         start, stop = math.floor((left - margin) * fs), math.ceil((right + margin) * fs) + 1
@@ -135,7 +136,7 @@ class Traces:
         if right - left > _MOST_WAVE_SECONDS:
             self.draw_waves(analysis, None)
 
-    def draw_waves(self, analysis: Analysis, measures: Measures | None) -> None:
+    def draw_waves(self, analysis: Findings, measures: Measures | None) -> None:
         left, right = limits(self.x_range)
         zoomed_in = right - left <= _MOST_WAVE_SECONDS
         for name, source in self._waves.items():

@@ -7,10 +7,10 @@ from bokeh import models
 from bokeh.models import widgets
 from bokeh.models.ui import UIElement
 
-from ecgfast import _detect
-from ecgfast._methods import METHODS, Setting
+from ecgfast._beats import _detect
+from ecgfast._cleaning._methods import METHODS, Setting
 from ecgfast._viewer import _readouts
-from ecgfast._viewer._analysis import ADDED_NOISE, NOISES, Choices
+from ecgfast._viewer._analyst import ADDED_NOISE, NOISES, Choices
 from ecgfast._viewer._html import panel
 from ecgfast._viewer._library import Recording
 

@@ -10,17 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgfast._arrays import Array
-from ecgfast._errors import InputError
-from ecgfast._methods import METHODS
-from ecgfast._viewer._analysis import ADDED_NOISE, Analysis, Choices
+from ecgfast._base._arrays import Array
+from ecgfast._base._errors import InputError
+from ecgfast._cleaning._methods import METHODS
+from ecgfast._viewer._analyst import ADDED_NOISE, Choices, Findings
 from ecgfast._viewer._library import Channels
 from ecgfast.io._write_wfdb import RecordWriter, write_beats
 
 _PIECE = 1 << 16
 
 
-def command_line(analysis: Analysis, folder: Path | None) -> str:
+def command_line(analysis: Findings, folder: Path | None) -> str:
     """``ecgfast process`` with the page's settings, on `folder` or on a placeholder for one."""
     record, choices, usual = analysis.recording, analysis.choices, Choices()
     words = ["ecgfast", "process", str(folder or "FOLDER"), "-o", "ecgfast-results"]
@@ -43,7 +43,7 @@ def command_line(analysis: Analysis, folder: Path | None) -> str:
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
-def _needs_lead(analysis: Analysis) -> bool:
+def _needs_lead(analysis: Findings) -> bool:
     """Whether the beats differ from those of all leads, of which a classic reads the first."""
     choices = analysis.choices
     reads_first = choices.detector != Choices().detector and choices.lead == 0
@@ -62,7 +62,7 @@ def _option(flag: str, value: str) -> list[str]:
     return [f"{flag}={value}"] if value.startswith("-") else [flag, value]
 
 
-def _signal_csv(analysis: Analysis) -> Iterator[bytes]:
+def _signal_csv(analysis: Findings) -> Iterator[bytes]:
     signal, fs = _cleaned(analysis), analysis.recording.fs
     yield b"time (s),ECG (mV)\n" if analysis.unit == "mV" else b"time (s),ECG\n"
     for start in range(0, len(signal), _PIECE):
@@ -70,12 +70,12 @@ def _signal_csv(analysis: Analysis) -> Iterator[bytes]:
         yield _rows(b"%.6f,%.6g\n", (start + np.arange(len(piece))) / fs, piece)
 
 
-def _beats_csv(analysis: Analysis) -> Iterator[bytes]:
+def _beats_csv(analysis: Findings) -> Iterator[bytes]:
     beats = _beats(analysis)
     yield b"sample,time_s\n" + _rows(b"%d,%.4f\n", beats, beats / analysis.recording.fs)
 
 
-def _wfdb_zip(analysis: Analysis) -> Iterator[bytes]:
+def _wfdb_zip(analysis: Findings) -> Iterator[bytes]:
     signal, beats, fs = _cleaned(analysis), _beats(analysis), analysis.recording.fs
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as packed:
         # Not the input's own name: unpacking beside it must not replace it.
@@ -96,20 +96,20 @@ def _rows(format_: bytes, *columns: Array) -> bytes:
     return (format_ * len(columns[0]) % cells).replace(b"nan", b"")
 
 
-def _cleaned(analysis: Analysis) -> Array:
+def _cleaned(analysis: Findings) -> Array:
     if analysis.cleaned is None:
         raise InputError("There is no cleaned signal; see the message in the page.")
     return analysis.cleaned.samples
 
 
-def _beats(analysis: Analysis) -> Array:
+def _beats(analysis: Findings) -> Array:
     if analysis.beats is None:
         raise InputError("There are no beats; see the message in the page.")
     return analysis.beats.samples
 
 
 # By kind: the end of the file's name, and its content in chunks, none of them empty.
-EXPORTS: dict[str, tuple[str, Callable[[Analysis], Iterator[bytes]]]] = {
+EXPORTS: dict[str, tuple[str, Callable[[Findings], Iterator[bytes]]]] = {
     "signal": ("-cleaned.csv", _signal_csv),
     "beats": ("-beats.csv", _beats_csv),
     "wfdb": ("-cleaned.zip", _wfdb_zip),

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgfast import synth
-from ecgfast._arrays import Array, IndexArray, Reader
-from ecgfast._errors import InputError, describe
+from ecgfast._base._arrays import Array, IndexArray, Reader
+from ecgfast._base._errors import InputError, describe
 from ecgfast.io._discover import find_records
 from ecgfast.io._leads import Leads
 from ecgfast.io._open import open_source, record_file

@@ -7,7 +7,7 @@ from bokeh import models
 from bokeh.document import Document
 from bokeh.models import widgets
 
-from ecgfast import _drawing
+from ecgfast._base import _drawing
 from ecgfast._viewer import _charts, _readouts
 from ecgfast._viewer._html import fill_page, panel
 

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ecgfast import _drawing, metrics, rhythm, waves
-from ecgfast._arrays import Array
-from ecgfast._errors import InputError
-from ecgfast._noise import NoiseEstimates, estimate_noise
-from ecgfast._viewer._analysis import Analysis, Beats
+from ecgfast import metrics, rhythm, waves
+from ecgfast._base import _drawing
+from ecgfast._base._arrays import Array
+from ecgfast._base._errors import InputError
+from ecgfast._cleaning._noise import NoiseEstimates, estimate_noise
+from ecgfast._viewer._analyst import Beats, Findings
 
 _SHORTEST_S, _LONGEST_S = 10, 60
 _MOST_SAMPLES = 1 << 19
@@ -30,7 +31,7 @@ class Measures:
     errors: dict[str, tuple[float, float]] = field(default_factory=dict)  # raw, cleaned
 
 
-def measure(analysis: Analysis, left: float, right: float) -> Measures:
+def measure(analysis: Findings, left: float, right: float) -> Measures:
     """Measure the seconds on screen, widened to ten or narrowed to the middle minute."""
     fs, length = analysis.recording.fs, analysis.recording.length
     size = min(round(np.clip(right - left, _SHORTEST_S, _LONGEST_S) * fs), _MOST_SAMPLES, length)

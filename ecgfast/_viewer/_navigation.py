@@ -8,9 +8,9 @@ import numpy as np
 from bokeh import models
 from bokeh.models import widgets
 
-from ecgfast import _drawing
+from ecgfast._base import _drawing
 from ecgfast._viewer import _readouts
-from ecgfast._viewer._analysis import Analysis
+from ecgfast._viewer._analyst import Findings
 from ecgfast._viewer._charts import limits
 from ecgfast._viewer._html import panel
 
@@ -43,7 +43,7 @@ class Navigation:
             children=[*buttons, spacer, self._stepper], spacing=4, sizing_mode="stretch_width"
         )
 
-    def follow(self, analysis: Analysis, new_record: bool) -> None:
+    def follow(self, analysis: Findings, new_record: bool) -> None:
         fs, beats = analysis.recording.fs, analysis.beats
         self._seconds = analysis.recording.length / fs
         self._beats = beats.samples / fs if beats else np.empty(0)

@@ -10,10 +10,10 @@ from bokeh.events import Tap
 from bokeh.models import widgets
 from bokeh.server.callbacks import TimeoutCallback
 
-from ecgfast import _drawing
-from ecgfast._errors import describe
+from ecgfast._base import _drawing
+from ecgfast._base._errors import describe
 from ecgfast._viewer import _readouts
-from ecgfast._viewer._analysis import Analysis, Analyst
+from ecgfast._viewer._analyst import Analyst, Findings
 from ecgfast._viewer._charts import Overview, Traces, limits
 from ecgfast._viewer._controls import Controls
 from ecgfast._viewer._exports import command_line
@@ -53,7 +53,7 @@ class RecordPage:
         pages: "dict[str, RecordPage]",
     ) -> None:
         self.scratch, self.upload_limit = scratch, upload_limit
-        self.analysis: Analysis | None = None
+        self.analysis: Findings | None = None
         self._document, self._library, self._pages = document, library, pages
         self._token = secrets.token_hex(16)
         self._analyst: Analyst | None = None
@@ -121,7 +121,7 @@ class RecordPage:
             self._text["status"].text = _readouts.note("Working…")
             self._worker.submit(lambda: analyst.analyse(choices), self._show)
 
-    def _show(self, analysis: Analysis) -> None:
+    def _show(self, analysis: Findings) -> None:
         # Only the last value of each thing is sent, so that nothing flickers.
         self._document.hold("combine")
         try:
@@ -129,7 +129,7 @@ class RecordPage:
         finally:
             self._document.unhold()
 
-    def _fill(self, analysis: Analysis) -> None:
+    def _fill(self, analysis: Findings) -> None:
         new_record, self.analysis = self.analysis is None, analysis
         record, text = analysis.recording, self._text
         self._reveal_charts(True)
@@ -145,7 +145,7 @@ class RecordPage:
         self._write_command(analysis)
         text["status"].text = _readouts.note("Ready")
 
-    def _write_keys(self, analysis: Analysis) -> None:
+    def _write_keys(self, analysis: Findings) -> None:
         marks = [("▾", _drawing.BEAT, "beat"), *(("━", c, n) for n, c in _drawing.WAVES.items())]
         if analysis.beats and analysis.beats.score:
             marks += [("◆", _drawing.MISSED, "missed"), ("✚", _drawing.FALSE, "false")]
@@ -156,7 +156,7 @@ class RecordPage:
         self._text["cleaned_key"].text = _readouts.key("Cleaned", marks)
         self._text["rate_key"].text = _readouts.key("Heart rate, bpm", stretches, "Click to jump")
 
-    def _write_command(self, analysis: Analysis) -> None:
+    def _write_command(self, analysis: Findings) -> None:
         library = self._library
         folder = library.folder or (library.record and library.record.parent)
         own = analysis.recording.path is not None and self._picker.entry.library is library

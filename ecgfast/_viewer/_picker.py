@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from bokeh.models import widgets
 
-from ecgfast._arrays import check_fs
+from ecgfast._base._arrays import check_fs
 from ecgfast._viewer import _readouts
 from ecgfast._viewer._controls import FILL, stack
 from ecgfast._viewer._html import panel

@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterable, Mapping
 from html import escape
 
-from ecgfast import _drawing, rhythm
-from ecgfast._viewer._analysis import Analysis
+from ecgfast import rhythm
+from ecgfast._base import _drawing
+from ecgfast._viewer._analyst import Findings
 from ecgfast._viewer._measures import Measures
 
 
@@ -13,7 +14,7 @@ def title(name: str, facts: str = "") -> str:
     return f'<h1><b title="{escape(name)}">{escape(name)}</b> <span>{escape(facts)}</span></h1>'
 
 
-def record_title(analysis: Analysis) -> str:
+def record_title(analysis: Findings) -> str:
     record = analysis.recording
     duration = _drawing.clock(round(record.length / record.fs))
     return title(record.name, f"{analysis.lead} · {analysis.unit} · {record.fs:g} Hz · {duration}")
@@ -30,7 +31,7 @@ def rate(bpm: float, label: str) -> str:
     return f'<p class="rate"><b>{_number(bpm)}</b> bpm {badge}</p>'
 
 
-def cards(analysis: Analysis, measures: Measures) -> str:
+def cards(analysis: Findings, measures: Measures) -> str:
     fs = analysis.recording.fs
     where = "–".join(_drawing.clock(round(end / fs)) for end in (measures.start, measures.stop))
     intervals = {
@@ -60,7 +61,7 @@ def key(title: str, entries: Iterable[tuple[str, str, str]] = (), hint: str = ""
     return f'<p class="key"><b>{title}</b><em>{hint}</em>{items}</p>'
 
 
-def downloads(token: str, analysis: Analysis) -> str:
+def downloads(token: str, analysis: Findings) -> str:
     links = [
         ("signal", "Cleaned signal (CSV)", analysis.cleaned),
         ("beats", "Beats (CSV)", analysis.beats),
@@ -81,7 +82,7 @@ def note(text: str) -> str:
     return f'<p class="note">{escape(text)}</p>' if text else ""
 
 
-def _rate_card(analysis: Analysis, measures: Measures, where: str) -> str:
+def _rate_card(analysis: Findings, measures: Measures, where: str) -> str:
     if analysis.beats is None:
         return _card("Heart rate", "", rate(math.nan, "no rate"))
     summary = analysis.beats.summary

@@ -18,7 +18,7 @@ from tornado import httputil, netutil, web
 from tornado.httpserver import HTTPServer
 from tornado.ioloop import IOLoop
 
-from ecgfast._errors import InputError
+from ecgfast._base._errors import InputError
 from ecgfast._viewer._library import Library
 from ecgfast._viewer._live import LivePage
 from ecgfast._viewer._page import RecordPage

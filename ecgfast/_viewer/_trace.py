@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ecgfast._arrays import Array
-from ecgfast._drawing import extremes
+from ecgfast._base._arrays import Array
+from ecgfast._base._drawing import extremes
 
 _BLOCK = 256
 # Longer leads live in a temporary file, which the system pages in and out.

@@ -11,7 +11,7 @@ from tornado import web
 from tornado.http1connection import HTTP1Connection
 from tornado.iostream import StreamClosedError
 
-from ecgfast._errors import describe
+from ecgfast._base._errors import describe
 from ecgfast._viewer._exports import EXPORTS
 from ecgfast._viewer._page import RecordPage
 

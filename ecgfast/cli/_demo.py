@@ -3,9 +3,9 @@
 import argparse
 
 from ecgfast import metrics, synth
-from ecgfast._arrays import check_count
-from ecgfast._drawing import percent
-from ecgfast._process import process
+from ecgfast._base._arrays import check_count
+from ecgfast._base._drawing import percent
+from ecgfast._job._process import process
 from ecgfast.plots import plot
 from ecgfast.plots._figures import format_of
 

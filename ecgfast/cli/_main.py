@@ -8,7 +8,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from ecgfast._errors import MissingExtraError, describe
+from ecgfast._base._errors import MissingExtraError, describe
 from ecgfast._native import VERSION, active_isa
 
 _COMMANDS = {

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgfast._arrays import check_positive
+from ecgfast._base._arrays import check_positive
 from ecgfast._monitor import LiveStream
 from ecgfast._monitor._recording import Recording
 

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ecgfast._errors import InputError
+from ecgfast._base._errors import InputError
 from ecgfast.cli._recipe_options import add_recipe_options, recipe_from
 from ecgfast.plots._figures import format_of
 from ecgfast.plots._plot import KINDS, Options, draw

@@ -10,14 +10,14 @@ import threading
 from collections.abc import Iterator
 from pathlib import Path
 
-from ecgfast._arrays import check_count
-from ecgfast._batch._inputs import InputSet
-from ecgfast._batch._job import OUTPUTS, Job
-from ecgfast._batch._record import DISK_FULL
-from ecgfast._batch._run import run_job
-from ecgfast._batch._summary import SUMMARY_FILE
-from ecgfast._batch._workers import WorkerError, core_count
-from ecgfast._errors import InputError
+from ecgfast._base._arrays import check_count
+from ecgfast._base._errors import InputError
+from ecgfast._job._batch._inputs import InputSet
+from ecgfast._job._batch._job import OUTPUTS, Job
+from ecgfast._job._batch._record import DISK_FULL
+from ecgfast._job._batch._run import run_job
+from ecgfast._job._batch._summary import SUMMARY_FILE
+from ecgfast._job._batch._workers import WorkerError, core_count
 from ecgfast.cli._progress import Progress
 from ecgfast.cli._recipe_options import add_recipe_options, recipe_from, split_list
 

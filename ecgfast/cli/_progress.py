@@ -5,8 +5,8 @@ import threading
 import time
 from typing import Any, Self
 
-from ecgfast._batch._inputs import InputSet
-from ecgfast._batch._record import Outcome
+from ecgfast._job._batch._inputs import InputSet
+from ecgfast._job._batch._record import Outcome
 
 _LOG_SECONDS = 30
 _MOST_FAILURES_SHOWN = 20

@@ -2,10 +2,10 @@
 
 import argparse
 
-from ecgfast import _detect
-from ecgfast._errors import InputError
-from ecgfast._methods import METHODS
-from ecgfast._recipe import Recipe, make_recipe
+from ecgfast._base._errors import InputError
+from ecgfast._beats import _detect
+from ecgfast._cleaning._methods import METHODS
+from ecgfast._job._recipe import Recipe, make_recipe
 
 
 def add_recipe_options(parser: argparse.ArgumentParser) -> None:

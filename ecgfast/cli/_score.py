@@ -7,10 +7,10 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from ecgfast import _detect
-from ecgfast._arrays import check_fs, check_positive
-from ecgfast._batch._inputs import InputSet
-from ecgfast._errors import InputError, describe
+from ecgfast._base._arrays import check_fs, check_positive
+from ecgfast._base._errors import InputError, describe
+from ecgfast._beats import _detect
+from ecgfast._job._batch._inputs import InputSet
 from ecgfast.cli._recipe_options import split_list
 from ecgfast.cli._score_report import BeatReport, WaveReport
 from ecgfast.cli._scorer import Scorer, annotation_file, marks_waves, wave_annotators

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from ecgfast._text import spreadsheet_text
+from ecgfast._base._text import spreadsheet_text
 from ecgfast.cli._scorer import Scorer
 from ecgfast.metrics._beats import BeatScore
 from ecgfast.metrics._waves import WaveScore

@@ -6,16 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgfast._arrays import Array, IndexArray, Reader, as_beats
-from ecgfast._detect import detect_pieces
-from ecgfast._errors import InputError
+from ecgfast._base._errors import InputError
+from ecgfast._job._analysis import Analysis
+from ecgfast._job._recipe import Inputs, make_recipe
 from ecgfast.io._annotations import Annotations, read_annotations
 from ecgfast.io._open import open_source
 from ecgfast.io._source import MissingRateError, Source, blame
 from ecgfast.metrics._beats import BeatScore, read_reference, score_beats
 from ecgfast.metrics._waves import WaveScore, score_waves
-from ecgfast.waves._delineate import delineate_pieces
-from ecgfast.waves._prepare import check_rate
 
 # The QT Database's marks on chosen beats, which hold for all leads.
 _CHOSEN_BEATS = "q1c"
@@ -36,8 +34,9 @@ class Scorer(NamedTuple):
     def beats(self, name: str, path: Path) -> BeatScore:
         source = self._open(path)
         truth, flutter = read_reference(source.path, self.annotator or "atr", source.fs)
-        read = source.read if self.leads else _one_lead(source, 0)
-        found = self._find_beats(name, source, read)
+        analysis = self._analysis(name, source)
+        with blame(source.path):
+            found = (analysis if self.leads else analysis.of_lead(0)).beats
         return score_beats(truth, found, source.fs, self.tolerance, exclude=flutter, skip=self.skip)
 
     def waves(self, name: str, path: Path) -> dict[str, dict[str, WaveScore]]:
@@ -58,11 +57,9 @@ class Scorer(NamedTuple):
                     f"{source.path.with_suffix(f'.{annotator}')} marks no wave's onset or offset; "
                     "choose another with --annotator, or leave out --waves"
                 )
-            read = _one_lead(source, column)
-            beats = self._find_beats(name, source, read)
+            lead = self._analysis(name, source).of_lead(column)
             with blame(source.path):
-                rate = check_rate(source.fs, self.time_scale)
-                points = delineate_pieces(read, source.length, rate, beats, leads=1)
+                points = lead.waves
             found = {point: values[:, 0] for point, values in points.items()}
             label = source.leads[column]
             scores[f"{label} ({column})" if label in scores else label] = score_waves(
@@ -76,12 +73,12 @@ class Scorer(NamedTuple):
         except MissingRateError:
             return open_source(path, self.fs, self.leads)
 
-    def _find_beats(self, name: str, source: Source, read: Reader) -> IndexArray:
+    def _analysis(self, name: str, source: Source) -> Analysis:
+        """With the beats of an earlier run, if those are what is scored."""
+        recipe = make_recipe(None, None, "none", {}, None, self.detector, self.time_scale)
+        analysis = Analysis.of_inputs(Inputs(source, None), recipe)
         if self.results is None:
-            with blame(source.path):
-                return detect_pieces(
-                    read, source.length, source.fs, self.detector, time_scale=self.time_scale
-                )
+            return analysis
         file = self.results / f"{name}.qrs"
         # Beside its input, `process` writes under another name.
         renamed = self.results / f"{name}_clean.qrs"
@@ -91,7 +88,7 @@ class Scorer(NamedTuple):
             raise InputError(f"{file} is missing; run `ecgfast process` on the same INPUT first")
         beats, _ = read_reference(file, "qrs", source.fs)
         with blame(file):
-            return as_beats(np.unique(beats), source.length)
+            return analysis.knowing(beats=np.unique(beats))
 
 
 def marks_waves(marks: Annotations) -> bool:
@@ -120,10 +117,3 @@ def _own_annotator(path: Path, lead: str) -> str | None:
     """LUDB has a file for each lead: NAME.ii or, in its first version, NAME.atr_ii."""
     extensions = (lead.lower(), f"atr_{lead.lower()}") if lead.isalnum() else ()
     return next((each for each in extensions if annotation_file(path, each)), None)
-
-
-def _one_lead(source: Source, column: int) -> Reader:
-    def read(start: int, stop: int) -> Array:
-        return source.read(start, stop)[:, column : column + 1]
-
-    return read

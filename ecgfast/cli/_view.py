@@ -6,8 +6,8 @@ import signal
 import time
 import webbrowser
 
-from ecgfast._arrays import check_count, check_fs, check_positive
-from ecgfast._errors import InputError
+from ecgfast._base._arrays import check_count, check_fs, check_positive
+from ecgfast._base._errors import InputError
 from ecgfast._viewer import DEFAULT_PORT, DEFAULT_UPLOAD_MB, start_viewer
 from ecgfast._viewer._library import Library
 from ecgfast.cli._recipe_options import split_list

@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgfast._arrays import Array, FloatArray, Signal, as_signal, check_count, check_positive
-from ecgfast._errors import InputError
+from ecgfast._base._arrays import Array, FloatArray, Signal, as_signal, check_count, check_positive
+from ecgfast._base._errors import InputError
+from ecgfast._base._stream import Stateful
 from ecgfast._native import adaptive, build_of
-from ecgfast._stream import Stateful
 
 _MOST_STATE_REALS = 1 << 27
 

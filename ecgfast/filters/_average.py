@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgfast._arrays import Array, FloatArray, check_count
+from ecgfast._base._arrays import Array, FloatArray, check_count
 from ecgfast._native import build_of, fixed
 from ecgfast.filters._window import LONGEST_WINDOW, WindowStream
 

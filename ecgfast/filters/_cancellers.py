@@ -5,10 +5,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ecgfast._arrays import Array, FloatArray, check_count, check_fs, check_positive
-from ecgfast._errors import InputError
+from ecgfast._base._arrays import Array, FloatArray, check_count, check_fs, check_positive
+from ecgfast._base._errors import InputError
+from ecgfast._base._stream import Stream
 from ecgfast._native import adaptive, build_of
-from ecgfast._stream import Stream
 
 _NOMINAL = {"auto": 0, 50: 50, 60: 60}
 

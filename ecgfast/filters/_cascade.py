@@ -6,9 +6,9 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgfast._arrays import Array, FloatArray, Signal, as_signal
-from ecgfast._errors import InputError
-from ecgfast._stream import Stateful, Stream
+from ecgfast._base._arrays import Array, FloatArray, Signal, as_signal
+from ecgfast._base._errors import InputError
+from ecgfast._base._stream import Stateful, Stream
 from ecgfast.filters._adaptive import Canceller, as_block, matching_reference, only_sample
 
 Stage: TypeAlias = "Canceller | Stream | Cascade"

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgfast._arrays import Array, FloatArray, as_signal, check_count
-from ecgfast._errors import InputError
+from ecgfast._base._arrays import Array, FloatArray, as_signal, check_count
+from ecgfast._base._errors import InputError
 from ecgfast.filters._adaptive import Canceller
 from ecgfast.filters._cascade import Cascade, References
 

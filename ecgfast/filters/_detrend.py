@@ -2,7 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from ecgfast._arrays import Array, FloatArray, as_signal, check_fs, check_positive
+from ecgfast._base._arrays import Array, FloatArray, as_signal, check_fs, check_positive
 from ecgfast._native import build_of, fixed
 
 

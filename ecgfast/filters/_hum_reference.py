@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ecgfast._arrays import Array, FloatArray
+from ecgfast._base._arrays import Array, FloatArray
 
 # Whole cycles of both 50 and 60 Hz, and often enough for hum that is 2.5 Hz off.
 _PHASE_INTERVAL_S = 0.1

@@ -7,10 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgfast._arrays import Array, FloatArray, as_signal, check_count, check_fs, check_positive
-from ecgfast._errors import InputError
+from ecgfast._base._arrays import (
+    Array,
+    FloatArray,
+    as_signal,
+    check_count,
+    check_fs,
+    check_positive,
+)
+from ecgfast._base._errors import InputError
+from ecgfast._base._stream import Stream
 from ecgfast._native import biquad, build_of
-from ecgfast._stream import Stream
 
 _KINDS = ("highpass", "lowpass", "bandpass")
 

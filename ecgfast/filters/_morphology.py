@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgfast._arrays import Array, FloatArray, check_count, check_fs, check_positive
-from ecgfast._errors import InputError
+from ecgfast._base._arrays import Array, FloatArray, check_count, check_fs, check_positive
+from ecgfast._base._errors import InputError
 from ecgfast._native import build_of, fixed
 from ecgfast.filters._window import LONGEST_WINDOW, WindowStream
 

@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgfast._arrays import Array, FloatArray, as_signal, check_count, check_fs
-from ecgfast._errors import InputError
+from ecgfast._base._arrays import Array, FloatArray, as_signal, check_count, check_fs
+from ecgfast._base._errors import InputError
 from ecgfast._native import adaptive, build_of, fixed
 from ecgfast.filters import _iir
 from ecgfast.filters._adaptive import NLMS

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgfast._arrays import Array, FloatArray, as_signal, check_count, check_fs
-from ecgfast._errors import InputError
+from ecgfast._base._arrays import Array, FloatArray, as_signal, check_count, check_fs
+from ecgfast._base._errors import InputError
 from ecgfast._native import build_of, fixed
 from ecgfast.filters._window import LONGEST_WINDOW, WindowStream
 

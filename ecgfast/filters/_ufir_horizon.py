@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import ecgfast
-from ecgfast._arrays import (
+from ecgfast._base._arrays import (
     Array,
     FloatArray,
     IndexArray,
@@ -13,7 +13,7 @@ from ecgfast._arrays import (
     check_count,
     check_fs,
 )
-from ecgfast._errors import InputError
+from ecgfast._base._errors import InputError
 from ecgfast._native import build_of, fixed
 from ecgfast.filters._ufir import check_model, ufir
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgfast._arrays import Array, FloatArray, as_signal
+from ecgfast._base._arrays import Array, FloatArray, as_signal
+from ecgfast._base._stream import Stream
 from ecgfast._native import fixed
-from ecgfast._stream import Stream
 
 LONGEST_WINDOW = 100_000  # samples: five seconds at 20 kHz
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgfast._errors import InputError
+from ecgfast._base._errors import InputError
 from ecgfast._native import build_of, wfdb_bytes
 from ecgfast.io._physionet import resolve
 from ecgfast.io._source import blame, file_size

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from ecgfast._errors import InputError
+from ecgfast._base._errors import InputError
 from ecgfast.io._edf import has_only_annotations
 from ecgfast.io._formats import BY_SUFFIX, is_text
 from ecgfast.io._names import Role, is_plain_lead_name, role_of, spaced, split_unit

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from ecgfast._errors import InputError
+from ecgfast._base._errors import InputError
 from ecgfast.io._wfdb_header import read_header
 
 _BINARY = (".edf", ".bdf", ".rec", ".mat", ".npy", ".npz", ".wav")

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ecgfast._arrays import Array
-from ecgfast._errors import InputError
+from ecgfast._base._arrays import Array
+from ecgfast._base._errors import InputError
 from ecgfast.io._source import (
     Channel,
     Fetch,

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from ecgfast._errors import InputError
+from ecgfast._base._errors import InputError
 from ecgfast.io._edf import Edf
 from ecgfast.io._matlab import open_matlab
 from ecgfast.io._numpy import open_npy, open_npz

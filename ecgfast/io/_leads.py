@@ -4,7 +4,7 @@ import functools
 import numbers
 from collections.abc import Iterable, Sequence
 
-from ecgfast._errors import InputError
+from ecgfast._base._errors import InputError
 from ecgfast.io._names import Role, split_unit
 from ecgfast.io._source import Channel, Recording
 from ecgfast.io._units import fold

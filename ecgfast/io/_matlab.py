@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ecgfast._arrays import Array
-from ecgfast._errors import InputError
+from ecgfast._base._arrays import Array
+from ecgfast._base._errors import InputError
 from ecgfast.io._matlab_check import check_structure
 from ecgfast.io._source import MAX_CHANNELS, Channel, file_size, library_errors
 from ecgfast.io._table import Column, Table

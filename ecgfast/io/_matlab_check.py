@@ -8,7 +8,7 @@ import struct
 import zlib
 from pathlib import Path
 
-from ecgfast._errors import InputError
+from ecgfast._base._errors import InputError
 from ecgfast.io._source import file_size
 from ecgfast.io._variables import MAX_LOADED_BYTES, check_loaded_size
 

@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
-from ecgfast._arrays import check_fs
-from ecgfast._errors import InputError
+from ecgfast._base._arrays import check_fs
+from ecgfast._base._errors import InputError
 from ecgfast.io._leads import Leads, choose_leads
 from ecgfast.io._physionet import resolve
 from ecgfast.io._source import (

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TypeVar
 from urllib.parse import quote, urljoin
 
-from ecgfast._errors import InputError
+from ecgfast._base._errors import InputError
 from ecgfast.io._source import MissingFileError
 from ecgfast.io._wfdb_header import read_header
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgfast._errors import InputError
+from ecgfast._base._errors import InputError
 from ecgfast.io._leads import Leads
 from ecgfast.io._open import open_source
 from ecgfast.io._source import Source

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ecgfast._arrays import Array
-from ecgfast._errors import InputError
+from ecgfast._base._arrays import Array
+from ecgfast._base._errors import InputError
 from ecgfast.io._names import Role
 from ecgfast.io._source import Channel, Recording, Selection, check_channel_count
 from ecgfast.io._timing import Timing, TimingError, counted, stamped

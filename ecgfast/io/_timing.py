@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgfast._arrays import Array, IndexArray
-from ecgfast._errors import InputError
+from ecgfast._base._arrays import Array, IndexArray
+from ecgfast._base._errors import InputError
 from ecgfast.io._source import check_gaps
 
 # These are over 500 times apart, so that at most one gives a rate in the range below.

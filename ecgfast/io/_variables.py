@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgfast._arrays import Array
-from ecgfast._errors import InputError
+from ecgfast._base._arrays import Array
+from ecgfast._base._errors import InputError
 from ecgfast.io._names import Role, role_of, spaced, split_unit
 from ecgfast.io._source import MAX_CHANNELS, Channel
 from ecgfast.io._table import Block, Column, Table, in_memory

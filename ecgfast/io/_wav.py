@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgfast._arrays import Array
+from ecgfast._base._arrays import Array
 from ecgfast.io._source import Channel, Recording, Selection, check_size, library_errors
 
 _KIND = "WAV"

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ecgfast._arrays import Array
-from ecgfast._errors import InputError
+from ecgfast._base._arrays import Array
+from ecgfast._base._errors import InputError
 from ecgfast._native import build_of, wfdb_bytes
 from ecgfast.io._source import (
     Channel,

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from ecgfast._errors import InputError
+from ecgfast._base._errors import InputError
 from ecgfast.io._source import check_channel_count, file_size, read_bytes
 
 MAX_HEADER_BYTES = 2**24

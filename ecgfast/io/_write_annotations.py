@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from ecgfast._arrays import IndexArray
+from ecgfast._base._arrays import IndexArray
 
 # A 16-bit word holds a code in its top six bits, and the samples since the last word below them.
 _NORMAL, _NOTE, _SKIP, _AUX = (code << 10 for code in (1, 22, 59, 63))

@@ -14,8 +14,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgfast._arrays import Array, as_beats, as_signal, check_fs
-from ecgfast._errors import InputError
+from ecgfast._base._arrays import Array, as_beats, as_signal, check_fs
+from ecgfast._base._errors import InputError
 from ecgfast._native import build_of, pack
 from ecgfast.io._write_annotations import decimal, encode_beats
 from ecgfast.io._write_atomic import Staging

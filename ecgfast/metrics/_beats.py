@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ecgfast._arrays import check_fs
-from ecgfast._errors import InputError
+from ecgfast._base._arrays import check_fs
+from ecgfast._base._errors import InputError
 from ecgfast.metrics._match import match
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ Every score pools all samples and leads, and leaves out samples that are NaN in 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ecgfast._errors import InputError
+from ecgfast._base._errors import InputError
 
 
 def mse(truth: ArrayLike, output: ArrayLike) -> float:

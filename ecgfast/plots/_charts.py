@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
-from ecgfast import _drawing, rhythm, waves
-from ecgfast._arrays import Array, as_beats, as_signal, check_fs
-from ecgfast._errors import InputError
+from ecgfast import rhythm, waves
+from ecgfast._base import _drawing
+from ecgfast._base._arrays import Array, as_beats, as_signal, check_fs
+from ecgfast._base._errors import InputError
 from ecgfast.filters._convergence import Convergence
 from ecgfast.plots._figures import (
     axes_list,

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from ecgfast import _drawing
-from ecgfast._arrays import Array, IndexArray, Reader, check_fs
+from ecgfast._base import _drawing
+from ecgfast._base._arrays import Array, IndexArray, Reader, check_fs
 from ecgfast.metrics import BeatScore, score_beats
 from ecgfast.plots._charts import COLUMNS, one_lead
 from ecgfast.plots._figures import (

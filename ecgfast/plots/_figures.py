@@ -17,8 +17,8 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 from matplotlib.transforms import offset_copy
 
-from ecgfast import _drawing
-from ecgfast._errors import InputError
+from ecgfast._base import _drawing
+from ecgfast._base._errors import InputError
 
 _CHART_INCHES = (9.0, 4.0)
 _DPI = 150

@@ -1,47 +1,29 @@
 """A whole record on one page: ten seconds on paper, the outline of the signal, and the rate."""
 
 import os
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from ecgfast import _drawing
-from ecgfast._arrays import IndexArray, Reader
-from ecgfast._recipe import make_recipe
+from ecgfast._base import _drawing
+from ecgfast._job._analysis import Analysis
 from ecgfast.plots import _paper, _strip
 from ecgfast.plots._charts import heart_rate
 from ecgfast.plots._errors import outline
 from ecgfast.plots._figures import chart, clock_axis, heading, new_figure, render
-from ecgfast.plots._subject import Subject
 
 _OUTLINE_MM, _RATE_MM = 24, 36
 
 
-def save_overview(
-    path: str | os.PathLike[str],
-    read_raw: Reader,
-    read_cleaned: Reader,
-    length: int,
-    fs: float,
-    beats: IndexArray,
-    name: str,
-    *,
-    leads: Sequence[str] = ("",),
-    units: Sequence[str] = ("mV",),
-    time_scale: float = 1.0,
-) -> None:
+def save_overview(path: str | os.PathLike[str], subject: Analysis) -> None:
     """Write the overview of the first lead as a PNG. Thread-safe, in bounded memory."""
-    recipe = make_recipe(fs, None, "none", {}, None, "ecgfast", time_scale)
-    described = length, fs, list(leads), list(units), name
-    subject = Subject(read_raw, *described, recipe, read_cleaned=read_cleaned, given_beats=beats)
     figure = new_figure(on_screen=False)
     draw_overview(figure, subject, 0)
     Path(path).write_bytes(render(figure, "png"))
 
 
-def draw_overview(figure: Figure, subject: Subject, column: int) -> None:
+def draw_overview(figure: Figure, subject: Analysis, column: int) -> None:
     fs, seconds = subject.fs, subject.length / subject.fs
     start, stop = _first_trusted_strip(subject)
     strip = _strip.cut_strip(subject, column, (start, stop), waves=False)
@@ -62,7 +44,7 @@ def draw_overview(figure: Figure, subject: Subject, column: int) -> None:
     heart_rate(subject.beats, fs, quality=subject.quality, ax=rate)
 
 
-def _first_trusted_strip(subject: Subject) -> tuple[int, int]:
+def _first_trusted_strip(subject: Analysis) -> tuple[int, int]:
     """Recordings often start with the electrodes being put on, which shows nothing of the rest."""
     size = min(round(_strip.ROW_S * subject.fs), subject.length)
     edges = np.concatenate([[0], subject.quality.untrusted.ravel(), [subject.length]])

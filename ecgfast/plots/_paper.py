@@ -10,8 +10,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MultipleLocator
 
-from ecgfast import _drawing
-from ecgfast._arrays import Array
+from ecgfast._base import _drawing
+from ecgfast._base._arrays import Array
 from ecgfast.plots._figures import clock_axis
 
 MM_PER_SECOND = 25.0

@@ -12,11 +12,12 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from ecgfast import filters
-from ecgfast._arrays import Array, check_positive
-from ecgfast._drawing import clock
-from ecgfast._errors import InputError
-from ecgfast._methods._cancellers import build_stage
-from ecgfast._recipe import make_recipe
+from ecgfast._base._arrays import Array, check_positive
+from ecgfast._base._drawing import clock
+from ecgfast._base._errors import InputError
+from ecgfast._cleaning._methods._cancellers import build_stage
+from ecgfast._job._analysis import Analysis
+from ecgfast._job._recipe import make_recipe
 from ecgfast.filters._cancellers import MainsCanceller
 from ecgfast.filters._cascade import Cascade
 from ecgfast.filters._hum_reference import hum_reference
@@ -35,7 +36,7 @@ from ecgfast.plots._figures import (
     retitle,
 )
 from ecgfast.plots._overview import draw_overview
-from ecgfast.plots._subject import Plottable, Subject, open_subject
+from ecgfast.plots._subject import Plottable, column_of, open_subject, title_of
 from ecgfast.waves import delineate, features
 
 # Charts that hold their stretch in memory show this much of a longer record, unless told.
@@ -98,7 +99,7 @@ def plot(
 
 
 def draw(
-    subject: Subject,
+    subject: Analysis,
     options: Options,
     ax: Axes | Sequence[Axes] | None = None,
     path: str | os.PathLike[str] | None = None,
@@ -110,7 +111,7 @@ def draw(
     format_ = None if path is None else format_of(path)
     axes = axes_list(ax, {"strip": 2, "convergence": 2, "overview": 0}.get(kind, 1))
     figure = figure_of(axes[0]) if axes else new_figure(on_screen=path is None)
-    _DRAWERS[kind](_Job(subject, subject.column(options.lead), options, figure, axes))
+    _DRAWERS[kind](_Job(subject, column_of(subject, options.lead), options, figure, axes))
     if path is not None and format_:
         with Staging() as staging:
             staging.write(Path(path), render(figure, format_))
@@ -118,7 +119,7 @@ def draw(
 
 
 class _Job(NamedTuple):
-    subject: Subject
+    subject: Analysis
     column: int
     options: Options
     figure: Figure
@@ -149,7 +150,7 @@ class _Job(NamedTuple):
 
     def sign(self, ax: Axes, span: tuple[int, int]) -> None:
         """Add to a chart's title which record, lead and stretch it shows."""
-        parts = [ax.get_title("left"), self.subject.title(self.column, "")]
+        parts = [ax.get_title("left"), title_of(self.subject, self.column, "")]
         if span != (0, self.subject.length):
             parts.append(" to ".join(clock(round(end / self.subject.fs)) for end in span))
         retitle(ax, " · ".join(filter(None, parts)))

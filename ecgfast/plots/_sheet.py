@@ -8,12 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ecgfast import _drawing
-from ecgfast._errors import InputError
+from ecgfast._base import _drawing
+from ecgfast._base._errors import InputError
+from ecgfast._job._analysis import Analysis
 from ecgfast.plots import _paper
 from ecgfast.plots._figures import heading
 from ecgfast.plots._strip import rate_caption
-from ecgfast.plots._subject import Subject
 from ecgfast.waves import statistics
 
 SHEET_S = 10.0
@@ -33,7 +33,7 @@ def standard_columns(leads: Sequence[str]) -> list[int] | None:
     return [names.index(name) for name in wanted] if set(wanted) <= set(names) else None
 
 
-def draw_sheet(target: Figure | Axes, subject: Subject, span: tuple[int, int]) -> None:
+def draw_sheet(target: Figure | Axes, subject: Analysis, span: tuple[int, int]) -> None:
     columns = standard_columns(subject.leads)
     if columns is None:
         raise InputError(

@@ -9,12 +9,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
-from ecgfast import _drawing, rhythm
-from ecgfast._arrays import Array, IndexArray
-from ecgfast._errors import InputError
+from ecgfast import rhythm
+from ecgfast._base import _drawing
+from ecgfast._base._arrays import Array, IndexArray
+from ecgfast._base._errors import InputError
+from ecgfast._job._analysis import Analysis
 from ecgfast.plots import _paper
 from ecgfast.plots._figures import heading, legend, plain
-from ecgfast.plots._subject import Subject
+from ecgfast.plots._subject import title_of
 from ecgfast.waves import delineate
 
 ROW_S = 10.0
@@ -36,7 +38,7 @@ class Strip(NamedTuple):
 
 
 def cut_strip(
-    subject: Subject, column: int, span: tuple[int, int], waves: bool | Mapping[str, ArrayLike]
+    subject: Analysis, column: int, span: tuple[int, int], waves: bool | Mapping[str, ArrayLike]
 ) -> Strip:
     (start, stop), fs = span, subject.fs
     if stop - start > round(_LONGEST_S * fs):
@@ -50,10 +52,10 @@ def cut_strip(
     points = _wave_points(subject, column, span, waves) if len(beats) else {}
     caption = f"{scale.caption} · {rate_caption(subject, span)}"
     times = np.arange(start, stop) / fs
-    return Strip(times, raw, cleaned, beats, points, scale, subject.title(column), caption)
+    return Strip(times, raw, cleaned, beats, points, scale, title_of(subject, column), caption)
 
 
-def rate_caption(subject: Subject, span: tuple[int, int]) -> str:
+def rate_caption(subject: Analysis, span: tuple[int, int]) -> str:
     beats = subject.beats_in(*span) + span[0]
     intervals = rhythm.rr_intervals(beats, subject.fs, quality=subject.quality)
     if not np.isfinite(intervals).any():
@@ -150,7 +152,7 @@ def _within(times: Array, limits: tuple[float, float]) -> slice:
 
 
 def _wave_points(
-    subject: Subject, column: int, span: tuple[int, int], waves: bool | Mapping[str, ArrayLike]
+    subject: Analysis, column: int, span: tuple[int, int], waves: bool | Mapping[str, ArrayLike]
 ) -> dict[str, Array]:
     names = [name for bounds in _drawing.WAVE_BOUNDS.values() for name in bounds]
     if isinstance(waves, Mapping):

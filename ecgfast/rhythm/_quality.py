@@ -6,7 +6,7 @@ import functools
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgfast._arrays import (
+from ecgfast._base._arrays import (
     Array,
     FloatArray,
     IndexArray,
@@ -16,7 +16,7 @@ from ecgfast._arrays import (
     check_fs,
     check_positive,
 )
-from ecgfast._errors import InputError
+from ecgfast._base._errors import InputError
 from ecgfast._native import build_of, quality
 
 DROPOUT_S = 0.02  # missing samples that last no longer cannot hide a beat, and are no gap

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgfast._arrays import FloatArray, as_beats, check_fs, check_positive
-from ecgfast._errors import InputError
+from ecgfast._base._arrays import FloatArray, as_beats, check_fs, check_positive
+from ecgfast._base._errors import InputError
 from ecgfast.rhythm._quality import Quality
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgfast._arrays import IndexArray, as_beats, check_positive
+from ecgfast._base._arrays import IndexArray, as_beats, check_positive
 from ecgfast.rhythm._quality import Quality
 from ecgfast.rhythm._rates import rate_by_window, rr_intervals
 

@@ -1,13 +1,13 @@
 """The points of every beat's waves, found a piece of the record at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 import ecgfast
-from ecgfast._arrays import Array, IndexArray, Reader, as_beats
+from ecgfast._base._arrays import Array, IndexArray, Reader, as_beats
 from ecgfast._native import build_of
 from ecgfast._native import waves as native
 from ecgfast.waves._prepare import Prepared, Rate, as_record, check_rate, prepare
@@ -60,16 +60,17 @@ def delineate(
     if beats is None:
         beats = ecgfast.detect(record, fs, axis=0, time_scale=time_scale)
     marks = as_beats(beats, length)
-    points = delineate_pieces(lambda start, stop: record[start:stop], length, rate, marks, leads)
+    found = pieces(lambda start, stop: record[start:stop], length, rate, marks)
+    points = gather_points(found, len(marks), leads)
     return points if has_leads else {name: values[:, 0] for name, values in points.items()}
 
 
-def delineate_pieces(
-    read: Reader, length: int, rate: Rate, beats: IndexArray, leads: int
+def gather_points(
+    found: Iterable[tuple[slice, list[Piece]]], beats: int, leads: int
 ) -> dict[str, Floats]:
-    """`delineate` for a record that `read(start, stop)` gives as (samples, leads)."""
-    points = np.empty((len(POINTS), len(beats), leads))
-    for rows, by_lead in pieces(read, length, rate, beats):
+    """The points of all `pieces`, each as (beats, leads)."""
+    points = np.empty((len(POINTS), beats, leads))
+    for rows, by_lead in found:
         for column, piece in enumerate(by_lead):
             points[:, rows, column] = piece.points[piece.own].T + piece.start
     return dict(zip(POINTS, points, strict=True))

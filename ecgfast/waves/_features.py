@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgfast._arrays import Array
-from ecgfast._errors import InputError
+from ecgfast._base._arrays import Array
+from ecgfast._base._errors import InputError
 from ecgfast.waves._delineate import POINTS, Floats, delineate
 from ecgfast.waves._prepare import Prepared, Rate, as_record, check_rate, prepare
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import ecgfast
-from ecgfast._arrays import FloatArray, as_beats, check_fs
-from ecgfast._errors import InputError
+from ecgfast._base._arrays import FloatArray, as_beats, check_fs
+from ecgfast._base._errors import InputError
 from ecgfast.waves._prepare import as_record
 
 # The classic window: 100 samples before the R peak and 200 from it on, at 360 Hz.

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ecgfast._arrays import Array, as_signal, check_fs, check_positive
-from ecgfast._errors import InputError
+from ecgfast._base._arrays import Array, as_signal, check_fs, check_positive
+from ecgfast._base._errors import InputError
 from ecgfast._native import build_of
 from ecgfast._native import waves as native
 

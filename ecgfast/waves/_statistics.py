@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgfast._errors import InputError
+from ecgfast._base._errors import InputError
 from ecgfast.waves._delineate import Floats
 
 _NAMES = ("mean", "variance", "skewness", "kurtosis", "q1", "median", "q3")

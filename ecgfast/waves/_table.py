@@ -2,15 +2,14 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
 from typing import IO
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgfast._arrays import IndexArray, Reader
-from ecgfast._text import spreadsheet_text
-from ecgfast.waves._delineate import POINTS, Floats, Piece, pieces
+from ecgfast._base._text import spreadsheet_text
+from ecgfast._job._analysis import Analysis
+from ecgfast.waves._delineate import POINTS, Floats, Piece
 from ecgfast.waves._features import interleave, measure
 from ecgfast.waves._prepare import Prepared, Rate, check_rate
 
@@ -24,26 +23,19 @@ _LARGEST_DIGITS = 1e18
 _Cells = NDArray[np.uint8]
 
 
-def write_wave_table(
-    file: IO[bytes],
-    read: Reader,
-    length: int,
-    fs: float,
-    beats: IndexArray,
-    leads: Sequence[str],
-    time_scale: float = 1.0,
-) -> dict[str, float]:
-    """Write a CSV row for each beat and lead of the raw signal that `read` gives.
+def write_wave_table(file: IO[bytes], analysis: Analysis) -> dict[str, float]:
+    """Write a CSV row for each beat and lead.
 
     Returns the `SUMMARY_COLUMNS`: the medians over all those rows, NaN where there is none.
     """
-    rate = check_rate(fs, time_scale)
+    fs, beats, leads = analysis.fs, analysis.beats, analysis.leads
+    rate = check_rate(fs, analysis.recipe.time_scale)
     nothing = Piece(Prepared(np.zeros(1, np.float32), 1.0), 0, np.empty((0, len(POINTS))), slice(0))
     file.write(",".join(["beat", "lead", "sample", "time_s", *_columns(nothing, rate)]).encode())
     file.write(b"\n")
     names = np.array([_text(name) for name in leads])[:, None].view(np.uint8)
     tallies: dict[str, Counter[float]] = {name: Counter() for name in _INTERVALS}
-    for rows, by_lead in pieces(read, length, rate, beats):
+    for rows, by_lead in analysis.wave_pieces():
         numbers = np.arange(rows.start, rows.stop).repeat(len(leads))
         table = {"sample": beats[numbers], "time_s": beats[numbers] / fs}
         table |= interleave([_columns(piece, rate) for piece in by_lead])

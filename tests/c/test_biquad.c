@@ -1,6 +1,6 @@
+#include "base/trig.h"
 #include "check.h"
 #include "ecgfast_biquad_lanes.h"
-#include "ecgfast_trig.h"
 
 enum { COUNT = 5003, LEADS = 19, SECTIONS = 3 };
 static ecgfast_real data[LEADS][COUNT], expected[LEADS][COUNT];

@@ -1,9 +1,9 @@
 /* The fixed filters and the classic detectors in exactly the memory that they ask for. */
+#include "beats/quality.h"
 #include "check.h"
 #include "ecgfast_classic.h"
 #include "ecgfast_detrend.h"
 #include "ecgfast_morphology.h"
-#include "ecgfast_quality.h"
 #include "ecgfast_ufir.h"
 
 #define N 1200

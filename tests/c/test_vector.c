@@ -1,6 +1,6 @@
+#include "base/vector.h"
 #include "check.h"
 #include "ecgfast_samples.h"
-#include "ecgfast_vector.h"
 
 static void transpose_exchanges_rows_and_columns(void) {
     ecgfast_real cells[ECGFAST_LANES * ECGFAST_LANES];

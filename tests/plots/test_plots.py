@@ -9,6 +9,8 @@ from PIL import Image
 
 import ecgfast
 from ecgfast import filters, plots, rhythm, synth
+from ecgfast._job._analysis import Analysis
+from ecgfast._job._recipe import Recipe
 from ecgfast.cli import main
 from ecgfast.io._write_wfdb import write_beats, write_record
 from ecgfast.plots._overview import save_overview
@@ -237,11 +239,8 @@ def test_a_bad_request_gets_one_line_and_no_file(
 
 
 def test_overviews_drawn_at_once_are_the_same(tmp_path):
-    def read(start, stop):
-        return NOISY[start:stop, None]
-
     def save(name):
-        save_overview(tmp_path / name, read, read, len(NOISY), FS, MADE.beats, "rec")
+        save_overview(tmp_path / name, Analysis.of_array(NOISY, FS, Recipe(), name="rec"))
         return (tmp_path / name).read_bytes()
 
     with ThreadPoolExecutor(2) as pool:

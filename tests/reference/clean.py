@@ -111,8 +111,8 @@ def noise_floor(x, fs, tiny):
     powers = []
     for octave in range(halvings + 1):
         at = (8 << (halvings - octave)) * np.arange(blocks)[:, None] + np.arange(8)
-        bend = mirrored(x, at - 1) - 2 * mirrored(x, at) + mirrored(x, at + 1)
-        power = quiet(np.mean(bend**2, axis=1), 4) / (12 * 0.36)
+        curvature = mirrored(x, at - 1) - 2 * mirrored(x, at) + mirrored(x, at + 1)
+        power = quiet(np.mean(curvature**2, axis=1), 4) / (12 * 0.36)
         capped = powers and octave >= halvings - 1
         powers.append(np.minimum(power, 6 * powers[-1]) if capped else power)
         if octave < halvings:
@@ -183,9 +183,9 @@ def baseline_points(cells, rate, step, tiny):
     var_y = (smooth(20 * (wander - drift) ** 2, 2) + 3 * ripple) / (1 + 20 * scatter)
     slope = smooth(38 * (around(drift, 1) @ [-1, 0, 1]) ** 2, 3)
     lack = np.maximum(1 - smooth(np.bincount(k, minlength=len(grid)), 4) * 5.625 / 0.4, 0)
-    var_bend = (np.minimum(slope, 2 * unrest + lack * slope) + 1e-4 * ripple)[1:-1]
-    bend = np.diff(np.eye(len(grid)), 2, axis=0)
-    matrix = np.diag(1 / var_y) + tent.T / var_v @ tent + bend.T / var_bend @ bend
+    var_curvature = (np.minimum(slope, 2 * unrest + lack * slope) + 1e-4 * ripple)[1:-1]
+    curvature = np.diff(np.eye(len(grid)), 2, axis=0)
+    matrix = np.diag(1 / var_y) + tent.T / var_v @ tent + curvature.T / var_curvature @ curvature
     points = np.linalg.solve(matrix, (wander + offset) / var_y + tent.T @ (level / var_v))
     return points + np.minimum(1.2 * scatter, 0.6) * (mean + offset - points)
 

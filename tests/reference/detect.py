@@ -10,18 +10,21 @@ UNDECIDED, SETTLED, CERTAIN, NO_SCORE = 3 * ONE, 4 * ONE, 9 * ONE, -10 * ONE
 BLOCK, NO_INTERVAL = 128, 2000
 
 
-def glance(trace):
+def screen(trace):
     """The candidates, scored against the size of the signal around them."""
-    bends, ticks = qrs.bends_of(trace), len(trace) - 2 * qrs.PAD
-    starts = range(0, max(ticks - BLOCK // 2, 0) + 1, BLOCK)
-    blocks = [[abs(bend) for bend in bends[qrs.PAD + i : qrs.PAD + i + BLOCK]] for i in starts]
-    means = [sum(block) / min(BLOCK, ticks - i) for i, block in zip(starts, blocks, strict=True)]
+    curvatures, frames = qrs.curvatures_of(trace), len(trace) - 2 * qrs.PAD
+    starts = range(0, max(frames - BLOCK // 2, 0) + 1, BLOCK)
+    blocks = [
+        [abs(curvature) for curvature in curvatures[qrs.PAD + i : qrs.PAD + i + BLOCK]]
+        for i in starts
+    ]
+    means = [sum(block) / min(BLOCK, frames - i) for i, block in zip(starts, blocks, strict=True)]
     tops, last = [max(block) for block in blocks], len(blocks) - 1
     firsts = [clamp(i - 2, 0, max(last - 4, 0)) for i in range(len(blocks))]
     levels = [sorted(tops[i : i + 5])[-2 if last >= 3 else -1] for i in firsts]
-    for c in qrs.candidates_of(trace, bends):
+    for c in qrs.candidates_of(trace, curvatures):
         steps = (-2 * BLOCK, -BLOCK // 2, 0, BLOCK // 2, 2 * BLOCK)
-        before, early, own, late, after = (clamp((c.tick + i) // BLOCK, 0, last) for i in steps)
+        before, early, own, late, after = (clamp((c.frame + i) // BLOCK, 0, last) for i in steps)
         if c.sampled_size >= 0.05 * min(levels[before], levels[after]):
             distant = min(levels[max(own - 7, 0)], levels[min(own + 7, last)])
             sizes = [levels[before], levels[after], distant, tops[early], tops[late]]
@@ -32,14 +35,14 @@ def glance(trace):
                 contrast(levels[own], sum(means[i] for i in (before, early, late, after)))
             )
             c.floor, c.slight = (means[early] + means[late]) / 2, 5 * c.size < distant
-            c.glance = c.score = qrs.score("glance", c.shape + context)
+            c.first_score = c.score = qrs.score("screen", c.shape + context)
             yield c
 
 
 def choose(candidates):
     beats = []
     for c in (c for c in candidates if c.score > 0):
-        if not beats or c.tick - beats[-1].tick >= REFRACTORY:
+        if not beats or c.frame - beats[-1].frame >= REFRACTORY:
             beats.append(c)
         elif c.score > beats[-1].score:
             beats[-1] = c
@@ -63,7 +66,7 @@ class Pattern:
         self.slopes = [int(total / (self.weight or 1)) for total in sums]
 
 
-class Portrait:
+class Templates:
     """The mean shapes and the rate of the clearest beats."""
 
     def __init__(self, beats):
@@ -76,7 +79,7 @@ class Portrait:
                 kinds[qrs.dot(beat.slopes, beat.slopes) > 3.7 * ONE**2].append(beat)
             self.patterns.append(sorted(map(Pattern, kinds), key=lambda kind: -kind.weight))
         weights = [min(clarity(beats[i]), clarity(beats[i - 1])) for i in picks if i >= 2]
-        intervals = [(beats[i].tick - beats[i - 2].tick) / 2 for i in picks if i >= 2]
+        intervals = [(beats[i].frame - beats[i - 2].frame) / 2 for i in picks if i >= 2]
         self.interval = harmonic_mean(intervals, weights) if weights else 80
 
     def match(self, c):
@@ -92,7 +95,7 @@ def rhythm(beats, following):
     if len(beats) < 2:
         return 80, 80, 0, 0
     near = beats[clamp(following - 4, 0, max(len(beats) - 9, 0)) :][:9]
-    intervals = [b.tick - a.tick for a, b in pairwise(near)]
+    intervals = [b.frame - a.frame for a, b in pairwise(near)]
     usual = median_low(intervals)
     spread = sum(min(abs(interval - usual), usual // 4) for interval in intervals) / len(intervals)
     score = int(sum(beat.score for beat in near) / len(near))
@@ -103,22 +106,22 @@ def peer_likeness(a, b):
     return likeness(a.slopes, b.slopes, a.size, b.size) * (1 if a.up == b.up else -1)
 
 
-def side(c, others, beats, portrait, interval):
+def side(c, others, beats, templates, interval):
     """One side's inputs, gap and echo's gap. `others` and `beats` run outwards from `c`."""
 
     def away(other):
-        return abs(other.tick - c.tick)
+        return abs(other.frame - c.frame)
 
     beats = [beat for beat in beats[:4] if away(beat) >= REFRACTORY][:3]
-    gaps = [abs(b.tick - a.tick) for a, b in pairwise([c, *beats])] + [NO_INTERVAL] * 3
+    gaps = [abs(b.frame - a.frame) for a, b in pairwise([c, *beats])] + [NO_INTERVAL] * 3
     reach = clamp(gaps[0] - REFRACTORY, REFRACTORY - 1, 150)
     passed = [o.score for o in others if REFRACTORY <= away(o) <= reach]
     rivals = [o.score for o in others if away(o) < REFRACTORY]
-    echoes = [(peer_likeness(c, o), away(o), o.glance) for o in others[:4]]
-    echo_likeness, echo_gap, echo_score = max([(0, 0, c.glance), *echoes])
+    echoes = [(peer_likeness(c, o), away(o), o.first_score) for o in others[:4]]
+    echo_likeness, echo_gap, echo_score = max([(0, 0, c.first_score), *echoes])
     size, score, typical = 0, NO_SCORE, 0
     if beats:
-        size, score, mean = beats[0].size, beats[0].score, portrait.patterns[beats[0].up][0]
+        size, score, mean = beats[0].size, beats[0].score, templates.patterns[beats[0].up][0]
         typical = likeness(beats[0].slopes, mean.slopes, size, mean.size)
     inputs = [contrast(gaps[0], 40), *(2 * contrast(gaps[0], g) for g in (interval, *gaps[1:3]))]
     inputs += [contrast(c.size, size), odds(score)]
@@ -127,33 +130,33 @@ def side(c, others, beats, portrait, interval):
     return [*inputs, echo_likeness, odds(echo_score), contrast(echo_gap, 40)], gaps[0], echo_gap
 
 
-def rescore(candidates, index, beats, portrait):
+def rescore(candidates, index, beats, templates):
     c = candidates[index]
-    following = sum(beat.tick < c.tick for beat in beats)
+    following = sum(beat.frame < c.frame for beat in beats)
     interval, spread, size, score = rhythm(beats, following)
     earlier, later = candidates[max(index - 24, 0) : index][::-1], candidates[index + 1 :][:24]
-    before, gap_before, echo_before = side(c, earlier, beats[:following][::-1], portrait, interval)
-    after, gap_after, echo_after = side(c, later, beats[following:], portrait, interval)
+    before, gap_before, echo_before = side(c, earlier, beats[:following][::-1], templates, interval)
+    after, gap_after, echo_after = side(c, later, beats[following:], templates, interval)
     gap = gap_before + gap_after
     context = [
-        *(*before, *after, *portrait.match(c), odds(c.glance)),
-        *(2 * contrast(echo_before, echo_after), contrast(3 * c.size, portrait.all.size)),
+        *(*before, *after, *templates.match(c), odds(c.first_score)),
+        *(2 * contrast(echo_before, echo_after), contrast(3 * c.size, templates.all.size)),
         *(2 * contrast(gap, 1.5 * interval), contrast(interval, 80)),
         *(contrast(10 * spread, interval), contrast(c.size, size), odds(score)),
         *(contrast(c.size, 4 * c.floor), contrast(size, 4 * c.floor)),
-        *(2 * contrast(interval, portrait.interval), 2 * contrast(gap, 1.5 * portrait.interval)),
-        contrast(portrait.all.weight, 0.2),
+        *(2 * contrast(interval, templates.interval), 2 * contrast(gap, 1.5 * templates.interval)),
+        contrast(templates.all.weight, 0.2),
         sum(qrs.doubt(o.score) for o in (c, *earlier[:5], *later[:5])) // 5,
     ]
-    return c.glance + qrs.score("review", c.shape + context)
+    return c.first_score + qrs.score("review", c.shape + context)
 
 
 def review(candidates):
-    portrait = Portrait(choose(candidates))
+    templates = Templates(choose(candidates))
     for again in (False, True):
         beats, revised = choose(candidates), {}
         unsettling = [
-            (c.score > 0) != (c.glance > 0) if again else abs(c.score) < UNDECIDED
+            (c.score > 0) != (c.first_score > 0) if again else abs(c.score) < UNDECIDED
             for c in candidates
         ]
         for i, c in enumerate(candidates):
@@ -162,7 +165,7 @@ def review(candidates):
             if -SETTLED < c.score < (CERTAIN if unsettled else SETTLED) and (
                 unsettled or not again
             ):
-                revised[c] = rescore(candidates, i, beats, portrait)
+                revised[c] = rescore(candidates, i, beats, templates)
         for c, score in revised.items():
             c.score = score
     beats = choose(candidates)
@@ -173,7 +176,7 @@ def review(candidates):
 
 def drop_blips(beats):
     for i, beat in enumerate(beats):
-        company = sum(0 < abs(o.tick - beat.tick) < 300 for o in beats[max(i - 2, 0) : i + 3])
+        company = sum(0 < abs(o.frame - beat.frame) < 300 for o in beats[max(i - 2, 0) : i + 3])
         if beat.size <= 7 * beat.floor and company < 1 + (beat.score < UNDECIDED):
             beat.score = 0
 
@@ -190,12 +193,12 @@ def drop_standstills(candidates, beats):
         ratio = 4 if 3 * alike < len(run) else 15
         if (
             len(run) >= 2
-            and beats[end].tick - run[0].tick <= 4000
+            and beats[end].frame - run[0].frame <= 4000
             and ratio * sum(beat.size for beat in run) < around * len(run)
             and 5 * sum(2 * beat.size > around for beat in beats) > 2 * len(beats)
         ):
             for c in candidates:
-                if before[1].tick < c.tick < beats[end].tick:
+                if before[1].frame < c.frame < beats[end].frame:
                     c.score = min(c.score, 0)
         first = end + 1
 
@@ -211,11 +214,11 @@ def climb(x, start, reach, sign):
 
 def detect(x, fs):
     x = [float(sample) for sample in x]
-    beats = review(list(glance(qrs.trace_of(x, fs))))
-    votes = sum(beat.habit_vote for beat in beats)
+    beats = review(list(screen(qrs.trace_of(x, fs))))
+    votes = sum(beat.polarity_vote for beat in beats)
     found = []
-    for tick, up in (beat.peak((votes > 0) - (votes < 0)) for beat in beats):
-        start = clamp(round(tick * fs / 100), 0, len(x) - 1)
+    for frame, up in (beat.peak((votes > 0) - (votes < 0)) for beat in beats):
+        start = clamp(round(frame * fs / 100), 0, len(x) - 1)
         top = climb(x, start, int(fs / 100 + 0.5), 1 if up else -1)
         if not found or top - found[-1] >= int(0.15 * fs):
             found.append(top)

@@ -16,7 +16,7 @@ def blend(template, slopes, length):
 
 
 class Detector:
-    """Walks along the ticks, seeing the trace up to 24 ticks ahead."""
+    """Walks along the frames, seeing the trace up to 24 frames ahead."""
 
     def __init__(self):
         self.quick = self.slow = self.largest = self.seen = 0
@@ -25,7 +25,7 @@ class Detector:
         self.forget()
 
     def forget(self):
-        self.level = self.last_size = self.count = self.habit = self.habit_votes = 0
+        self.level = self.last_size = self.count = self.polarity = self.polarity_votes = 0
         self.beat_score = self.mean_beat_score = self.mean_likeness = 0
         self.since, self.intervals, self.interval, self.unevenness = FORGOTTEN, [80, 80], 80 * 16, 0
         self.templates, self.unconfirmed = [[0] * 16, [0] * 16], None
@@ -43,8 +43,8 @@ class Detector:
         return [
             *(contrast(new.size, size) for size in sizes),
             *(contrast(size, 4 * self.slow) for size in (self.level, self.largest)),
-            *(contrast(since, ticks) for ticks in (35, 200)),
-            *(2 * contrast(since, ticks) for ticks in (interval, *self.intervals)),
+            *(contrast(since, frames) for frames in (35, 200)),
+            *(2 * contrast(since, frames) for frames in (interval, *self.intervals)),
             *(contrast(interval, 70), contrast(self.unevenness, 2 * interval)),
             *(new.likeness, self.mean_likeness, self.beat_score, self.mean_beat_score),
             *(self.count * ONE // 4, odds(self.best.score if self.best else 2 * PLAUSIBLE)),
@@ -68,7 +68,7 @@ class Detector:
         self.largest = max(self.largest, new.size)
         self.doubt = follow(self.doubt, qrs.doubt(new.score), 8)
         if new.score > (self.best.score if self.best else PLAUSIBLE):
-            self.best, new.mark = new, new.peak(self.habit)[0]
+            self.best, new.mark = new, new.peak(self.polarity)[0]
             if new.score > SURE:
                 blend(template, slopes, 8 if template[8] else 1)
 
@@ -92,11 +92,11 @@ class Detector:
         self.since, self.last_size, self.beat_score = age, beat.size, odds(beat.score)
         self.mean_beat_score = follow(self.mean_beat_score, self.beat_score, 4)
         self.mean_likeness = follow(self.mean_likeness, beat.likeness, 4)
-        self.habit_votes += (beat.habit_vote - self.habit_votes) / 32
-        if self.habit == 0:
-            self.habit = 1 if beat.balance > 0 else -1
-        elif self.habit_votes * self.habit < -0.05:
-            self.habit = -self.habit
+        self.polarity_votes += (beat.polarity_vote - self.polarity_votes) / 32
+        if self.polarity == 0:
+            self.polarity = 1 if beat.balance > 0 else -1
+        elif self.polarity_votes * self.polarity < -0.05:
+            self.polarity = -self.polarity
 
     def report(self, age):
         if self.unconfirmed and self.since <= 200:
@@ -115,21 +115,21 @@ class Detector:
 
 def stream(x, fs):
     trace = qrs.trace_of([float(sample) for sample in x], fs)
-    bends = qrs.bends_of(trace)
-    candidates = {candidate.tick: candidate for candidate in qrs.candidates_of(trace, bends)}
-    ticks, detector = len(trace) - 2 * qrs.PAD, Detector()
-    for tick in range(-24, ticks + REFRACTORY + 4):
-        if tick + 30 < ticks:
-            detector.see(abs(bends[qrs.PAD + tick + 24]))
+    curvatures = qrs.curvatures_of(trace)
+    candidates = {candidate.frame: candidate for candidate in qrs.candidates_of(trace, curvatures)}
+    frames, detector = len(trace) - 2 * qrs.PAD, Detector()
+    for frame in range(-24, frames + REFRACTORY + 4):
+        if frame + 30 < frames:
+            detector.see(abs(curvatures[qrs.PAD + frame + 24]))
         if detector.since == FORGOTTEN - 1:
             detector.forget()
         detector.since = min(detector.since + 1, FORGOTTEN)
-        if detector.best and tick - detector.best.tick > 200:
+        if detector.best and frame - detector.best.frame > 200:
             detector.best = None
-        if detector.best and tick + 30 > ticks and detector.best.score <= 0:
+        if detector.best and frame + 30 > frames and detector.best.score <= 0:
             detector.best = None
-        if tick in candidates:
-            detector.consider(candidates[tick], tick + 30 > ticks)
-        if detector.best and detector.is_due(tick - detector.best.tick):
-            detector.report(tick - detector.best.tick)
+        if frame in candidates:
+            detector.consider(candidates[frame], frame + 30 > frames)
+        if detector.best and detector.is_due(frame - detector.best.frame):
+            detector.report(frame - detector.best.frame)
     return [round(mark * fs / 100) for mark in detector.beats]

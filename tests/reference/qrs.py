@@ -9,9 +9,9 @@ REFRACTORY = 19
 PAD = 256
 SMOOTHER = (-0.08061544, -0.06133683, 0.33061544, 0.62267367, 0.33061544, -0.06133683, -0.08061544)
 WINDOWS = ((-42, -30), (-30, -18), (-18, -6), (7, 19), (19, 25))
-HIDDEN_UNITS = {"stream": (48, 16), "glance": (32, 16), "review": (48, 16)}
+HIDDEN_UNITS = {"stream": (48, 16), "screen": (32, 16), "review": (48, 16)}
 
-_HEADER = (Path(__file__).parents[2] / "csrc" / "ecgfast_scorer_weights.h").read_text()
+_HEADER = (Path(__file__).parents[2] / "csrc" / "weights/beat_scorers.h").read_text()
 WEIGHTS = {
     name: [int(number) for number in re.findall(r"-?\d+", numbers)]
     for name, numbers in re.findall(r"(\w+)_weights\[\d+\] = \{([^}]*)\}", _HEADER)
@@ -70,20 +70,20 @@ def despiked(x):
 
 
 def trace_of(x, fs):
-    """The smoothed signal at 100 Hz, with PAD level ticks at each end. For 240 to 719 Hz."""
+    """The smoothed signal at 100 Hz, with PAD level frames at each end. For 240 to 719 Hz."""
     x, ratio = despiked(x), fs / 100
-    ticks = []
-    for tick in range(int((len(x) - 1) / ratio) + 1):
+    frames = []
+    for frame in range(int((len(x) - 1) / ratio) + 1):
         near = range(
-            max(math.ceil((tick - 1) * ratio), 0), min(int((tick + 1) * ratio) + 1, len(x))
+            max(math.ceil((frame - 1) * ratio), 0), min(int((frame + 1) * ratio) + 1, len(x))
         )
-        weights = [1 - abs(n / ratio - tick) for n in near]
-        ticks.append(dot(weights, x[near.start : near.stop]) / sum(weights))
-    trace = [dot(SMOOTHER, ticks[i : i + 7]) for i in range(len(ticks) - 6)]
+        weights = [1 - abs(n / ratio - frame) for n in near]
+        frames.append(dot(weights, x[near.start : near.stop]) / sum(weights))
+    trace = [dot(SMOOTHER, frames[i : i + 7]) for i in range(len(frames) - 6)]
     return [trace[0]] * (PAD + 3) + trace + [trace[-1]] * (PAD + 3)
 
 
-def bends_of(trace):
+def curvatures_of(trace):
     inner = [trace[i] - (trace[i - 3] + trace[i + 3]) / 2 for i in range(3, len(trace) - 3)]
     return [0.0] * 3 + inner + [0.0] * 3
 
@@ -94,18 +94,18 @@ def vertex(before, middle, after):
 
 
 class Candidate:
-    """The sharpest bend within 60 ms, described in units of itself."""
+    """The largest curvature within 60 ms, described in units of itself."""
 
-    def __init__(self, trace, bends, at, around):
-        shift = vertex(*bends[at - 1 : at + 2])
-        bend = bends[at] + (bends[at + 1] - bends[at - 1]) * shift / 4
-        self.tick, self.sampled_size = at - PAD, abs(bends[at])
-        self.size, self.up = abs(bend), bend > 0
+    def __init__(self, trace, curvatures, at, around):
+        shift = vertex(*curvatures[at - 1 : at + 2])
+        curvature = curvatures[at] + (curvatures[at + 1] - curvatures[at - 1]) * shift / 4
+        self.frame, self.sampled_size = at - PAD, abs(curvatures[at])
+        self.size, self.up = abs(curvature), curvature > 0
         start, late = at - 12 + math.floor(shift), shift % 1
         moved = [(1 - late) * trace[i] + late * trace[i + 1] for i in range(start, start + 25)]
         rises = [2 * (moved[i + 1] - moved[i]) for i in range(24)]
         rises += [trace[at + b] - trace[at + a] for a, b in ((-18, -12), (12, 17), (17, 24))]
-        self.shape = [int(clamp(ONE * rise / bend, -4 * ONE, 4 * ONE)) for rise in rises]
+        self.shape = [int(clamp(ONE * rise / curvature, -4 * ONE, 4 * ONE)) for rise in rises]
         self.shape += [contrast(self.size, size) for size in around]
         self.slopes = self.shape[:24]
 
@@ -113,20 +113,20 @@ class Candidate:
         baseline = sum(trace[at + i] for i in (-12, -10, 10, 12)) / 4
         balance = (trace[top] + trace[bottom] - 2 * baseline) / (trace[top] - trace[bottom])
         self.balance = clamp(balance + (0.1 if top < bottom else -0.1), -1, 1)
-        self.habit_vote = self.balance * max(0, 1 - 2 * abs(self.balance))
+        self.polarity_vote = self.balance * max(0, 1 - 2 * abs(self.balance))
         self._peaks = [i - PAD + vertex(*trace[i - 1 : i + 2]) for i in (bottom, top)]
 
-    def peak(self, habit):
-        """The main peak's tick, and whether it points up."""
-        up = self.balance + 0.25 * habit > 0
+    def peak(self, polarity):
+        """The main peak's frame, and whether it points up."""
+        up = self.balance + 0.25 * polarity > 0
         return self._peaks[up], up
 
 
-def candidates_of(trace, bends):
-    sizes = [abs(bend) for bend in bends]
+def candidates_of(trace, curvatures):
+    sizes = [abs(curvature) for curvature in curvatures]
     for at in range(PAD - 8, len(trace) - PAD + 8):
         if max(sizes[at - 6 : at]) < sizes[at] >= max(sizes[at + 1 : at + 7]):
             around = [max(sizes[at + first : at + end]) for first, end in WINDOWS]
             rounding = 2e-6 * abs(trace[at] - trace[0]) + 0.05 * abs(trace[at + 3] - trace[at - 3])
             if sizes[at] > max(rounding, 0.15 * max(around[1:])):
-                yield Candidate(trace, bends, at, around)
+                yield Candidate(trace, curvatures, at, around)

@@ -25,7 +25,7 @@ SHAPES = {"context": (CONTEXT, CHANNELS), "bias": (CHANNELS,), "stem": (3 * CELL
 for _d in DILATIONS:
     SHAPES |= {f"bias {_d}": (CHANNELS,), f"block {_d}": (3 * CHANNELS, CHANNELS)}
 SHAPES |= {"scores": (CHANNELS, 12), "presence bias": (1,), "presence": (CHANNELS, 1)}
-WEIGHTS_FILE = Path(__file__).parents[2] / "csrc" / "ecgfast_waves_weights.c"
+WEIGHTS_FILE = Path(__file__).parents[2] / "csrc" / "weights/waves.c"
 
 
 @functools.cache

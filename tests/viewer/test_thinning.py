@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ecgfast._drawing import clock
+from ecgfast._base._drawing import clock
 from ecgfast._viewer import _trace
 from ecgfast._viewer._trace import Trace
 

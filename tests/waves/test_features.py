@@ -9,6 +9,8 @@ from scipy import stats
 
 import ecgfast
 from ecgfast import InputError, synth
+from ecgfast._job._analysis import Analysis
+from ecgfast._job._recipe import Recipe
 from ecgfast.waves import (
     POINTS,
     _delineate,
@@ -168,7 +170,8 @@ def written(x, fs, beats, leads):
         lengths.append(stop - start)
         return x[start:stop]
 
-    medians = write_wave_table(file, read, len(x), fs, beats, leads)
+    analysis = Analysis(read, len(x), fs, leads, ["mV"] * len(leads), Recipe(), given_beats=beats)
+    medians = write_wave_table(file, analysis)
     return pd.read_csv(io.BytesIO(file.getvalue())), medians, max(lengths)
 
 

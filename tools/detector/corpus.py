@@ -12,7 +12,7 @@ from scipy import signal
 
 import ecgfast
 from ecgfast import synth
-from ecgfast._arrays import Array
+from ecgfast._base._arrays import Array
 from protocols import beats as protocol
 from protocols import data
 from protocols.beats import Annotated
@@ -61,7 +61,7 @@ def stretches(rng: Generator, detector: str) -> Iterator[Stretch]:
         while seconds < 3600 * hours:
             stretch = makers[kind]()
             seconds += len(stretch.x) / stretch.fs
-            # The offline detector counts its ticks at a whole number of hertz.
+            # The offline detector counts its frames at a whole number of hertz.
             yield stretch._replace(x=stretch.x.astype(np.float32), fs=round(stretch.fs))
 
 

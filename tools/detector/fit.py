@@ -1,4 +1,4 @@
-"""Fits a detector's networks and writes them to csrc/ecgfast_scorer_weights.h.
+"""Fits a detector's networks and writes them to csrc/weights/beat_scorers.h.
 
     PYTHONPATH=bench python tools/detector/fit.py offline             # or stream: fit and write
     PYTHONPATH=bench python tools/detector/fit.py offline --folds 2   # cross-validate instead
@@ -17,15 +17,15 @@ import probe as c
 from corpus import Stretch
 from network import ONE, Network
 
-from ecgfast._arrays import Array
+from ecgfast._base._arrays import Array
 from ecgfast.metrics import BeatScore
 from protocols import beats as protocol
 
-HEADER = c.CORE / "ecgfast_scorer_weights.h"
+HEADER = c.CORE / "weights/beat_scorers.h"
 SEED = 1
 # In each round: the network that is trained, for how many steps, and from what rate.
 ROUNDS = {
-    "offline": [("glance", 65000, 0.006), ("review", 5000, 0.006), ("review", 45000, 0.004)],
+    "offline": [("screen", 65000, 0.006), ("review", 5000, 0.006), ("review", 45000, 0.004)],
     "stream": [
         ("stream", 2000, 0.006),
         ("stream", 10000, 0.006),
@@ -34,24 +34,24 @@ ROUNDS = {
         ("stream", 30000, 0.001),
     ],
 }
-# In ticks of 10 ms: a candidate this near a beat is one; this near, it is left out unless it is
+# In frames of 10 ms: a candidate this near a beat is one; this near, it is left out unless it is
 # the beat's nearest; and no further than this may the nearest be.
 ON_BEAT, BESIDE_BEAT, NEAREST = 6, 11, 14
 
 
-def label(stretch: Stretch, ticks: Array) -> Array:
+def label(stretch: Stretch, frames: Array) -> Array:
     """1 for the candidates that are beats, 0 for those that are not, and -1 if it is unclear."""
     beats = stretch.beats * 100 / stretch.fs
-    labels = np.zeros(len(ticks), np.int8)
+    labels = np.zeros(len(frames), np.int8)
     if len(beats):
-        nearest = np.searchsorted((beats[1:] + beats[:-1]) / 2, ticks)
-        distance = np.abs(ticks - beats[nearest])
+        nearest = np.searchsorted((beats[1:] + beats[:-1]) / 2, frames)
+        distance = np.abs(frames - beats[nearest])
         least = np.full(len(beats), np.inf)
         np.minimum.at(least, nearest, distance)
         labels[distance <= BESIDE_BEAT] = -1
         labels[(distance <= ON_BEAT) | (distance == least[nearest]) & (distance <= NEAREST)] = 1
     for first, last in stretch.unknown * 100 / stretch.fs:
-        labels[(ticks >= first) & (ticks <= last)] = -1
+        labels[(frames >= first) & (frames <= last)] = -1
     return labels
 
 
@@ -62,7 +62,7 @@ def collect(probe: c.Probe, stretches: list[Stretch], name: str) -> tuple[Array,
         shaken = int(rng.uniform(-8, 10) * ONE) * (rng.random() < 0.4)
         probe.mislead(shaken, int(rng.uniform(0, 800)) * (rng.random() < 0.15))
         rows = probe.run("stream" if name == "stream" else "offline", stretch.x, stretch.fs)[1]
-        labels = label(stretch, rows[:, c.TICK])
+        labels = label(stretch, rows[:, c.FRAME])
         known = (labels >= 0) & (rows[:, c.NETWORK] == c.NETWORKS.index(name))
         parts.append((rows[known], labels[known], np.full(known.sum(), stretch.weight, np.float32)))
     probe.mislead(0, 0)
@@ -94,7 +94,7 @@ def read_header() -> dict[str, Array]:
 
 def write_header(tables: dict[str, Array]) -> None:
     lines = [
-        "/* Written by tools/detector/fit.py; do not edit. ecgfast_scorer.c has the layout. */",
+        "/* Written by tools/detector/fit.py; do not edit. beats/scorer.c has the layout. */",
         "#ifndef ECGFAST_SCORER_WEIGHTS_H\n#define ECGFAST_SCORER_WEIGHTS_H\n",
         "/* clang-format off */",
     ]

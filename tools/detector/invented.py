@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import signal
 
-from ecgfast._arrays import Array
+from ecgfast._base._arrays import Array
 
 
 def log_uniform(rng: Generator, low: float, high: float) -> float:

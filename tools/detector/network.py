@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import expit
 
-from ecgfast._arrays import Array
+from ecgfast._base._arrays import Array
 
 ONE = 256  # 1.0 in inputs and scores
 WEIGHT_UNIT, BIAS_UNIT, LARGEST = 1 / 64, 1 / 16, 127
@@ -47,7 +47,7 @@ class Network:
             np.maximum(np.minimum(self._all, limit), -limit, out=self._all)
 
     def table(self) -> Array:
-        """The integers that ecgfast_scorer.c reads."""
+        """The integers that beats/scorer.c reads."""
         table = []
         for weights, biases in self._split(np.round(self._all / self._units)):
             table += [biases, weights.reshape(-1, 2, len(biases)).transpose(0, 2, 1)]

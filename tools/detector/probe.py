@@ -8,18 +8,18 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgfast._arrays import Array
+from ecgfast._base._arrays import Array
 
 CORE = Path(__file__).parents[2] / "csrc"
-NETWORKS = ("stream", "glance", "review")
+NETWORKS = ("stream", "screen", "review")
 SHAPE_INPUTS = 32
 # The columns of a logged row.
-NETWORK, TICK, BASE, INPUTS, ROW = 0, 1, 2, 4, 84
+NETWORK, FRAME, BASE, INPUTS, ROW = 0, 1, 2, 4, 84
 
 
 def layer_sizes(network: str) -> tuple[int, ...]:
     """The numbers of inputs and of each layer's units, as the C header has them."""
-    header = (CORE / "ecgfast_scorer.h").read_text()
+    header = (CORE / "beats/scorer.h").read_text()
     context, wide, narrow = (
         int(re.search(rf"{network.upper()}_{part} = (\d+)", header)[1])
         for part in ("CONTEXT", "WIDE", "NARROW")
@@ -29,7 +29,7 @@ def layer_sizes(network: str) -> tuple[int, ...]:
 
 class Probe:
     def __init__(self) -> None:
-        sources = [Path(__file__).with_suffix(".c"), CORE / "ecgfast_qrs.c"]
+        sources = [Path(__file__).with_suffix(".c")]
         sources += CORE.glob("ecgfast_detect*.c")
         flags = ["-O3", "-march=native", "-ffp-contract=off", "-shared", "-fPIC", f"-I{CORE}"]
         with tempfile.TemporaryDirectory() as folder:
@@ -42,9 +42,9 @@ class Probe:
             weights = (ctypes.c_int16 * len(table)).in_dll(self._library, f"{network}_weights")
             weights[:] = table.tolist()
 
-    def mislead(self, score: int, blind_ticks: int) -> None:
+    def mislead(self, score: int, blind_frames: int) -> None:
         ctypes.c_int16.in_dll(self._library, "shaken").value = score
-        ctypes.c_int16.in_dll(self._library, "blind").value = blind_ticks
+        ctypes.c_int16.in_dll(self._library, "blind").value = blind_frames
 
     def run(self, detector: str, x: Array, fs: float) -> tuple[Array, Array]:
         """The beats that the "offline" or "stream" detector finds, and the rows that it logs."""

@@ -13,7 +13,7 @@ import numpy as np
 import strips
 
 import ecgfast
-from ecgfast._arrays import Array
+from ecgfast._base._arrays import Array
 from ecgfast.waves import POINTS
 from ecgfast.waves._prepare import check_rate, prepare
 from protocols import data, waves
@@ -91,7 +91,7 @@ def write_table(networks: Networks) -> None:
         "/* Written by tools/wave_networks/fit.py; do not edit.",
         " * Fitted to PhysioNet's LUDB (Kalyakulina et al., ODC-By), MIT-BIH Arrhythmia Database",
         " * (Moody and Mark) and Noise Stress Test Database (Moody, Muldrow and Mark). */",
-        '#include "ecgfast_waves_private.h"',
+        '#include "waves/stages.h"',
         "",
         "/* clang-format off */",
         "const float ecgfast_waves_weights[WAVES][NETWORK_WEIGHTS] = {",

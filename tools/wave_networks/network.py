@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgfast._arrays import Array
+from ecgfast._base._arrays import Array
 from reference.wave_windows import BINS, CELLS
 from reference.waves import DILATIONS, SHAPES
 

@@ -8,7 +8,7 @@ from numpy.random import Generator
 from scipy import ndimage, signal
 
 import ecgfast
-from ecgfast._arrays import Array
+from ecgfast._base._arrays import Array
 from ecgfast.io._annotations import Annotations
 from ecgfast.metrics._waves import marked_waves
 from protocols import data, waves

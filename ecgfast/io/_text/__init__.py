@@ -6,7 +6,7 @@ keeps the rows that are samples, and `header` reads the lines above them.
 
 from pathlib import Path
 
-from ecgfast._errors import InputError
+from ecgfast._base._errors import InputError
 from ecgfast.io._source import file_size
 from ecgfast.io._table import Column, Table, in_memory
 from ecgfast.io._text.decode import decode

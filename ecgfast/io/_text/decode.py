@@ -4,7 +4,7 @@ import codecs
 import re
 import unicodedata
 
-from ecgfast._errors import InputError
+from ecgfast._base._errors import InputError
 from ecgfast.io._names import recognised_words
 
 _MARKS = (

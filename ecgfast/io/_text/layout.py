@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgfast._errors import InputError
+from ecgfast._base._errors import InputError
 from ecgfast.io._names import Role, is_setting, role_of, split_unit
 from ecgfast.io._source import check_channel_count
 from ecgfast.io._units import is_unit

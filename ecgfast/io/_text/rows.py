@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgfast._arrays import Array
-from ecgfast._errors import InputError
+from ecgfast._base._arrays import Array
+from ecgfast._base._errors import InputError
 from ecgfast._native import build_of, table
 from ecgfast.io._text.layout import BLANKS, Layout, no_samples
 

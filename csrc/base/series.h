@@ -1,0 +1,107 @@
+/* What the stages of ecgfast_clean share: scratch memory and small operations on arrays. Every
+ * result is the same for any number of lanes. Private to the core. */
+#ifndef ECGFAST_BASE_SERIES_H
+#define ECGFAST_BASE_SERIES_H
+
+#include "vector.h"
+
+/* Scratch memory. A function takes it by value, so what it has taken is freed when it returns. */
+typedef struct {
+    unsigned char *next;
+} ecgfast_arena;
+
+enum { ECGFAST_CHUNK = ECGFAST_MAX_LANES };
+
+static inline size_t ecgfast_round_up(size_t count, size_t multiple) {
+    return (count + multiple - 1) / multiple * multiple;
+}
+
+static inline void *ecgfast_take_bytes(ecgfast_arena *arena, size_t bytes) {
+    unsigned char *start = arena->next + (-(uintptr_t)arena->next & 63);
+    arena->next = start + bytes;
+    return start;
+}
+
+static inline ecgfast_real *ecgfast_take(ecgfast_arena *arena, size_t count) {
+    return ecgfast_take_bytes(arena, count * sizeof(ecgfast_real));
+}
+
+/* An array that may also be indexed `guard` places beyond each end. */
+static inline ecgfast_real *ecgfast_take_guarded(ecgfast_arena *arena, size_t count, size_t guard) {
+    guard = ecgfast_round_up(guard, ECGFAST_CHUNK);
+    return ecgfast_take(arena, count + 2 * guard) + guard;
+}
+
+static inline ecgfast_real *ecgfast_take_zeros(ecgfast_arena *arena, size_t count) {
+    return memset(ecgfast_take(arena, count), 0, count * sizeof(ecgfast_real));
+}
+
+/* A stretch of one lead with no gap, as a stage works on it. */
+typedef struct {
+    ecgfast_real *x; /* guarded */
+    size_t count, guard;
+    ecgfast_real fs;
+    ecgfast_real tiny; /* a power at the level of the rounding errors, to keep divisors above 0 */
+} ecgfast_stretch;
+
+static inline ecgfast_real ecgfast_least(ecgfast_real a, ecgfast_real b) {
+    return a < b ? a : b;
+}
+
+static inline ecgfast_real ecgfast_most(ecgfast_real a, ecgfast_real b) {
+    return a > b ? a : b;
+}
+
+static inline ecgfast_real ecgfast_square(ecgfast_real a) {
+    return a * a;
+}
+
+/* The nearest whole number to a positive `value`, but at least 1. */
+static inline size_t ecgfast_nearest(ecgfast_real value) {
+    return value < 1 ? 1 : (size_t)(value + 0.5f);
+}
+
+/* Adds up ECGFAST_CHUNK partial sums, always in the same order. */
+ECGFAST_INLINE ecgfast_real ecgfast_chunk_sum(ecgfast_vec *parts) {
+    for (int half = ECGFAST_CHUNK / ECGFAST_LANES / 2; half > 0; half /= 2)
+        for (int i = 0; i < half; i++)
+            parts[i] += parts[i + half];
+    return ecgfast_sum(parts[0]);
+}
+
+/* The sum of a[i] b[i], over a positive multiple of ECGFAST_CHUNK. */
+ECGFAST_INLINE ecgfast_real ecgfast_chunks_dot(const ecgfast_real *a, const ecgfast_real *b,
+                                               size_t count) {
+    ecgfast_vec parts[ECGFAST_CHUNK / ECGFAST_LANES];
+    for (size_t j = 0; j < ECGFAST_CHUNK; j += ECGFAST_LANES)
+        parts[j / ECGFAST_LANES] = ecgfast_load(a + j) * ecgfast_load(b + j);
+    for (size_t i = ECGFAST_CHUNK; i < count; i += ECGFAST_CHUNK)
+        for (size_t j = 0; j < ECGFAST_CHUNK; j += ECGFAST_LANES)
+            parts[j / ECGFAST_LANES] += ecgfast_load(a + i + j) * ecgfast_load(b + i + j);
+    return ecgfast_chunk_sum(parts);
+}
+
+/* The same over any count. */
+ecgfast_real ecgfast_series_dot(const ecgfast_real *a, const ecgfast_real *b, size_t count);
+
+ecgfast_real ecgfast_series_mean(const ecgfast_real *x, size_t count);
+
+/* Fills `guard` places beyond each end with the mirror image: ... x1 x0 | x0 x1 ... */
+void ecgfast_series_mirror(ecgfast_real *x, size_t count, size_t guard);
+
+/* to[i] is the mean, or the greater, of from[2 i] and from[2 i + 1]. `to` may be `from`. */
+void ecgfast_series_halve(const ecgfast_real *from, ecgfast_real *to, size_t count);
+void ecgfast_series_halve_peaks(const ecgfast_real *from, ecgfast_real *to, size_t count);
+
+/* As ecgfast_series_smooth, of an array that starts 2^octaves - 1 places early, runs as much and a
+ * chunk further, and is left starting on time. */
+void ecgfast_series_smooth_padded(ecgfast_real *x, size_t count, int octaves);
+
+/* In place, a moving average whose triangular weights reach 0 at 2^octaves places each side. */
+void ecgfast_series_smooth(ecgfast_real *x, size_t count, int octaves, ecgfast_arena arena);
+
+/* The level of `power` between its bursts: in place, the least of each five neighbours, smoothed.
+ */
+void ecgfast_series_quiet(ecgfast_real *power, size_t count, int octaves, ecgfast_arena arena);
+
+#endif

@@ -1,0 +1,11 @@
+/* Offline detection: two kinds of false beat that only show in the finished list. Private to the
+ * core. */
+#ifndef ECGFAST_BEATS_PRUNE_H
+#define ECGFAST_BEATS_PRUNE_H
+
+#include "candidates.h"
+
+/* Sets the scores of such beats to zero, and returns whether there were any. */
+bool ecgfast_prune(ecgfast_findings *findings);
+
+#endif

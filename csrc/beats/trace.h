@@ -1,0 +1,72 @@
+/* Offline detection, step 1: a piece of one lead becomes the trace (see beats/qrs.h).
+ * Private to the core. */
+#ifndef ECGFAST_BEATS_TRACE_H
+#define ECGFAST_BEATS_TRACE_H
+
+#include "../ecgfast_samples.h"
+#include "qrs.h"
+
+/* A trace has this many level frames before its start and after its end. */
+enum { TRACE_PAD = 256 };
+
+/* A frame is the mean of the samples within a frame of it, weighted by a triangle. The rate is
+ * rounded to whole hertz, so that the weights repeat within a second. */
+typedef struct {
+    int32_t period_frames, period_samples; /* the first is a multiple of 4 */
+    int32_t reach;                         /* samples that a frame reads before its own */
+    int32_t taps;                          /* samples that it reads in all: a multiple of 4 */
+    int32_t spike_step;                    /* 0 where the rate is too low to tell spikes */
+    int32_t tile_frames, tile_samples;
+    uint16_t starts[QRS_FRAME_HZ]; /* the own sample of each frame of a period */
+    ecgfast_real *weights;         /* `taps` for each of them */
+    ecgfast_real *samples, *despiked, *frames;
+} ecgfast_tracer;
+
+ECGFAST_INLINE double ecgfast_sample_at(const ecgfast_samples *lead, ecgfast_index index) {
+    const ptrdiff_t at = (ptrdiff_t)index * lead->stride;
+    switch (lead->type) {
+    case ECGFAST_FLOAT32:
+        return ((const float *)lead->data)[at];
+    case ECGFAST_FLOAT64:
+        return ((const double *)lead->data)[at];
+    case ECGFAST_INT16:
+        return ((const int16_t *)lead->data)[at];
+    default:
+        return (double)((const int32_t *)lead->data)[at];
+    }
+}
+
+/* Bytes from one sample to the next. This and the address below may wrap: they are only hints. */
+ECGFAST_INLINE uintptr_t ecgfast_sample_pitch(const ecgfast_samples *lead) {
+    const uintptr_t size = lead->type == ECGFAST_FLOAT64 ? 8 : lead->type == ECGFAST_INT16 ? 2 : 4;
+    return (uintptr_t)lead->stride * size;
+}
+
+ECGFAST_INLINE uintptr_t ecgfast_sample_address(const ecgfast_samples *lead, ecgfast_index index) {
+    return (uintptr_t)lead->data + (uintptr_t)index * ecgfast_sample_pitch(lead);
+}
+
+/* Asks for a cache line, which need not exist, well before it is read. */
+ECGFAST_INLINE void ecgfast_prefetch(uintptr_t address) {
+#ifdef __GNUC__
+    __builtin_prefetch((const void *)address);
+#else
+    (void)address;
+#endif
+}
+
+/* Sets the sizes for a rate in Hz, and returns how many reals ecgfast_tracer_init needs. */
+size_t ecgfast_tracer_plan(ecgfast_tracer *tracer, double rate);
+
+void ecgfast_tracer_init(ecgfast_tracer *tracer, ecgfast_real *memory);
+
+/* The number of frames in this many samples, which must be at least one. */
+ECGFAST_INLINE int32_t ecgfast_tracer_frames(const ecgfast_tracer *tracer, ecgfast_index samples) {
+    return (int32_t)((samples - 1) * tracer->period_frames / tracer->period_samples) + 1;
+}
+
+/* Fills trace[-TRACE_PAD] to trace[frames + TRACE_PAD - 1]. A straight line bridges each gap. */
+void ecgfast_tracer_run(const ecgfast_tracer *tracer, const ecgfast_samples *lead,
+                        ecgfast_real *trace);
+
+#endif

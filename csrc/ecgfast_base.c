@@ -1,0 +1,3 @@
+/* What several jobs share. */
+#include "base/gaps.c"
+#include "base/series.c"

@@ -1,0 +1,1 @@
+"""Finding the heartbeats of a record or a stream."""

@@ -1,0 +1,1 @@
+"""Blind denoising, noise estimates, and the table of cleaning methods."""

@@ -1,0 +1,1 @@
+"""The main job: its settings, the one analysis of a recording, and the batch around it."""

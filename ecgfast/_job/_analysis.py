@@ -1,0 +1,169 @@
+"""The one analysis of a recording, which every front end asks for what it needs."""
+
+import copy
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecgfast._base._arrays import Array, FloatArray, IndexArray, Reader, as_beats, as_signal
+from ecgfast._base._errors import InputError
+from ecgfast._base._stage import stage
+from ecgfast._beats._detect import detect_pieces
+from ecgfast._cleaning._methods import METHODS
+from ecgfast._job._recipe import Inputs, Recipe, open_inputs
+from ecgfast.rhythm import Quality, Summary, summarize
+from ecgfast.rhythm._quality import quality_pieces
+
+if TYPE_CHECKING:
+    from ecgfast.waves._delineate import Floats, Piece
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """A recording, in memory or read by pieces, and what `recipe` finds in it.
+
+    Each stage is worked out on first use, and kept. Results that are as long as the signal are
+    given by pieces instead, so that memory stays bounded.
+    """
+
+    read: Reader
+    length: int
+    fs: float
+    leads: list[str]
+    units: list[str]
+    recipe: Recipe
+    name: str = ""
+    path: Path | None = None
+    read_reference: Reader | None = None  # of the noise, for the adaptive methods
+    # What the caller already has, and need not be worked out.
+    read_cleaned: Reader | None = None
+    given_beats: IndexArray | None = None
+
+    @classmethod
+    def of_file(cls, path: str | os.PathLike[str], recipe: Recipe) -> Self:
+        return cls.of_inputs(open_inputs(path, recipe), recipe)
+
+    @classmethod
+    def of_inputs(cls, inputs: Inputs, recipe: Recipe) -> Self:
+        file, noise = inputs
+        described = file.length, file.fs, file.leads, file.units
+        return cls(file.read, *described, recipe, file.name, file.path, noise and noise.read)
+
+    @classmethod
+    def of_array(
+        cls,
+        x: ArrayLike,
+        fs: float,
+        recipe: Recipe,
+        leads: list[str] | None = None,
+        units: list[str] | None = None,
+        name: str = "",
+    ) -> Self:
+        columns = as_columns(x)
+        length, count = columns.shape
+        leads, units = leads or [""] * count, units or ["mV"] * count
+        return cls(lambda start, stop: columns[start:stop], length, fs, leads, units, recipe, name)
+
+    def knowing(self, cleaned: ArrayLike | None = None, beats: ArrayLike | None = None) -> Self:
+        """This analysis with the caller's own results, where they are given."""
+        analysis = self
+        if cleaned is not None:
+            columns, shape = as_columns(cleaned), (self.length, len(self.leads))
+            if columns.shape != shape:
+                raise InputError(
+                    f"cleaned must have the signal's shape {shape}, not {columns.shape}"
+                )
+            analysis = analysis.with_cleaned(lambda start, stop: columns[start:stop])
+        if beats is not None:
+            analysis = replace(analysis, given_beats=as_beats(beats, self.length))
+        return analysis
+
+    def with_cleaned(self, read_cleaned: Reader) -> Self:
+        """This analysis, with the stages that it has so far, and its cleaned signal at hand."""
+        analysis = copy.copy(self)
+        vars(analysis)["read_cleaned"] = read_cleaned
+        return analysis
+
+    def of_lead(self, column: int) -> Self:
+        """The analysis of one of the raw leads alone."""
+        one = slice(column, column + 1)
+        return replace(
+            self,
+            read=lambda start, stop: self.read(start, stop)[:, one],
+            leads=self.leads[one],
+            units=self.units[one],
+            read_cleaned=None,
+        )
+
+    @stage
+    def beats(self) -> IndexArray:
+        if self.given_beats is not None:
+            return self.given_beats
+        detector, scale = self.recipe.detector, self.recipe.time_scale
+        return detect_pieces(self.read, self.length, self.fs, detector, time_scale=scale)
+
+    def beats_in(self, start: int, stop: int) -> IndexArray:
+        """The beats of that stretch, counted from its start."""
+        first, last = np.searchsorted(self.beats, [start, stop])
+        return self.beats[first:last] - start
+
+    @stage
+    def quality(self) -> Quality:
+        return quality_pieces(self.read, self.length, self.fs, self.beats, self.recipe.time_scale)
+
+    @stage
+    def rates(self) -> Summary:
+        return summarize(self.beats, self.fs, self.quality)
+
+    def cleaned_pieces(self) -> Iterator[FloatArray]:
+        """The cleaned signal, in consecutive (samples, leads) pieces."""
+        method, settings = METHODS[self.recipe.method], self.recipe.settings
+        return method.pieces(self.read, self.length, self.fs, settings, self.read_reference)
+
+    def cleaned(self, start: int, stop: int) -> Array:
+        """That stretch as (samples, leads). An adaptive filter needs all that comes before it."""
+        if self.read_cleaned:
+            return self.read_cleaned(start, stop)
+        method = METHODS[self.recipe.method]
+        if (start, stop) == (0, self.length) and method.run_whole and not self.read_reference:
+            return method.run_whole(self.read(start, stop), self.fs, self.recipe.settings)
+        kept, at = [], 0
+        for piece in self.cleaned_pieces():
+            kept.append(piece[max(start - at, 0) : stop - at].copy())
+            at += len(piece)
+            if at >= stop:
+                break
+        return np.concatenate(kept)
+
+    # The delineator is imported on first use: most runs do without it.
+    def wave_pieces(self) -> Iterator[tuple[slice, list["Piece"]]]:
+        """For each piece of the record that has beats: which they are, and each lead's points."""
+        from ecgfast.waves._delineate import pieces
+        from ecgfast.waves._prepare import check_rate
+
+        rate = check_rate(self.fs, self.recipe.time_scale)
+        return pieces(self.read, self.length, rate, self.beats)
+
+    @stage
+    def waves(self) -> dict[str, "Floats"]:
+        """The points of `delineate`, as (beats, leads)."""
+        from ecgfast.waves._delineate import gather_points
+
+        return gather_points(self.wave_pieces(), len(self.beats), len(self.leads))
+
+
+def as_columns(x: ArrayLike) -> Array:
+    """One record as (samples, leads)."""
+    signal = as_signal(x)
+    if signal.array.ndim > 2:
+        raise InputError(
+            "this takes one record, (samples,) or (samples, leads); "
+            "give a stack of them to clean and detect_batch"
+        )
+    columns: Array = signal.records()[0]
+    return columns

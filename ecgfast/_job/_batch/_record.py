@@ -1,0 +1,174 @@
+"""What a worker does: for each record, skip it, redo it, or say why it failed."""
+
+# Paths are strings here: pathlib would take a tenth of a short record's time.
+# ruff: noqa: PTH103, PTH112, PTH118, PTH119, PTH120
+
+import errno
+import functools
+import os
+import threading
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+
+from ecgfast._base._errors import InputError, describe
+from ecgfast._job._batch._job import Job
+from ecgfast._job._batch._journal import (
+    Entry,
+    Stamps,
+    append_entry,
+    input_stamp,
+    open_own_journal,
+    output_stamp,
+)
+from ecgfast._job._batch._outputs import Draft
+from ecgfast._job._recipe import Inputs, open_inputs
+from ecgfast.io._write_atomic import Staging
+
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
+
+
+class Task(NamedTuple):
+    folder: str
+    source: str  # the record's main file in it
+    name: str  # of its results, with their folder under the output folder
+    named: bool  # on the command line, rather than found in a folder
+    earlier: Entry | None
+
+
+class Outcome(NamedTuple):
+    row: dict[str, Any]  # of summary.csv
+    was_done: bool  # by an earlier run
+
+
+class Batch(NamedTuple):
+    outcomes: list[Outcome]
+    seconds: float
+
+
+class Stopped(BaseException):
+    """The run is ending, which is no fault of the record's."""
+
+
+def run_batch(job: Job, tasks: Sequence[Task], stop: threading.Event | None = None) -> Batch:
+    """A record's failure is its outcome. Only a full disk, or `stop`, ends the batch."""
+    _reuse_freed_memory()
+    start = time.perf_counter()
+    with open_own_journal(job.out) as journal:
+        worker = _Worker(job, journal, stop)
+        return Batch([worker.run(task) for task in tasks], time.perf_counter() - start)
+
+
+@functools.cache
+def _reuse_freed_memory() -> None:
+    """Spares each record the page faults of fresh arrays.
+
+    glibc returns large blocks to the system until it has seen a larger one freed, up to 32 MiB
+    (mallopt(3), M_MMAP_THRESHOLD). This one is never touched, and so costs nothing.
+    """
+    np.empty(31 << 20, np.uint8)
+
+
+class _Worker:
+    def __init__(self, job: Job, journal: BinaryIO, stop: threading.Event | None) -> None:
+        self._job, self._key, self._journal, self._stop = job, job.key(), journal, stop
+
+    def run(self, task: Task) -> Outcome:
+        self._check_stop()
+        place, slash, _ = task.name.rpartition("/")
+        row = {"record": task.name, "status": "ok", "source": place + slash + task.source}
+        valid = task.earlier if self._still_holds(task) else None
+        if valid and self._has_all_files(task, valid):
+            return Outcome(row | valid.row, True)
+        try:
+            return Outcome(row | self._redo(task, valid), False)
+        except Exception as error:
+            if isinstance(error, OSError) and error.errno in DISK_FULL:
+                raise
+            message = _message(error, task)
+        return Outcome(row | {"status": "failed", "message": message}, False)
+
+    def _check_stop(self) -> None:
+        if self._stop and self._stop.is_set():
+            raise Stopped
+
+    def _still_holds(self, task: Task) -> bool:
+        """Whether the settings and the input are as they were."""
+        entry = task.earlier
+        if not entry or (entry.key, entry.source) != (self._key, task.source):
+            return False
+        return all(input_stamp(f"{task.folder}/{n}") == was for n, was in entry.inputs.items())
+
+    def _has_all_files(self, task: Task, entry: Entry) -> bool:
+        folder, record = os.path.split(f"{self._job.out}/{task.name}")
+        names = self._job.file_names(record)
+        return all(output_stamp(f"{folder}/{name}") == entry.outputs.get(name) for name in names)
+
+    def _redo(self, task: Task, valid: Entry | None) -> dict[str, Any]:
+        path, record = os.path.join(task.folder, task.source), f"{self._job.out}/{task.name}"
+        # Stamped before they are read, so that a change in between is seen next time.
+        stamps = {task.source: input_stamp(path)}
+        inputs, note = self._open(path, task.named)
+        for name in {file.name for part in inputs if part for file in part.files} - {task.source}:
+            stamps[name] = input_stamp(f"{task.folder}/{name}")
+        folder = os.path.dirname(record)
+        if not os.path.isdir(folder):
+            os.makedirs(folder, exist_ok=True)
+        with Staging() as staging:
+            row = Draft(inputs, self._job, record, staging, self._check_stop).write()
+            row["message"] = note
+            outputs = {os.path.basename(f): output_stamp(d) for f, d in staging.drafts.items()}
+            displaced = _displaced(folder, outputs, task.earlier, keep_earlier=bool(valid))
+            if displaced:
+                _make_way(Path(folder), displaced, inputs)
+            if valid:
+                outputs, row = valid.outputs | outputs, valid.row | row
+            entry = Entry(self._key, task.source, stamps, outputs, row)
+            append_entry(self._journal, task.name, entry)
+        return row
+
+    def _open(self, path: str, named: bool) -> tuple[Inputs, str]:
+        """In a folder of mixed files, a given rate is for those that state none."""
+        recipe = self._job.recipe
+        try:
+            return open_inputs(path, recipe), ""
+        except InputError as error:
+            if recipe.fs is None or named:
+                raise
+            try:
+                inputs = open_inputs(path, recipe._replace(fs=None))
+            except InputError:
+                raise error from None
+        return inputs, f"the file's own rate was used, not --fs {recipe.fs:g}"
+
+
+def _displaced(folder: str, new: Stamps, earlier: Entry | None, keep_earlier: bool) -> list[str]:
+    """The files that the new ones replace, and outdated results that are not made again."""
+    names = [name for name in new if os.path.lexists(f"{folder}/{name}")]
+    if earlier and not keep_earlier:
+        others = earlier.outputs.keys() - new.keys()
+        names += [n for n in others if output_stamp(f"{folder}/{n}") == earlier.outputs[n]]
+    return names
+
+
+def _make_way(folder: Path, names: list[str], inputs: Inputs) -> None:
+    """Delete these files, the header first, so that old and new are never seen together."""
+    files = [folder.resolve() / name for name in sorted(names, key=lambda n: n[-4:] != ".hea")]
+    # Names are chosen to spare the input; links can lead to it all the same.
+    sources = {file.resolve() for part in inputs if part for file in part.files}
+    if shared := sources.intersection(files):
+        raise InputError(f"{min(shared)} is part of the input; choose another output folder")
+    for file in files:
+        file.unlink(missing_ok=True)
+
+
+def _message(error: Exception, task: Task) -> str:
+    if isinstance(error, (ValueError, OSError, MemoryError)):
+        text = describe(error)
+    else:
+        text = f"a fault in ecgfast ({type(error).__name__}: {error}); please report it"
+    text = " ".join((text if task.source in text else f"{task.source}: {text}").splitlines())
+    return text + " (an earlier run's files were left as they are)" * bool(task.earlier)
