@@ -37,6 +37,7 @@ clean:
 
 EXTRAS_test := [test,lint]
 EXTRAS_bench := [bench]
+EXTRAS_fit := [fit]
 
 .PRECIOUS: .venv-%/installed
 .venv-%/installed: $(SOURCES)
@@ -44,4 +45,4 @@ EXTRAS_bench := [bench]
 	$(@D)/bin/python -m pip install --quiet ".$(EXTRAS_$*)"
 	touch $@
 
--include csrc/arduino/board.mk
+-include csrc/arduino/board.mk tools/fit/weights.mk

@@ -38,6 +38,15 @@ def inputs_dir(data_dir):
 
 
 @pytest.fixture(scope="session")
+def misread_dir(data_dir):
+    """More layouts, and damaged files, with expected.json; beside the data folder."""
+    folder = data_dir.parent / "misread"
+    if not folder.is_dir():
+        pytest.skip("needs the folder `misread` beside ECGFAST_DATA")
+    return folder
+
+
+@pytest.fixture(scope="session")
 def use_isa():
     """`with use_isa("scalar"):` runs its body on that code path."""
 

@@ -52,7 +52,8 @@ class Analysis:
     def of_inputs(cls, inputs: Inputs, recipe: Recipe) -> Self:
         file, noise = inputs
         described = file.length, file.fs, file.leads, file.units
-        return cls(file.read, *described, recipe, file.name, file.path, noise and noise.read)
+        reference = noise.read if noise else None
+        return cls(file.read, *described, recipe, file.name, file.path, reference)
 
     @classmethod
     def of_array(

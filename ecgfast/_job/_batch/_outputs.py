@@ -39,7 +39,7 @@ class Draft:
         self._analysis = replace(
             Analysis.of_inputs(inputs, job.recipe),
             read=_reader(inputs.source, check_stop),
-            read_reference=inputs.reference and _reader(inputs.reference, check_stop),
+            read_reference=_reader(inputs.reference, check_stop) if inputs.reference else None,
         )
 
     def write(self) -> dict[str, Any]:
