@@ -48,6 +48,8 @@ def open_source(
         recording.files,
         selection.fetch,
         None if set(divisors) == {1.0} else divisors,
+        recording.notes,
+        recording.start,
     )
 
 

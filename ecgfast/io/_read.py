@@ -24,6 +24,7 @@ class Record:
         leads: The name of each column.
         units: The unit of each column: "mV" for any voltage, "adu" where the file gives none.
         name: The file's name without its suffix.
+        notes: What was odd in a file that could be read all the same; usually nothing.
     """
 
     signal: NDArray[np.float64]
@@ -31,6 +32,7 @@ class Record:
     leads: list[str]
     units: list[str]
     name: str
+    notes: tuple[str, ...] = ()
 
 
 def read(
@@ -63,7 +65,7 @@ def read(
             f"both are in seconds, and the record lasts {source.length / source.fs:g} s"
         )
     signal = source.read(first, last)
-    return Record(signal, source.fs, source.leads, source.units, source.name)
+    return Record(signal, source.fs, source.leads, source.units, source.name, source.notes)
 
 
 def _position(source: Source, name: str, seconds: float | None, default: int) -> int:

@@ -1,6 +1,7 @@
 """What every format gives (a `Recording`), and what callers get from it (a `Source`)."""
 
 import contextlib
+import datetime
 import errno
 import io
 import stat
@@ -25,6 +26,9 @@ _MAX_GAP_RATIO = 20
 
 # fetch(start, stop, dtype) gives a new (stop - start, channels) array; the stretch is in range.
 Fetch = Callable[[int, int, np.dtype[Any]], Array]
+# When the first sample was taken, on the recorder's clock: a time of day if the date is unknown.
+# A date may identify the patient, so it is shown only on request, and never in a message.
+Start = datetime.datetime | datetime.time | None
 
 
 class MissingRateError(InputError):
@@ -57,10 +61,16 @@ class Selection(NamedTuple):
 
 
 class Recording(ABC):
-    """An opened file. Its errors need not name the file: `blame` does that."""
+    """An opened file. Its errors need not name the file: `blame` does that.
+
+    `notes` tell the user what was odd in a file that could be read all the same. They and `start`
+    are looked at after `select`, which may set them.
+    """
 
     channels: list[Channel]
     files: tuple[Path, ...]
+    notes: tuple[str, ...] = ()
+    start: Start = None
 
     @abstractmethod
     def select(self, indices: Sequence[int]) -> Selection:
@@ -83,6 +93,8 @@ class Source:
     files: tuple[Path, ...]  # every file that the samples depend on
     _fetch: Fetch
     _divisors: list[float] | None  # from each lead's own unit to mV
+    notes: tuple[str, ...] = ()
+    start: Start = None
 
     @property
     def name(self) -> str:
