@@ -40,6 +40,7 @@ class Analysis:
     name: str = ""
     path: Path | None = None
     read_reference: Reader | None = None  # of the noise, for the adaptive methods
+    offset: int = 0  # the file's sample that is the first here
     # What the caller already has, and need not be worked out.
     read_cleaned: Reader | None = None
     given_beats: IndexArray | None = None
@@ -50,10 +51,10 @@ class Analysis:
 
     @classmethod
     def of_inputs(cls, inputs: Inputs, recipe: Recipe) -> Self:
-        file, noise = inputs
+        file, noise, offset = inputs
         described = file.length, file.fs, file.leads, file.units
         reference = noise.read if noise else None
-        return cls(file.read, *described, recipe, file.name, file.path, reference)
+        return cls(file.read, *described, recipe, file.name, file.path, reference, offset)
 
     @classmethod
     def of_array(

@@ -81,7 +81,7 @@ def process(
     noise = reference if lead is None else None
     recipe = make_recipe(fs, leads, method, settings or {}, lead, detector, time_scale)
     if isinstance(path_or_array, (str, os.PathLike)):
-        source, other = open_inputs(path_or_array, recipe)
+        source, other, _ = open_inputs(path_or_array, recipe)
         raw = source.read(0, source.length)
         if other:
             noise = other.read(0, other.length)

@@ -1,10 +1,13 @@
 """The main job's settings, checked once, and the leads of a file that they select."""
 
+import dataclasses
+import math
 import os
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
-from ecgfast._base._arrays import check_fs, check_positive
+from ecgfast._base._arrays import Array, check_fs, check_positive
 from ecgfast._base._errors import InputError
 from ecgfast._beats import _detect
 from ecgfast._cleaning._methods import METHODS
@@ -23,6 +26,10 @@ class Recipe(NamedTuple):
     reference: str | int | None = None
     detector: str = "ecgfast"
     time_scale: float = 1.0
+    # The stretch to analyse, in seconds.
+    start: float = 0.0
+    duration: float | None = None
+    clock: bool = False  # whether the recording's own time of day may reach the results
 
 
 class Inputs(NamedTuple):
@@ -30,6 +37,11 @@ class Inputs(NamedTuple):
 
     source: Source
     reference: Source | None
+    offset: int = 0  # the file's sample at which both begin
+
+    @property
+    def files(self) -> set[Path]:
+        return {*self.source.files, *(self.reference.files if self.reference else ())}
 
 
 def make_recipe(
@@ -59,10 +71,33 @@ def make_recipe(
 
 
 def open_inputs(path: str | os.PathLike[str], recipe: Recipe) -> Inputs:
-    """Open a recording. Its reference lead is neither cleaned nor searched for beats."""
+    """Open the recipe's stretch of a recording."""
+    source, reference = _open_leads(path, recipe)
+    if not recipe.start and recipe.duration is None:
+        return Inputs(source, reference)
+    end = math.inf if recipe.duration is None else recipe.start + recipe.duration
+    first, stop = (round(min(time * source.fs, source.length)) for time in (recipe.start, end))
+    if first >= stop:
+        raise InputError(
+            f"{source.path}: it lasts {source.length / source.fs:g} s, so it has no samples in the "
+            f"stretch from {recipe.start:g} s; give an earlier --start or a longer --duration"
+        )
+    noise = _cut(reference, first, stop) if reference else None
+    return Inputs(_cut(source, first, stop), noise, first)
+
+
+def _cut(source: Source, first: int, stop: int) -> Source:
+    def fetch(start: int, end: int, dtype: Any) -> Array:
+        return source._fetch(first + start, first + end, dtype)
+
+    return dataclasses.replace(source, length=stop - first, _fetch=fetch)
+
+
+def _open_leads(path: str | os.PathLike[str], recipe: Recipe) -> tuple[Source, Source | None]:
+    """The reference lead is neither cleaned nor searched for beats."""
     source = open_source(path, recipe.fs, recipe.leads)
     if recipe.reference is None:
-        return Inputs(source, None)
+        return source, None
     reference = open_source(path, recipe.fs, recipe.reference)
     if (reference.fs, reference.length) != (source.fs, source.length):
         raise InputError(
@@ -77,7 +112,7 @@ def open_inputs(path: str | os.PathLike[str], recipe: Recipe) -> Inputs:
         )
     if others != source.leads:
         source = open_source(path, recipe.fs, others)
-    return Inputs(source, reference)
+    return source, reference
 
 
 def _check_choice(kind: str, name: str, choices: Iterable[str]) -> None:

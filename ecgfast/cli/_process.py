@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import errno
+import math
 import os
 import signal
 import sys
@@ -10,8 +11,9 @@ import threading
 from collections.abc import Iterator
 from pathlib import Path
 
-from ecgfast._base._arrays import check_count
+from ecgfast._base._arrays import check_count, check_positive
 from ecgfast._base._errors import InputError
+from ecgfast._base._times import seconds_option
 from ecgfast._job._batch._inputs import InputSet
 from ecgfast._job._batch._job import OUTPUTS, Job
 from ecgfast._job._batch._record import DISK_FULL
@@ -35,6 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="LIST",
         help=f"what to write, from {','.join(OUTPUTS)} (default: %(default)s)",
     )
+    add("--start", type=seconds_option, default=0.0, metavar="TIME", help="as 101.9 or 1:41.9")
+    add("--duration", type=seconds_option, metavar="TIME", help="how much of each record to take")
     add("-q", "--quiet", action="store_true", help="print failures only")
 
     add_recipe_options(parser)
@@ -71,7 +75,11 @@ def _job(args: argparse.Namespace) -> Job:
     if not args.out:
         raise InputError("-o is empty; give a folder for the results")
     write = tuple(output for output in OUTPUTS if output in wanted)
-    return Job(Path(os.path.realpath(args.out)), write, recipe_from(args))
+    if not 0 <= args.start < math.inf:
+        raise InputError(f"--start must be a time from 0 on, not {args.start:g}")
+    duration = None if args.duration is None else check_positive("--duration", args.duration)
+    recipe = recipe_from(args)._replace(start=args.start, duration=duration)
+    return Job(Path(os.path.realpath(args.out)), write, recipe)
 
 
 def _stopped(reason: str) -> int:

@@ -17,10 +17,11 @@ def add_recipe_options(parser: argparse.ArgumentParser) -> None:
         metavar="A,B",
         help="names, positions from 0, or all (default: the ECG leads)",
     )
+    add("--clock", action="store_true", help="also give the recording's own time of day")
 
     add = parser.add_argument_group("cleaning").add_argument
     add("--strength", metavar="NAME", help="standard (the default) or strong")
-    add("--mains", metavar="HZ", help="auto (the default), 50, 60 or none")
+    add("--mains", metavar="HZ", help="auto (the default), a frequency, or none")
     add("--method", default="clean", metavar="NAME", help="how to clean (default: %(default)s)")
     add("--set", action="append", metavar="KEY=VALUE", help="a setting of the method; repeatable")
     add("--reference", metavar="LEAD", help="the lead that holds only noise, for a canceller")
@@ -46,9 +47,10 @@ def recipe_from(args: argparse.Namespace) -> Recipe:
     leads = args.leads if args.leads in (None, "all") else split_list(args.leads)
     if leads == []:
         raise InputError("--leads is empty; name the leads, or leave it out")
-    return make_recipe(
+    recipe = make_recipe(
         args.fs, leads, args.method, _settings(args), args.reference, args.detector, args.time_scale
     )
+    return recipe._replace(clock=args.clock)
 
 
 def _settings(args: argparse.Namespace) -> dict[str, str]:

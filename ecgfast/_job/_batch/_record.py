@@ -15,6 +15,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from ecgfast._base._errors import InputError, describe
+from ecgfast._base._stop import Stopped, stopping_on
 from ecgfast._job._batch._job import Job
 from ecgfast._job._batch._journal import (
     Entry,
@@ -49,15 +50,11 @@ class Batch(NamedTuple):
     seconds: float
 
 
-class Stopped(BaseException):
-    """The run is ending, which is no fault of the record's."""
-
-
 def run_batch(job: Job, tasks: Sequence[Task], stop: threading.Event | None = None) -> Batch:
     """A record's failure is its outcome. Only a full disk, or `stop`, ends the batch."""
     _reuse_freed_memory()
     start = time.perf_counter()
-    with open_own_journal(job.out) as journal:
+    with open_own_journal(job.out) as journal, stopping_on(stop):
         worker = _Worker(job, journal, stop)
         return Batch([worker.run(task) for task in tasks], time.perf_counter() - start)
 
@@ -112,7 +109,7 @@ class _Worker:
         # Stamped before they are read, so that a change in between is seen next time.
         stamps = {task.source: input_stamp(path)}
         inputs, note = self._open(path, task.named)
-        for name in {file.name for part in inputs if part for file in part.files} - {task.source}:
+        for name in {file.name for file in inputs.files} - {task.source}:
             stamps[name] = input_stamp(f"{task.folder}/{name}")
         folder = os.path.dirname(record)
         if not os.path.isdir(folder):
@@ -158,7 +155,7 @@ def _make_way(folder: Path, names: list[str], inputs: Inputs) -> None:
     """Delete these files, the header first, so that old and new are never seen together."""
     files = [folder.resolve() / name for name in sorted(names, key=lambda n: n[-4:] != ".hea")]
     # Names are chosen to spare the input; links can lead to it all the same.
-    sources = {file.resolve() for part in inputs if part for file in part.files}
+    sources = {file.resolve() for file in inputs.files}
     if shared := sources.intersection(files):
         raise InputError(f"{min(shared)} is part of the input; choose another output folder")
     for file in files:
