@@ -1,0 +1,31 @@
+"""Which records may be one patient's, and folds that keep those records together."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from protocols import data
+
+# Each is a pattern of "database/record", and the patient whom it stands for.
+SAME_PATIENT = (
+    (r"qtdb/sel([12]\d\d)", r"mitdb/\1"),  # excerpts of other databases
+    (r"qtdb/sel(8\d\d)", r"svdb/\1"),
+    (r"nstdb/(\d+)e_?\d+", r"mitdb/\1"),  # the same records with noise added
+    (r"mitdb/202", "mitdb/201"),  # two parts of one tape
+    (r"cinc2014/2277", "cinc2014/1354"),  # not documented, but they look alike
+)
+
+
+def patient(record: str | Path) -> str:
+    """The patient of a record, which is given as a path or as "database/record"."""
+    name = "/".join(Path(record).parts[-2:])
+    for pattern, same in SAME_PATIENT:
+        if found := re.fullmatch(pattern, name):
+            name = found.expand(same)
+    return name
+
+
+def deal(databases: Iterable[str], count: int) -> list[frozenset[str]]:
+    """The patients of each fold. Every fold gets its share of every database."""
+    everyone = sorted({patient(record) for name in databases for record in data.records(name)})
+    return [frozenset(everyone[fold::count]) for fold in range(count)]
