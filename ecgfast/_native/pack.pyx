@@ -1,10 +1,18 @@
-"""Packs signals for the WFDB writer. Format 32 needs the build whose ecgfast_real is double."""
+"""Packs numbers for the writers. WFDB format 32 needs the build whose ecgfast_real is double."""
 
 from cpython.buffer cimport PyBUF_CONTIG, PyBuffer_Release, PyObject_GetBuffer
+from cpython.bytes cimport PyBytes_FromStringAndSize
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
-from libc.stdint cimport uint16_t
+from libc.stddef cimport ptrdiff_t
+from libc.stdint cimport uint8_t, uint16_t
 
-from ecgfast._native.core cimport ECGFAST_OK, ecgfast_samples, ecgfast_status, view_lead
+from ecgfast._native.core cimport (
+    ECGFAST_FLOAT64,
+    ECGFAST_OK,
+    ecgfast_samples,
+    ecgfast_status,
+    view_lead,
+)
 
 
 cdef extern from "ecgfast_pack.h" nogil:
@@ -15,6 +23,26 @@ cdef extern from "ecgfast_pack.h" nogil:
         uint16_t checksum
 
     ecgfast_status ecgfast_pack(ecgfast_pack_lead *leads, size_t count, bint wide, void *frames)
+
+
+cdef extern from "ecgfast_csv.h" nogil:
+    enum: ECGFAST_CSV_MAX_DECIMALS
+
+    ctypedef struct ecgfast_csv_column:
+        const double *values
+        ptrdiff_t stride
+        uint8_t decimals
+        size_t word_count
+        const char *words
+        const size_t *word_edges
+
+    size_t ecgfast_csv_room(const ecgfast_csv_column *columns, size_t count, size_t rows)
+    size_t ecgfast_csv_write(
+        const ecgfast_csv_column *columns, size_t count, size_t rows, char *text
+    )
+
+# The text is made in parts of about this size, so that it stays in the cache.
+cdef size_t CSV_PART_BYTES = 1 << 18
 
 
 def pack(signal, tuple gains, frames):
@@ -40,3 +68,51 @@ def pack(signal, tuple gains, frames):
     finally:
         PyMem_Free(leads)
         PyBuffer_Release(&out)
+
+
+def write_csv(write, list columns):
+    """Give `write` the rows of `columns`, each of which is (values, decimals, words, word_edges).
+
+    `values` are float64. For numbers, `words` is None; see ecgfast_csv.h.
+    """
+    cdef size_t k, length, count = len(columns), rows = len(columns[0][0]), part
+    cdef char *text = NULL
+    cdef ecgfast_csv_column *table = <ecgfast_csv_column *>PyMem_Malloc(count * sizeof(table[0]))
+    try:
+        if table == NULL:
+            raise MemoryError
+        for k in range(count):
+            view_column(columns[k], rows, &table[k])
+        part = CSV_PART_BYTES // ecgfast_csv_room(table, count, 1) + 1
+        text = <char *>PyMem_Malloc(ecgfast_csv_room(table, count, part))
+        if text == NULL:
+            raise MemoryError
+        while rows:
+            part = min(part, rows)
+            with nogil:
+                length = ecgfast_csv_write(table, count, part, text)
+            write(PyBytes_FromStringAndSize(text, length))
+            rows -= part
+            for k in range(count):
+                table[k].values += <ptrdiff_t>part * table[k].stride
+    finally:
+        PyMem_Free(text)
+        PyMem_Free(table)
+
+
+cdef int view_column(tuple column, size_t rows, ecgfast_csv_column *view) except -1:
+    values, decimals, words, word_edges = column
+    cdef ecgfast_samples samples
+    cdef const size_t[::1] edges
+    view_lead(values, &samples)
+    if samples.type != ECGFAST_FLOAT64 or <size_t>samples.length != rows:
+        raise ValueError("the columns must be float64, and of one length")
+    if not 0 <= decimals <= ECGFAST_CSV_MAX_DECIMALS:
+        raise ValueError(f"a column has 0 to {ECGFAST_CSV_MAX_DECIMALS} decimals")
+    view[0] = ecgfast_csv_column(
+        <const double *>samples.data, samples.stride, decimals, 0, NULL, NULL
+    )
+    if words is not None:
+        edges = word_edges
+        view.word_count, view.words, view.word_edges = len(edges) - 1, <bytes?>words, &edges[0]
+    return 0
