@@ -8,7 +8,7 @@ from ecgfast._base._arrays import IndexArray, as_signal, check_count
 from ecgfast._base._errors import InputError
 from ecgfast._base._stream import Stateful
 from ecgfast._beats._detect import check_rate
-from ecgfast._native import detect as binding
+from ecgfast._native import chain as binding
 
 # Samples converted to float64 at once.
 _SLICE = 1 << 16

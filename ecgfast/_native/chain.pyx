@@ -1,8 +1,19 @@
-"""The board's chain, always in float32, as on the board."""
+"""The streaming detector and the board's chain, always in float32, as on the board."""
 
-from libc.stdint cimport uint8_t, uint16_t
+from libc.math cimport fabs, isnan
+from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t
 
-from ecgfast._native.core cimport ECGFAST_OK, ecgfast_status
+from ecgfast._native.core cimport ECGFAST_OK, ecgfast_index, ecgfast_status
+
+import numpy as np
+
+
+cdef extern from "ecgfast_detector.h" nogil:
+    ctypedef struct ecgfast_detector:
+        pass
+    ecgfast_status ecgfast_detector_init(ecgfast_detector *, float fs, float time_scale)
+    bint ecgfast_detector_step(ecgfast_detector *, float sample, uint32_t *lag)
+    bint ecgfast_detector_flush(ecgfast_detector *, uint32_t *lag)
 
 
 cdef extern from "ecgfast_chain.h" nogil:
@@ -52,3 +63,67 @@ cdef class Chain:
     ):
         with nogil:
             ecgfast_chain_process(&self.state, &samples[0], &leads_off[0], &out[0], out.shape[0])
+
+
+ctypedef struct stream:
+    ecgfast_detector detector
+    int64_t position  # of the next sample
+    double origin  # subtracted before rounding to float, so that an offset costs no precision
+
+
+cdef stream *stream_in(bytearray state) except NULL:
+    if len(state) != sizeof(stream):
+        raise ValueError("this is not the state of a detector")
+    return <stream *><char *>state
+
+
+cdef inline bint advance(stream *s, double sample, ecgfast_index *beat) noexcept nogil:
+    cdef uint32_t lag
+    if isnan(s.origin) and fabs(sample) < 1e30:
+        s.origin = sample
+    s.position += 1
+    if not ecgfast_detector_step(&s.detector, <float>(sample - s.origin), &lag):
+        return False
+    beat[0] = s.position - 1 - lag
+    return True
+
+
+def start_stream(double fs, double time_scale, int64_t position):
+    """The state of a stream whose first sample has the index `position`."""
+    state = bytearray(sizeof(stream))
+    cdef stream *s = stream_in(state)
+    if ecgfast_detector_init(&s.detector, <float>fs, <float>time_scale):
+        raise ValueError("the rate or the time scale is out of range")
+    s.position = position
+    s.origin = float("nan")
+    return state
+
+
+def step(bytearray state, double sample):
+    cdef ecgfast_index beat
+    if advance(stream_in(state), sample, &beat):
+        return np.array([beat], np.int64)
+    return np.empty(0, np.int64)
+
+
+def process(bytearray state, const double[:] samples):
+    cdef stream *s = stream_in(state)
+    cdef Py_ssize_t i
+    cdef size_t count = 0
+    # Even at the lowest rate, beats are eight samples apart.
+    beats = np.empty(samples.shape[0] // 8 + 4, np.int64)
+    cdef int64_t[::1] room = beats
+    with nogil:
+        for i in range(samples.shape[0]):
+            count += advance(s, samples[i], &room[count])
+    return beats[:count].copy()
+
+
+def flush(bytearray state):
+    cdef stream *s = stream_in(state)
+    cdef uint32_t lag
+    beats = []
+    while ecgfast_detector_flush(&s.detector, &lag):
+        beats.append(s.position - 1 - lag)
+    s.origin = float("nan")
+    return np.array(beats, np.int64)
