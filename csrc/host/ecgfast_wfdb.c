@@ -122,6 +122,31 @@ ecgfast_status ecgfast_wfdb_decode(const ecgfast_wfdb_layout *layout, const uint
     return ECGFAST_OK;
 }
 
+ecgfast_status ecgfast_wfdb_add_up(const ecgfast_wfdb_layout *layout, const uint8_t *bytes,
+                                   size_t size, size_t skip, size_t frames, uint16_t *sums) {
+    const ecgfast_status status = check(layout, size, skip, frames);
+    if (status != ECGFAST_OK) {
+        return status;
+    }
+    /* Whole tiles are added to each other, which vectorises for any width, and folded at last. */
+    const size_t width = layout->width, step = ECGFAST_WFDB_MAX_WIDTH / width;
+    int16_t unpacked[ECGFAST_WFDB_MAX_WIDTH + 1];
+    uint16_t totals[ECGFAST_WFDB_MAX_WIDTH] = {0};
+    for (size_t done = 0; done < frames; done += step) {
+        const size_t count = (frames - done < step ? frames - done : step) * width;
+        const int16_t *tile = unpack(layout->format, bytes, skip + done * width, count, unpacked);
+        for (size_t i = 0; i < count; i++) {
+            totals[i] = (uint16_t)(totals[i] + (uint16_t)tile[i]);
+        }
+    }
+    for (size_t frame = 0; frame < step; frame++) {
+        for (size_t slot = 0; slot < width; slot++) {
+            sums[slot] = (uint16_t)(sums[slot] + totals[frame * width + slot]);
+        }
+    }
+    return ECGFAST_OK;
+}
+
 /* An annotation file is 16-bit words: a 6-bit code over a 10-bit value. Codes below SKIP are
  * annotations, the value being the samples since the last; the others modify one. */
 enum { SKIP = 59, NOTE = 63 };

@@ -25,6 +25,11 @@ ecgfast_status ecgfast_wfdb_decode(const ecgfast_wfdb_layout *layout, const uint
                                    size_t size, size_t skip, size_t frames, ecgfast_real *out,
                                    size_t out_stride);
 
+/* Adds the same frames' samples to `sums`, one for each of the `width` slots, modulo 2^16.
+ * The layout's columns play no part. */
+ecgfast_status ecgfast_wfdb_add_up(const ecgfast_wfdb_layout *layout, const uint8_t *bytes,
+                                   size_t size, size_t skip, size_t frames, uint16_t *sums);
+
 typedef struct {
     int64_t sample;
     int64_t code;

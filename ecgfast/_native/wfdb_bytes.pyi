@@ -1,4 +1,4 @@
-from ecgfast._base._arrays import FloatArray, IndexArray
+from ecgfast._base._arrays import Array, FloatArray, IndexArray
 
 MAX_WIDTH: int
 
@@ -11,6 +11,9 @@ def decode(
     out: FloatArray,
 ) -> None:
     """Fill `out`, a contiguous row for each (slot, baseline, gain) of `columns`."""
+
+def add_up(data: bytes, skip: int, storage: int, frames: int, sums: Array) -> None:
+    """Add the frames' samples to `sums`, a uint16 for each slot of a frame."""
 
 def annotations(data: bytes, out: IndexArray) -> int:
     """Fill rows of (sample, code, note start, note size); their number, or -1 if cut short."""

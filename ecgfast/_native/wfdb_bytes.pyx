@@ -1,6 +1,6 @@
 """WFDB signal formats 16 and 212, and annotation files."""
 
-from libc.stdint cimport int64_t, uint8_t, uint32_t
+from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t
 
 from ecgfast._native.core cimport ECGFAST_OK, ecgfast_real, ecgfast_status
 
@@ -22,6 +22,10 @@ cdef extern from "ecgfast_wfdb.h" nogil:
     ecgfast_status ecgfast_wfdb_decode(
         const ecgfast_wfdb_layout *layout, const uint8_t *bytes, size_t size, size_t skip,
         size_t frames, ecgfast_real *out, size_t out_stride
+    )
+    ecgfast_status ecgfast_wfdb_add_up(
+        const ecgfast_wfdb_layout *layout, const uint8_t *bytes, size_t size, size_t skip,
+        size_t frames, uint16_t *sums
     )
     int64_t ecgfast_wfdb_annotations(
         const uint8_t *bytes, size_t size, ecgfast_wfdb_annotation *out
@@ -50,6 +54,19 @@ def decode(
     cdef ecgfast_status status
     with nogil:
         status = ecgfast_wfdb_decode(&layout, start, size, skip, out.shape[1], &out[0, 0], stride)
+    if status != ECGFAST_OK:
+        raise ValueError("the layout does not fit the data")
+
+
+def add_up(bytes data, size_t skip, int storage, size_t frames, uint16_t[::1] sums):
+    cdef ecgfast_wfdb_layout layout = ecgfast_wfdb_layout(
+        storage, sums.shape[0], 0, NULL, NULL, NULL
+    )
+    cdef const uint8_t *start = data
+    cdef size_t size = len(data)
+    cdef ecgfast_status status
+    with nogil:
+        status = ecgfast_wfdb_add_up(&layout, start, size, skip, frames, &sums[0])
     if status != ECGFAST_OK:
         raise ValueError("the layout does not fit the data")
 

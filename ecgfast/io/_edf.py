@@ -4,6 +4,7 @@ edfio maps or loads a whole file, so it is handed a piece at a time: the header,
 patient's details, and some data records.
 """
 
+import datetime
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -18,6 +19,7 @@ from ecgfast.io._source import (
     Fetch,
     Recording,
     Selection,
+    Start,
     check_channel_count,
     check_gaps,
     check_size,
@@ -29,7 +31,7 @@ from ecgfast.io._source import (
 _KIND = "EDF or BDF"
 _BLOCK = 256  # bytes of header for the file, and as many for each signal
 _IDENTITY, _RESERVED, _RECORDS = slice(8, 168), slice(192, 236), slice(236, 244)
-_DURATION, _SIGNALS = slice(244, 252), slice(252, 256)
+_RECORDING, _DURATION, _SIGNALS = slice(88, 168), slice(244, 252), slice(252, 256)
 # Bytes of each signal's header before its range, its filters and its samples in a record.
 _RANGE, _FILTERS, _SAMPLES = 104, 136, 216
 _ANNOTATIONS = (b"EDF Annotations", b"BDF Annotations")
@@ -59,6 +61,7 @@ class Edf(Recording):
         count = int(read_bytes(path, 0, _BLOCK)[_SIGNALS])
         check_channel_count(count)
         header = bytearray(read_bytes(path, 0, _BLOCK * (max(count, 0) + 1)))
+        self.start = _start(bytes(header))
         header[_IDENTITY] = b" " * len(header[_IDENTITY])
         header[184:192] = b"%-8d" % len(header)
         # Some writers follow their locale's decimal mark.
@@ -73,12 +76,31 @@ class Edf(Recording):
         self._records = int(header[_RECORDS])
         if self._records < 0:  # the recorder was stopped before it could write the number
             self._records = (size - len(header)) // self._record_bytes
-        check_size(path, len(header) + self._records * self._record_bytes)
+        else:
+            check_size(path, len(header) + self._records * self._record_bytes)
+            self._count_the_rest(size - len(header) - self._records * self._record_bytes)
         labels = [label.strip() for label in np.frombuffer(header, "S16", count, _BLOCK).tolist()]
         clock = next((i for i, label in enumerate(labels) if label in _ANNOTATIONS), None)
         self._onsets_at = None
         if clock is not None and header[_RESERVED].startswith((b"EDF+D", b"BDF+D")):
             self._onsets_at = slice(sum(sizes[:clock]), sum(sizes[:clock]) + min(sizes[clock], 32))
+
+    def _count_the_rest(self, spare: int) -> None:
+        """Bytes beyond the counted records: more records, if they are whole ones."""
+        more, rest = divmod(spare, self._record_bytes)
+        if more and rest:
+            raise InputError(
+                f"its header counts {self._records:,} data records, which leaves {spare:,} bytes "
+                "that are no whole records; correct the header, or export it again"
+            )
+        if more:
+            self.notes += (
+                f"the header counts {self._records:,} data records, but the file holds "
+                f"{self._records + more:,}; all were read",
+            )
+            self._records += more
+        elif rest:
+            self.notes += (f"{rest:,} bytes after the header's last data record were not read",)
 
     def _parse(self, records: bytes) -> Any:
         import edfio
@@ -171,6 +193,22 @@ class Edf(Recording):
             return out
 
         return fetch
+
+
+def _start(header: bytes) -> Start:
+    """EDF's two-digit years run from 1985. EDF+ hides the date with an X."""
+    stated = header[_RECORDING].split()[:2]
+    try:
+        day, month, year, hour, minute, second = (
+            int(header[at : at + 2]) for at in (168, 171, 174, 176, 179, 182)
+        )
+        time = datetime.time(hour, minute, second)
+        if stated == [b"Startdate", b"X"]:
+            return time if time != datetime.time() else None
+        date = datetime.date(year + (1900 if year >= 85 else 2000), month, day)
+    except ValueError:
+        return None
+    return datetime.datetime.combine(date, time)
 
 
 def _text(field: str) -> str:

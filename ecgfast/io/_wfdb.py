@@ -1,4 +1,4 @@
-"""WFDB records: formats 16 and 212 are decoded in C, the rare ones by wfdb."""
+"""WFDB records: one segment or many, with signals of several rates."""
 
 import bisect
 import functools
@@ -12,29 +12,21 @@ import numpy as np
 
 from ecgfast._base._arrays import Array
 from ecgfast._base._errors import InputError
-from ecgfast._native import build_of, wfdb_bytes
+from ecgfast._native import wfdb_bytes
 from ecgfast.io._source import (
     Channel,
     Fetch,
     Recording,
     Selection,
     check_gaps,
-    check_size,
-    file_size,
-    library_errors,
-    read_bytes,
 )
 from ecgfast.io._units import per_millivolt
+from ecgfast.io._wfdb_check import check_signal_file
 from ecgfast.io._wfdb_header import GAP, Header, SignalLine, read_header
+from ecgfast.io._wfdb_storage import SignalFile
 
-# format: (samples, bytes) of its smallest whole block
-_PACKING = {8: (1, 1), 16: (1, 2), 24: (1, 3), 32: (1, 4), 61: (1, 2), 80: (1, 1), 160: (1, 2)}
-_PACKING |= {212: (2, 3), 310: (3, 4), 311: (3, 4)}
-_FLAC = (508, 516, 524)
-_DIFFERENCES = 8
 _MAX_PER_FRAME = 2**16
-# Samples read from the disk at a time, so that the bytes are still cached when decoded.
-_CHUNK_SAMPLES = 2**18
+_MOST_NOTES = 3
 
 
 def open_wfdb(path: Path) -> Recording:
@@ -71,15 +63,16 @@ class _Record(Recording):
 
 class _Single(_Record):
     def __init__(self, header: Header) -> None:
-        self.header, self.signals = header, header.signals
+        self.header, self.signals, self.start = header, header.signals, header.start
         self.channels = [Channel(line.name, line.unit) for line in self.signals]
         self._paths = {name: header.path.parent / name for name in header.files()}
         self.files = (header.path, *self._paths.values())
-        self._widths: dict[str, int] = {}  # samples in a frame of each file
+        self._checked: dict[str, SignalFile] = {}
+        widths: dict[str, int] = {}
         self._slots = []  # where in its file's frame each signal starts
         for line in self.signals:
-            self._slots.append(self._widths.get(line.file, 0))
-            self._widths[line.file] = self._slots[-1] + line.per_frame
+            self._slots.append(widths.get(line.file, 0))
+            widths[line.file] = self._slots[-1] + line.per_frame
 
     def frames_of(self, indices: Sequence[int], per_frame: int) -> tuple[int, Fetch]:
         frames = self.header.frames or self._frames_held()
@@ -93,109 +86,69 @@ class _Single(_Record):
 
     def _frames_held(self) -> int:
         line = self.signals[0]
-        if line.storage not in _PACKING or line.file == GAP:
+        if line.file == GAP or line.storage == 0:
             raise InputError("the header does not give the number of samples; add it")
-        samples, size = _PACKING[line.storage]
-        held = max(file_size(self._paths[line.file]) - line.offset, 0) * samples // size
-        return held // self._widths[line.file]
+        return self._file(line.file).frames_held()
+
+    def _file(self, name: str) -> SignalFile:
+        return SignalFile(self._paths[name], [line for line in self.signals if line.file == name])
 
     def _file_fetch(self, indices: list[int], per_frame: int, frames: int) -> Fetch:
         """Check the one file that holds these signals, and choose its decoder."""
-        lines = [self.signals[i] for i in indices]
-        # The file's first signal speaks for how it is stored.
-        head = next(line for line in self.signals if line.file == lines[0].file)
-        if head.file == GAP or head.storage == 0:
+        signals = [(self._slots[i], self.signals[i]) for i in indices]
+        name, leads = signals[0][1].file, len(signals)
+        if name == GAP or signals[0][1].storage == 0:
             check_gaps(frames * per_frame, 0)
-            return lambda a, b, dtype: np.full(((b - a) * per_frame, len(lines)), np.nan, dtype)
-        path, width = self._paths[head.file], self._widths[head.file]
-        if head.storage in _PACKING:
-            samples, size = _PACKING[head.storage]
-            check_size(path, head.offset - (-frames * width * size // samples))
-        elif head.storage in _FLAC:
-            file_size(path)
-        else:
-            raise InputError(f"format {head.storage} is not a WFDB format; correct the header")
-        skew = max(line.skew for line in self.signals if line.file == head.file)
-        if skew > frames:
-            raise InputError(f"a skew of {skew:,} is longer than the record; correct the header")
-        plain = all(line.per_frame == per_frame and not line.skew for line in lines)
-        fits = max(width, per_frame * len(lines)) <= wfdb_bytes.MAX_WIDTH
-        if not (head.storage in (16, 32, 212) and plain and fits):
-            return _through_wfdb(self.header, indices, per_frame, frames)
+            return lambda a, b, dtype: np.full(((b - a) * per_frame, leads), np.nan, dtype)
+        if name not in self._checked:
+            self._checked[name] = self._file(name)
+            self.notes += tuple(check_signal_file(self._checked[name], frames))
+        file = self._checked[name]
+        for line in file.lines:
+            if line.skew > frames * line.per_frame:
+                raise InputError(
+                    f"a skew of {line.skew:,} is longer than the record; correct the header"
+                )
+        plain = all(line.per_frame == per_frame and not line.skew for _, line in signals)
+        if not (plain and file.decodes_in_c and per_frame * leads <= wfdb_bytes.MAX_WIDTH):
+            return functools.partial(_decode_any, file, signals, per_frame, frames)
         columns = [
-            (self._slots[i] + k, line.baseline, line.gain)
-            for k in range(per_frame)
-            for i, line in zip(indices, lines, strict=True)
+            (slot + k, line.baseline, line.gain) for k in range(per_frame) for slot, line in signals
         ]
-        return functools.partial(_decode, path, head, width, columns, len(lines))
+        # The new shape is a copy only if a frame has several samples of a lead.
+        return lambda *stretch: file.calibrated(columns, *stretch).reshape(-1, leads)
 
 
-def _decode(
-    path: Path,
-    head: SignalLine,
-    width: int,
-    columns: list[tuple[int, int, float]],
-    leads: int,
+def _decode_any(
+    file: SignalFile,
+    signals: list[tuple[int, SignalLine]],
+    per_frame: int,
+    frames: int,
     start: int,
     stop: int,
     dtype: np.dtype[Any],
 ) -> Array:
-    decode = _decode_32 if head.storage == 32 else build_of(wfdb_bytes, dtype).decode
-    samples, size = _PACKING[head.storage]
-    out = np.empty((len(columns), stop - start), dtype)
-    step = _CHUNK_SAMPLES // width
-    for first in range(start, stop, step):
-        piece = out[:, first - start : first - start + step]
-        block, skip = divmod(first * width, samples)
-        needed = -(-(skip + piece.shape[1] * width) * size // samples)
-        data = read_bytes(path, head.offset + block * size, needed)
-        decode(data, skip, head.storage, width, columns, piece)
-    return out.T.reshape(-1, leads)  # a copy only if a frame has several samples of a lead
-
-
-def _decode_32(
-    data: bytes,
-    skip: int,
-    storage: int,
-    width: int,
-    columns: list[tuple[int, int, float]],
-    out: Array,
-) -> None:
-    """Format 32 is what `process` writes for large values, so it too is read without wfdb."""
-    slots, baselines, gains = zip(*columns, strict=True)
-    samples = np.frombuffer(data, "<i4").reshape(-1, width)[:, slots]
-    out.T[:] = np.where(samples == -(2**31), np.nan, (samples - np.array(baselines, float)) / gains)
-
-
-def _through_wfdb(header: Header, indices: list[int], per_frame: int, frames: int) -> Fetch:
-    import wfdb
-
-    distinct = sorted(set(indices))
-    order = [distinct.index(i) for i in indices]
-    storage = header.signals[indices[0]].storage
-    averaged = any(header.signals[i].per_frame != per_frame for i in indices)
-
-    def fetch(start: int, stop: int | None, dtype: np.dtype[Any]) -> Array:
-        name = str(header.path.with_suffix(""))
-        with library_errors(f"a complete WFDB record in format {storage}"):
-            record = wfdb.rdrecord(name, start, stop, distinct, smooth_frames=averaged)
-            signal = record.p_signal if averaged else np.column_stack(record.e_p_signal)
-        return np.asfortranarray(signal[:, order], dtype)
-
-    if storage in _FLAC:
-        fetch(frames - 1, frames, np.dtype(np.float64))  # only decoding shows its true length
-    if header.frames and storage != _DIFFERENCES:
-        return fetch
-    # wfdb reads these rightly only from the first sample to the last.
-    whole = functools.cache(lambda: fetch(0, None, np.dtype(np.float64)))
-    return lambda start, stop, dtype: whole()[start * per_frame : stop * per_frame].astype(dtype)
+    """Any format, with skew, which counts samples, and with frames that are averaged."""
+    ahead = max(-(-line.skew // line.per_frame) for _, line in signals)
+    stored = file.stored(start, min(stop + ahead, frames))
+    out = np.empty(((stop - start) * per_frame, len(signals)), dtype, "F")
+    for column, (slot, line) in enumerate(signals):
+        values = np.full((stop - start) * line.per_frame, np.nan)
+        own = stored[:, slot : slot + line.per_frame].ravel()[line.skew :][: len(values)]
+        values[: len(own)] = own
+        if file.invalid is not None:
+            values[values == file.invalid] = np.nan
+        if line.per_frame != per_frame:  # in whole counts, as the WFDB library does
+            values = np.trunc(values.reshape(-1, line.per_frame).sum(axis=1) / line.per_frame)
+        out[:, column] = (values - line.baseline) / line.gain
+    return out
 
 
 class _Segmented(_Record):
     """Records laid end to end. An empty first one lists the signals, which come and go."""
 
     def __init__(self, header: Header) -> None:
-        self.header = header
+        self.header, self.start = header, header.start
         self._parts: dict[str, _Single] = {}
         for name in dict.fromkeys(name for name, _ in header.segments if name != GAP):
             part = read_header(header.path.parent / f"{name}.hea")
@@ -225,6 +178,11 @@ class _Segmented(_Record):
                 f"{edges[-1]:,}; correct it or copy it again"
             )
         pieces = [self._piece(*segment, indices, per_frame) for segment in segments]
+        notes = [note for part in self._parts.values() for note in part.notes]
+        self.notes = (
+            *notes[:_MOST_NOTES],
+            *["more segments disagree"] * (len(notes) > _MOST_NOTES),
+        )
         recorded = sum(frames for (_, frames), p in zip(segments, pieces, strict=True) if p)
         check_gaps((edges[-1] - recorded) * per_frame, recorded * per_frame)
 

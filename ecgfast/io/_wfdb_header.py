@@ -1,13 +1,14 @@
 """WFDB header files. wfdb's own parser takes milliseconds a record, and its import 0.7 s."""
 
 import codecs
+import datetime
 import math
 import re
 from pathlib import Path
 from typing import NamedTuple
 
 from ecgfast._base._errors import InputError
-from ecgfast.io._source import check_channel_count, file_size, read_bytes
+from ecgfast.io._source import Start, check_channel_count, file_size, read_bytes
 
 MAX_HEADER_BYTES = 2**24
 GAP = "~"  # in place of a segment's or a signal file's name
@@ -18,15 +19,22 @@ _DEFAULT_GAIN = 200.0
 _NAME = r"([^\s/\\\0]{1,240}+)"
 _COUNT = r"\d{1,18}+"
 _REAL = r"[-+]?(?:\d{1,30}(?:\.\d{0,30})?|\.\d{1,30})(?:[eE][-+]?\d{1,3})?"
+# As in the WFDB library, a whole number may have a sign, and its decimals are dropped.
+_WHOLE = rf"([-+]?{_COUNT})(?:\.\d*+)?"
 _RECORD = re.compile(
-    rf"{_NAME}(?:/({_COUNT}))?\s+({_COUNT})(?:\s+({_REAL})(?:[/(]\S*)?(?:\s+({_COUNT})(?:\s.*)?)?)?",
+    rf"{_NAME}(?:/({_COUNT}))?\s+({_COUNT})"
+    rf"(?:\s+({_REAL})(?:[/(]\S*)?(?:\s+({_COUNT})(?:\.0*+)?(?:\s+(.*))?)?)?",
     re.ASCII,
 )
 _SIGNAL = re.compile(
     rf"{_NAME}\s+(\d{{1,3}})(?:x({_COUNT}))?(?::({_COUNT}))?(?:\+({_COUNT}))?"
-    rf"(?:\s+({_REAL})(?:\((-?{_COUNT})\))?(?:/(\S*))?"
-    rf"(?:\s+{_COUNT}(?:\s+(-?{_COUNT})(?:\s+-?\d+){{0,3}})?)?(?:\s+(\S.*))?)?",
+    rf"(?:\s+({_REAL})(?:\({_WHOLE}\))?(?:/(\S*))?"
+    rf"(?:\s+{_WHOLE}(?:\s+{_WHOLE}(?:\s+{_WHOLE}(?:\s+{_WHOLE}(?:\s+{_WHOLE})?)?)?)?)?"
+    r"(?:\s+(\S.*))?)?",
     re.ASCII,
+)
+_START = re.compile(
+    r"(?:(?:(\d\d?):)?(\d\d?):)?(\d\d?)(\.\d{1,9})?(?:\s+(\d\d?)/(\d\d?)/(\d{1,4}))?", re.ASCII
 )
 _SEGMENT = re.compile(rf"{_NAME}\s+({_COUNT})", re.ASCII)
 
@@ -41,6 +49,9 @@ class SignalLine(NamedTuple):
     baseline: int
     unit: str
     name: str
+    first: int  # the first sample
+    checksum: int
+    block_size: int
 
 
 class Header(NamedTuple):
@@ -49,6 +60,7 @@ class Header(NamedTuple):
     frames: int | None  # None: as many as the signal file holds
     signals: list[SignalLine]
     segments: list[tuple[str, int]]  # name, frames
+    start: Start
 
     def files(self) -> list[str]:
         """The names of the signal files, or of the segments' headers."""
@@ -72,7 +84,7 @@ def read_header(path: Path) -> Header:
     if not lines:
         raise _damaged(path, "is empty")
     stem = path.stem
-    own_name, segments, signals, rate, frames = _fields(path, _RECORD, lines[0], stem)
+    own_name, segments, signals, rate, frames, start = _fields(path, _RECORD, lines[0], stem)
     fs = float(rate) if rate else _DEFAULT_FS
     if not 0 < fs < math.inf:
         raise _damaged(path, f"gives a sampling rate of {fs:g} Hz")
@@ -81,7 +93,7 @@ def read_header(path: Path) -> Header:
     if len(lines) <= count:
         kind = "segments" if segments else "signals"
         raise _damaged(path, f"announces {count:,} {kind} but describes {len(lines) - 1}")
-    header = Header(path, fs, int(frames or 0) or None, [], [])
+    header = Header(path, fs, int(frames or 0) or None, [], [], _start(start or ""))
     for index, line in enumerate(lines[1 : count + 1]):
         if segments:
             name, length = _fields(path, _SEGMENT, line, stem)
@@ -103,7 +115,8 @@ def _after_renaming(header: Header, old_stem: str) -> Header:
 
 
 def _signal_line(path: Path, fields: tuple[str, ...], index: int) -> SignalLine:
-    file, storage, per_frame, skew, offset, gain, baseline, unit, zero, name = fields
+    file, storage, per_frame, skew, offset, gain, baseline, unit = fields[:8]
+    _, zero, first, checksum, block_size, name = fields[8:]
     scale = float(gain or 0) or _DEFAULT_GAIN
     if not 1e-30 < abs(scale) < 1e30:
         raise _damaged(path, f"gives signal {index} a gain of {scale:g}")
@@ -117,7 +130,24 @@ def _signal_line(path: Path, fields: tuple[str, ...], index: int) -> SignalLine:
         int(baseline or zero or 0),
         unit or "mV",
         name or f"signal {index}",
+        int(first or zero or 0),
+        int(checksum or 0),
+        int(block_size or 0),
     )
+
+
+def _start(text: str) -> Start:
+    """The base time and date. The library writes 0:0:0 and 0/0/0 for those that it lacks."""
+    if not (found := _START.fullmatch(text)):
+        return None
+    hour, minute, second, _, day, month, year = (int(float(part or 0)) for part in found.groups())
+    try:
+        time = datetime.time(hour, minute, second, int(1e6 * float(found[4] or 0)))
+        if day:
+            return datetime.datetime.combine(datetime.date(year, month, day), time)
+    except ValueError:
+        return None
+    return time if time != datetime.time() else None
 
 
 def _fields(path: Path, pattern: re.Pattern[str], line: str, stem: str) -> tuple[str, ...]:

@@ -42,6 +42,10 @@ def test_every_storage_format_equals_wfdbs_reading(data_dir):
     for header in [*headers, data_dir / "mitdb/100.hea", data_dir / "ludb/1.hea"]:
         theirs, ours = wfdb.rdrecord(str(header)[:-4]), ecgfast.read(header, leads="all")
         assert (ours.fs, ours.leads, ours.units) == (theirs.fs, theirs.sig_name, theirs.units)
+        # wfdb averages an invalid sample into its frame, as if it were a value.
+        unaveraged = wfdb.rdrecord(str(header)[:-4], smooth_frames=False).e_p_signal
+        for column, samples in zip(theirs.p_signal.T, unaveraged, strict=True):
+            column[np.isnan(samples.reshape(len(column), -1)).any(axis=1)] = np.nan
         assert_array_equal(ours.signal, theirs.p_signal, str(header))
         piece = open_source(header, leads="all").read(101, 333)
         assert_array_equal(piece, theirs.p_signal[101:333], str(header))
