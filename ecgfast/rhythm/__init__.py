@@ -1,5 +1,6 @@
-"""Heart rate, its label and its episodes, from the stretches that can be trusted."""
+"""Heart rate, its episodes and its variability, from the stretches that can be trusted."""
 
+from ecgfast.rhythm._hrv import hrv
 from ecgfast.rhythm._quality import Quality, signal_quality
 from ecgfast.rhythm._rates import heart_rate, rate_by_window, rr_intervals
 from ecgfast.rhythm._summary import Episode, Summary, label, summarize
@@ -9,6 +10,7 @@ __all__ = [
     "Quality",
     "Summary",
     "heart_rate",
+    "hrv",
     "label",
     "rate_by_window",
     "rr_intervals",

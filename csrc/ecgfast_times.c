@@ -1,0 +1,326 @@
+#include "ecgfast_times.h"
+
+#include "base/vector.h"
+
+/* The signal around a beat is summed into cells, 125 to 250 a second where the rate allows. */
+#define CELLS_A_SECOND 125.0
+#define HALF_SHAPE_S 0.064
+#define SEARCH_S 0.048
+#define BAND_LAG_S 0.022
+#define MOST_HALF 16
+#define MOST_LAGS 32 /* the search, two more on each side to interpolate, and whole vectors */
+#define MOST_BAND_LAG 6
+#define SHAPE_CELLS (2 * MOST_HALF + 1)
+#define BEAT_CELLS (SHAPE_CELLS + MOST_LAGS + ECGFAST_MAX_LANES)
+#define RAW_CELLS (BEAT_CELLS + 2 * MOST_BAND_LAG + 2)
+#define TILE 128
+
+#define SHAPES 6
+#define MEMORY 24                   /* beats that a shape averages over */
+#define ALIKE ((ecgfast_real)0.75)  /* the correlation at which a beat has a known shape */
+#define RELATED ((ecgfast_real)0.5) /* and at which it is still timed by the closest */
+#define FADING ((ecgfast_real)0.98) /* of a shape's use, with each beat */
+#define LEAST_MISFIT ((ecgfast_real)0.05)
+
+typedef struct {
+    ecgfast_real shapes[SHAPES][SHAPE_CELLS];
+    ecgfast_real beat[BEAT_CELLS]; /* band-passed; the mark is at cell `half + reach` */
+    bool has_beat;
+} lead_state;
+
+typedef struct {
+    ecgfast_real use;
+    int slot, beats;
+} shape_state;
+
+struct ecgfast_times {
+    size_t lead_count;
+    int32_t bin;                /* samples in a cell */
+    int half, reach, band_lag;  /* in cells */
+    shape_state shapes[SHAPES]; /* the most used first */
+    ecgfast_real taper[SHAPE_CELLS];
+    lead_state leads[];
+};
+
+typedef struct {
+    ecgfast_real shift, likeness; /* cells from the mark, and the correlation there */
+} match;
+
+size_t ecgfast_times_size(size_t lead_count) {
+    return sizeof(ecgfast_times) + lead_count * sizeof(lead_state);
+}
+
+ecgfast_status ecgfast_times_init(ecgfast_times *timer, double fs, double time_scale,
+                                  size_t lead_count) {
+    if (!(time_scale > 0) || lead_count == 0)
+        return ECGFAST_BAD_SETTING;
+    const double rate = fs / time_scale;
+    if (!(rate >= 50 && rate <= 200000))
+        return ECGFAST_BAD_RATE;
+    timer->lead_count = lead_count;
+    timer->bin = rate < CELLS_A_SECOND ? 1 : (int32_t)(rate / CELLS_A_SECOND);
+    const double cells = rate / (double)timer->bin;
+    timer->half = (int)(HALF_SHAPE_S * cells + 0.5);
+    timer->reach = (int)(SEARCH_S * cells + 0.5) + 2;
+    timer->band_lag = (int)(BAND_LAG_S * cells + 0.5);
+    for (int k = 0; k <= 2 * timer->half; k++) {
+        const ecgfast_real out = (ecgfast_real)(k - timer->half) / (ecgfast_real)(timer->half + 1);
+        timer->taper[k] = 1 - out * out * out * out;
+    }
+    ecgfast_times_reset(timer);
+    return ECGFAST_OK;
+}
+
+void ecgfast_times_reset(ecgfast_times *timer) {
+    memset(timer->leads, 0, timer->lead_count * sizeof(lead_state));
+    for (int s = 0; s < SHAPES; s++)
+        timer->shapes[s] = (shape_state){0, s, 0};
+}
+
+static int raw_half(const ecgfast_times *timer) {
+    return timer->half + timer->reach + timer->band_lag + 1;
+}
+
+ecgfast_index ecgfast_times_margin(const ecgfast_times *timer) {
+    return (ecgfast_index)(raw_half(timer) + 1) * timer->bin;
+}
+
+/* Sums `count` cells from sample `start`, all of which exist. */
+static void sum_cells(const ecgfast_samples *lead, ecgfast_index start, int32_t bin, int count,
+                      ecgfast_real *cells) {
+    ecgfast_real tile[TILE];
+    const int32_t part = bin < TILE ? bin : TILE;
+    const int at_once = (int)(TILE / part);
+    memset(cells, 0, (size_t)count * sizeof *cells);
+    for (int first = 0; first < count; first += at_once) {
+        const int n = count - first < at_once ? count - first : at_once;
+        for (int32_t done = 0; done < bin; done += part) {
+            const int32_t width = bin - done < part ? bin - done : part;
+            const ecgfast_real *x = ecgfast_samples_borrow(
+                lead, start + (ecgfast_index)first * bin + done, (size_t)(n * width), tile);
+            for (int32_t i = 0; i < width; i++)
+                for (int k = 0; k < n; k++)
+                    cells[first + k] += x[k * width + i];
+        }
+    }
+}
+
+/* Band-passes the lead around `mark`. False if the complex itself is missing. */
+static bool cut_beat(const ecgfast_times *timer, const ecgfast_samples *lead, ecgfast_index mark,
+                     ecgfast_real *beat) {
+    const int middle = raw_half(timer), count = 2 * middle + 1, lag = timer->band_lag;
+    const int32_t bin = timer->bin;
+    const ecgfast_index start = mark - (ecgfast_index)middle * bin - bin / 2;
+    if (mark < bin || mark + bin >= lead->length)
+        return false;
+    const int first = start < 0 ? (int)((bin - 1 - start) / bin) : 0;
+    const int stop = start + (ecgfast_index)count * bin > lead->length
+                         ? (int)((lead->length - start) / bin)
+                         : count;
+    ecgfast_real cells[RAW_CELLS] = {0}, smooth[RAW_CELLS];
+    sum_cells(lead, start + (ecgfast_index)first * bin, bin, stop - first, cells + first);
+    if (stop - first < count || ecgfast_finite_prefix(cells, (size_t)count) < (size_t)count) {
+        /* What is missing farther out continues the last level. */
+        for (int k = middle - lag; k <= middle + lag; k++)
+            if (k < first || k >= stop || !isfinite(cells[k]))
+                return false;
+        for (int k = middle; k < count; k++)
+            cells[k] = k < stop && isfinite(cells[k]) ? cells[k] : cells[k - 1];
+        for (int k = middle; k >= 0; k--)
+            cells[k] = k >= first && isfinite(cells[k]) ? cells[k] : cells[k + 1];
+    }
+    for (int k = 0; k < count - 2; k += ECGFAST_LANES) {
+        const ecgfast_real *at = cells + k;
+        ecgfast_store(smooth + k,
+                      ecgfast_load(at) + ecgfast_load(at + 2) + 2 * ecgfast_load(at + 1));
+    }
+    const int length = count - 2 - 2 * lag;
+    for (int k = 0; k < length; k++)
+        beat[k] = 2 * smooth[k + lag] - (smooth[k] + smooth[k + 2 * lag]);
+    return true;
+}
+
+static int greatest(const ecgfast_real *values, int first, int last) {
+    int best = first;
+    for (int k = first + 1; k <= last; k++)
+        best = values[k] > values[best] ? k : best;
+    return best;
+}
+
+/* Where the quartic through y[-2] to y[2] has its maximum, by Newton's method, within ±1. */
+static ecgfast_real summit(const ecgfast_real *y) {
+    const ecgfast_real odd1 = y[1] - y[-1], odd2 = y[2] - y[-2];
+    const ecgfast_real even1 = y[1] + y[-1] - 2 * y[0], even2 = y[2] + y[-2] - 2 * y[0];
+    /* Twelve times the slope is a + b x + c x² + d x³. */
+    const ecgfast_real a = 8 * odd1 - odd2, b = 16 * even1 - even2;
+    const ecgfast_real c = 3 * (odd2 - 2 * odd1), d = 2 * (even2 - 4 * even1);
+    ecgfast_real x = 0;
+    for (int step = 0; step < 2; step++) {
+        const ecgfast_real bend = b + x * (2 * c + 3 * d * x);
+        if (!(bend < 0))
+            break;
+        x -= (a + x * (b + x * (c + x * d))) / bend;
+        x = x > 1 ? 1 : x > -1 ? x : -1;
+    }
+    return x;
+}
+
+/* Σ taper·x², in an order that is the same for any number of lanes. */
+static ecgfast_real energy(const ecgfast_times *timer, const ecgfast_real *x) {
+    const int half = timer->half;
+    ecgfast_real left = 0, right = 0;
+    for (int k = 0; k < half; k++) {
+        left += timer->taper[k] * x[k] * x[k];
+        right += timer->taper[k] * x[2 * half - k] * x[2 * half - k];
+    }
+    return left + right + x[half] * x[half];
+}
+
+static bool is_signal(ecgfast_real power) {
+    return power > 0 && isfinite(power);
+}
+
+/* With correlation r, a lead's most likely weight is r / (1 − r²): its gain over its noise. */
+static match fit_shape(const ecgfast_times *timer, int slot) {
+    const int lags = 2 * timer->reach + 1, cells = 2 * timer->half + 1;
+    ecgfast_real total[MOST_LAGS] = {0}, own[MOST_LAGS], weights = 0;
+    for (size_t l = 0; l < timer->lead_count; l++) {
+        const lead_state *lead = &timer->leads[l];
+        if (!lead->has_beat)
+            continue;
+        const ecgfast_real *shape = lead->shapes[slot];
+        for (int lag = 0; lag < lags; lag += ECGFAST_LANES) {
+            ecgfast_vec sum = ecgfast_splat(0);
+            for (int k = 0; k < cells; k++)
+                sum += timer->taper[k] * shape[k] * ecgfast_load(lead->beat + lag + k);
+            ecgfast_store(own + lag, sum);
+        }
+        const int best = greatest(own, 2, lags - 3);
+        const ecgfast_real power = energy(timer, shape) * energy(timer, lead->beat + best);
+        if (!is_signal(power) || !(own[best] > 0))
+            continue;
+        const ecgfast_real scale = 1 / (ecgfast_real)sqrt(power), r = own[best] * scale;
+        const ecgfast_real weight = r / (1 + LEAST_MISFIT - r * r);
+        for (int lag = 0; lag < lags; lag++)
+            total[lag] += weight * scale * own[lag];
+        weights += weight;
+    }
+    if (!is_signal(weights))
+        return (match){0, 0};
+    const int best = greatest(total, 2, lags - 3);
+    const ecgfast_real part = summit(total + best);
+    const ecgfast_real top = total[best] + part * (total[best + 1] - total[best - 1]) / 4;
+    return (match){(ecgfast_real)(best - timer->reach) + part, top / weights};
+}
+
+/* The cells from a shape's middle to its peak, with every lead turned upright. */
+static ecgfast_real peak_of_shape(const ecgfast_times *timer, int slot) {
+    ecgfast_real around[5] = {0};
+    for (size_t l = 0; l < timer->lead_count; l++) {
+        const ecgfast_real *middle = timer->leads[l].shapes[slot] + timer->half;
+        for (int k = -2; k <= 2; k++)
+            around[k + 2] += middle[0] * middle[k];
+    }
+    return summit(around + 2);
+}
+
+/* The cells from the mark to the beat's own peak, for a beat like no other. */
+static ecgfast_real peak_of_beat(const ecgfast_times *timer) {
+    const int near = (timer->band_lag + 1) / 2, middle = timer->half + timer->reach;
+    ecgfast_real tallest = 0, shift = 0;
+    for (size_t l = 0; l < timer->lead_count; l++) {
+        const ecgfast_real *beat = timer->leads[l].beat;
+        const ecgfast_real power =
+            timer->leads[l].has_beat ? energy(timer, beat + timer->reach) : 0;
+        for (int at = middle - near; at <= middle + near && is_signal(power); at++) {
+            if (!(beat[at] * beat[at] / power > tallest))
+                continue;
+            tallest = beat[at] * beat[at] / power;
+            ecgfast_real around[5];
+            for (int k = -2; k <= 2; k++)
+                around[k + 2] = beat[at] < 0 ? -beat[at + k] : beat[at + k];
+            shift = (ecgfast_real)(at - middle) + summit(around + 2);
+        }
+    }
+    return shift;
+}
+
+/* Averages the beat, centred `shift` cells from its mark and scaled to unit energy, into a shape.
+ */
+static void learn(ecgfast_times *timer, shape_state *state, ecgfast_real shift) {
+    const ecgfast_real at = (ecgfast_real)timer->reach + shift;
+    const int whole = (int)at, cells = 2 * timer->half + 1;
+    if (whole < 1 || whole > 2 * timer->reach - 2)
+        return;
+    /* Lagrange's cubic. */
+    const ecgfast_real u = at - (ecgfast_real)whole;
+    const ecgfast_real a = -u * (u - 1) * (u - 2) / 6, b = (u + 1) * (u - 1) * (u - 2) / 2;
+    const ecgfast_real c = -(u + 1) * u * (u - 2) / 2, d = (u + 1) * u * (u - 1) / 6;
+    state->beats += state->beats < MEMORY;
+    const ecgfast_real share = 1 / (ecgfast_real)state->beats;
+    for (size_t l = 0; l < timer->lead_count; l++) {
+        lead_state *lead = &timer->leads[l];
+        if (!lead->has_beat)
+            continue;
+        ecgfast_real centred[SHAPE_CELLS + ECGFAST_MAX_LANES], *shape = lead->shapes[state->slot];
+        for (int k = 0; k < cells; k += ECGFAST_LANES) {
+            const ecgfast_real *x = lead->beat + whole + k;
+            ecgfast_store(centred + k, a * ecgfast_load(x - 1) + b * ecgfast_load(x) +
+                                           c * ecgfast_load(x + 1) + d * ecgfast_load(x + 2));
+        }
+        const ecgfast_real power = energy(timer, centred);
+        if (!is_signal(power))
+            continue;
+        const ecgfast_real scale = 1 / (ecgfast_real)sqrt(power);
+        for (int k = 0; k < cells; k++)
+            shape[k] += share * (scale * centred[k] - shape[k]);
+    }
+}
+
+/* The most used shape that fits is taken, not the closest: like beats must not be shared out
+ * between two shapes, whose peaks may differ. */
+static ecgfast_real time_beat(ecgfast_times *timer) {
+    shape_state *shapes = timer->shapes;
+    match best = {0, RELATED};
+    int chosen = -1;
+    for (int s = 0; s < SHAPES && shapes[s].beats && best.likeness < ALIKE; s++) {
+        const match found = fit_shape(timer, shapes[s].slot);
+        if (found.likeness >= ALIKE || (chosen < 0 && found.likeness >= RELATED))
+            best = found, chosen = s;
+    }
+    const ecgfast_real shift =
+        chosen < 0 ? peak_of_beat(timer) : best.shift + peak_of_shape(timer, shapes[chosen].slot);
+    if (best.likeness < ALIKE) {
+        chosen = SHAPES - 1;
+        shapes[chosen].use = 0, shapes[chosen].beats = 0;
+        for (size_t l = 0; l < timer->lead_count; l++)
+            memset(timer->leads[l].shapes[shapes[chosen].slot], 0, sizeof timer->leads->shapes[0]);
+    }
+    learn(timer, &shapes[chosen], shift);
+    if (!shapes[chosen].beats)
+        return shift;
+    /* The floor keeps an unused shape clear of slow denormal numbers. */
+    for (int s = 0; s < SHAPES; s++)
+        shapes[s].use *= shapes[s].use > (ecgfast_real)1e-6 ? FADING : 1;
+    const shape_state used = {shapes[chosen].use + 1, shapes[chosen].slot, shapes[chosen].beats};
+    for (; chosen > 0 && shapes[chosen - 1].use < used.use; chosen--)
+        shapes[chosen] = shapes[chosen - 1];
+    shapes[chosen] = used;
+    return shift;
+}
+
+void ecgfast_times_process(ecgfast_times *timer, const ecgfast_samples *leads,
+                           const ecgfast_index *beats, size_t count, double *shifts) {
+    /* A cell of an even number of samples is centred half a sample early. */
+    const double centre = timer->bin % 2 ? 0 : -0.5;
+    for (size_t i = 0; i < count; i++) {
+        bool any = false;
+        for (size_t l = 0; l < timer->lead_count; l++) {
+            lead_state *lead = &timer->leads[l];
+            lead->has_beat = cut_beat(timer, &leads[l], beats[i], lead->beat) &&
+                             is_signal(energy(timer, lead->beat + timer->reach));
+            any |= lead->has_beat;
+        }
+        shifts[i] = any ? centre + (double)time_beat(timer) * (double)timer->bin : 0;
+    }
+}

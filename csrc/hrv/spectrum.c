@@ -1,0 +1,266 @@
+/* Welch's spectrum of the NN intervals: five-minute Hann segments that overlap by half or more. */
+#include "intervals.h"
+
+#define POINTS 1024 /* of a whole segment; a shorter one is padded with zeros */
+#define VLF_BIN 12  /* 0.04 Hz */
+#define LF_BIN 45   /* 0.15 Hz */
+#define HF_BIN 120  /* 0.4 Hz */
+#define HF_NEEDS_S 60.0
+#define LF_NEEDS_S 120.0
+#define LEAST_COVERED 0.7 /* of a segment, by NN intervals */
+#define LONGEST_HOLE 4    /* intervals that are estimated from those around them */
+#define ORDER 8           /* of the autoregression that does so */
+#define SWEEPS 12
+#define SPECTRUM_MEMORY (3 * POINTS + 5 * HRV_BLOCK)
+
+/* One segment: a knot at the end of each interval, with the interval less the mean. */
+typedef struct {
+    size_t count;
+    double *time, *value;
+    double *gap; /* 0 for an NN interval, and else the number of intervals in its hole */
+    double *spare[2];
+} knots;
+
+/* Holes start as straight lines. Their knots are spaced as the missing normal beats would be. */
+static void gather_knots(const hrv_series *series, size_t first, size_t stop, double mean,
+                         knots *k) {
+    size_t n = 0;
+    for (size_t i = first, last = first; i < stop; i++) {
+        if (!series->is_nn[i])
+            continue;
+        const double time = series->times[i + 1], value = hrv_ms(series, i) - mean;
+        if (i > last + 1) {
+            const double from = k->time[n - 1], span = series->times[i] - from;
+            const double level = k->value[n - 1], usual = (mean + (level + value) / 2) / 1000;
+            const double room = (double)(HRV_BLOCK - n - (stop - i));
+            const double missing = fmin(fmax(floor(span / usual + 0.5), 1), room);
+            for (double m = 1; m <= missing; m++, n++) {
+                k->time[n] = from + span * m / missing;
+                k->value[n] = level + (value - level) * m / (missing + 1);
+                k->gap[n] = missing;
+            }
+        }
+        k->time[n] = time, k->value[n] = value, k->gap[n] = 0;
+        n++, last = i;
+    }
+    k->count = n;
+}
+
+/* Burg's method over the unbroken runs. Gives the autocorrelation of the whitening filter. */
+static void fit_autoregression(const knots *k, double kernel[ORDER + 1]) {
+    double *forward = k->spare[0], *backward = k->spare[1], a[ORDER + 1] = {1};
+    memcpy(forward, k->value, k->count * sizeof *forward);
+    memcpy(backward, k->value, k->count * sizeof *backward);
+    for (size_t order = 1; order <= ORDER; order++) {
+        double cross = 0, power = 0;
+        size_t terms = 0;
+        for (size_t i = 0, run = 0; i < k->count; i++) {
+            run = k->gap[i] > 0 ? 0 : run + 1;
+            if (run > order) {
+                cross += forward[i] * backward[i - 1];
+                power += forward[i] * forward[i] + backward[i - 1] * backward[i - 1];
+                terms++;
+            }
+        }
+        if (terms < 4 * order || !(power > 0))
+            break;
+        const double reflection = -2 * cross / power;
+        for (size_t i = k->count - 1; i > 0; i--) {
+            backward[i] = backward[i - 1] + reflection * forward[i];
+            forward[i] += reflection * backward[i - 1];
+        }
+        for (size_t low = 0, high = order; low <= high && high > 0; low++, high--) {
+            const double at_low = a[low], at_high = a[high];
+            a[low] = at_low + reflection * at_high, a[high] = at_high + reflection * at_low;
+        }
+    }
+    for (size_t lag = 0; lag <= ORDER; lag++) {
+        kernel[lag] = 0;
+        for (size_t i = lag; i <= ORDER; i++)
+            kernel[lag] += a[i] * a[i - lag];
+    }
+}
+
+/* A line across a hole would move power from HF to LF. Gauss-Seidel sweeps instead bring short
+ * holes to the values that the segment's own rhythm makes the most likely. */
+static void fill_holes(knots *k) {
+    double kernel[ORDER + 1];
+    fit_autoregression(k, kernel);
+    for (size_t first = ORDER; first + ORDER < k->count; first++) {
+        const size_t size = (size_t)k->gap[first];
+        if (size == 0 || k->gap[first - 1] > 0 || size > LONGEST_HOLE ||
+            first + size + ORDER > k->count)
+            continue;
+        for (int sweep = 0; sweep < SWEEPS; sweep++)
+            for (size_t i = first; i < first + size; i++) {
+                double sum = 0;
+                for (size_t lag = 1; lag <= ORDER; lag++)
+                    sum += kernel[lag] * (k->value[i - lag] + k->value[i + lag]);
+                k->value[i] = -sum / kernel[0];
+            }
+    }
+}
+
+/* The natural cubic spline's second derivatives, over six, in spare[0]. */
+static void fit_spline(knots *k) {
+    const double *t = k->time, *y = k->value;
+    double *bend = k->spare[0], *carry = k->spare[1];
+    const size_t last = k->count - 1;
+    double slope = (y[1] - y[0]) / (t[1] - t[0]);
+    bend[0] = carry[0] = bend[last] = 0;
+    for (size_t i = 1; i < last; i++) {
+        const double before = t[i] - t[i - 1], after = t[i + 1] - t[i];
+        const double next = (y[i + 1] - y[i]) / after;
+        const double pivot = 1 / (2 * (before + after) - before * carry[i - 1]);
+        carry[i] = after * pivot;
+        bend[i] = (next - slope - before * bend[i - 1]) * pivot;
+        slope = next;
+    }
+    for (size_t i = last - 1; i > 0; i--)
+        bend[i] -= carry[i] * bend[i + 1];
+}
+
+/* Samples the spline under a Hann window, less its mean. Gives the window's energy outside the
+ * long holes, where there is no variability to measure. */
+static double sample_spline(const knots *k, double step, double *x, double *window) {
+    const double *t = k->time, *y = k->value, *bend = k->spare[0];
+    const size_t count = (size_t)fmin((t[k->count - 1] - t[0]) / step + 1, POINTS);
+    const double turn = 2 * cos(2 * ECGFAST_PI / (double)count);
+    double cosine = cos(ECGFAST_PI / (double)count), previous = cosine, sum = 0, energy = 0;
+    for (size_t j = 0, i = 1; j < count; j++) {
+        const double at = t[0] + (double)j * step;
+        while (i + 1 < k->count && t[i] < at)
+            i++;
+        const double width = t[i] - t[i - 1], u = (at - t[i - 1]) / width, v = 1 - u;
+        x[j] = v * y[i - 1] + u * y[i] -
+               width * width * u * v * ((1 + v) * bend[i - 1] + (1 + u) * bend[i]);
+        window[j] = (1 - cosine) / 2;
+        sum += window[j] * x[j];
+        energy += k->gap[i] > LONGEST_HOLE ? 0 : window[j] * window[j];
+        const double next = turn * cosine - previous;
+        previous = cosine, cosine = next;
+    }
+    const double mean = 2 * sum / (double)count;
+    for (size_t j = 0; j < POINTS; j++)
+        x[j] = j < count ? window[j] * (x[j] - mean) : 0;
+    return energy;
+}
+
+/* Gentleman and Sande's FFT of POINTS / 2 interleaved complex values, left in bit-reversed order.
+ * `turns` holds the cosine and the sine of −2 pi k / POINTS for k < POINTS / 2. */
+static void transform(double *z, const double *turns) {
+    for (size_t span = POINTS / 2, stride = 4; span >= 2; span /= 2, stride *= 2)
+        for (size_t start = 0; start < POINTS; start += 2 * span)
+            for (size_t i = start, at = 0; i < start + span; i += 2, at += stride) {
+                const double re = z[i] - z[i + span], im = z[i + 1] - z[i + span + 1];
+                z[i] += z[i + span], z[i + 1] += z[i + span + 1];
+                z[i + span] = re * turns[at] - im * turns[at + 1];
+                z[i + span + 1] = re * turns[at + 1] + im * turns[at];
+            }
+}
+
+static size_t reversed(size_t k) {
+    size_t result = 0;
+    for (size_t bit = 1; bit < POINTS / 2; bit *= 2, k /= 2)
+        result = 2 * result + k % 2;
+    return result;
+}
+
+/* |X[k]|² of the real series whose even and odd points `transform` took as one complex series. */
+static double power_at(const double *z, const double *turns, size_t k) {
+    const double *p = z + 2 * reversed(k), *q = z + 2 * reversed(POINTS / 2 - k);
+    const double odd_re = p[1] + q[1], odd_im = q[0] - p[0];
+    const double re = p[0] + q[0] + odd_re * turns[2 * k] - odd_im * turns[2 * k + 1];
+    const double im = p[1] - q[1] + odd_re * turns[2 * k + 1] + odd_im * turns[2 * k];
+    return (re * re + im * im) / 4;
+}
+
+/* What a cubic spline keeps of a sine's amplitude, at `cycles` for each knot. */
+static double spline_gain(double cycles) {
+    if (cycles == 0)
+        return 1;
+    const double sine = sin(ECGFAST_PI * cycles), sinc = sine / (ECGFAST_PI * cycles);
+    return sinc * sinc * sinc * sinc * 3 / (3 - 2 * sine * sine);
+}
+
+/* Adds the segment of intervals [first, stop) to `sums`, and gives its weight. */
+static double add_segment(const hrv_series *series, size_t first, size_t stop, double seconds,
+                          double *memory, double *sums) {
+    double covered = 0, count = 0;
+    while (first < stop && !series->is_nn[first])
+        first++;
+    for (size_t i = first; i < stop; i++)
+        if (series->is_nn[i])
+            covered += hrv_ms(series, i), count++;
+    if (covered < 1000 * LEAST_COVERED * seconds || count < 2 * ORDER ||
+        stop - first > HRV_BLOCK / 2)
+        return 0;
+    double *turns = memory, *x = turns + POINTS, *window = x + POINTS, *rest = window + POINTS;
+    const size_t n = HRV_BLOCK;
+    knots k = {0, rest, rest + n, rest + 2 * n, {rest + 3 * n, rest + 4 * n}};
+    gather_knots(series, first, stop, covered / count, &k);
+    if ((double)k.count > count)
+        fill_holes(&k);
+    fit_spline(&k);
+    const double step = ECGFAST_HRV_SEGMENT_S / series->time_scale / POINTS;
+    const double energy = sample_spline(&k, step, x, window);
+    transform(x, turns);
+    /* Above half the heart rate there are only images of what lies below it. */
+    const double cycles_a_bin = covered / count / 1000 / (step * POINTS);
+    for (size_t bin = 0; bin < ECGFAST_HRV_BINS && (double)bin * cycles_a_bin <= 0.5; bin++) {
+        const double gain = spline_gain((double)bin * cycles_a_bin);
+        sums[bin] += 2 * step * power_at(x, turns, bin) / (gain * gain);
+    }
+    return energy;
+}
+
+static void fill_turns(double *turns) {
+    const double re = cos(2 * ECGFAST_PI / POINTS), im = -sin(2 * ECGFAST_PI / POINTS);
+    turns[0] = 1, turns[1] = 0;
+    for (size_t i = 2; i < POINTS; i += 2) {
+        turns[i] = turns[i - 2] * re - turns[i - 1] * im;
+        turns[i + 1] = turns[i - 2] * im + turns[i - 1] * re;
+    }
+}
+
+static double band(const double *density, size_t low, size_t high, double time_scale) {
+    double sum = (density[low] + density[high]) / 2;
+    for (size_t bin = low + 1; bin < high; bin++)
+        sum += density[bin];
+    return sum * time_scale / ECGFAST_HRV_SEGMENT_S;
+}
+
+static void measure_spectrum(const hrv_series *series, double *memory, ecgfast_hrv *result,
+                             double *density) {
+    const double *times = series->times, scale = series->time_scale;
+    const double span = times[series->count] - times[0];
+    const double seconds = fmin(span, ECGFAST_HRV_SEGMENT_S / scale);
+    double weight = 0;
+    memset(density, 0, ECGFAST_HRV_BINS * sizeof *density);
+    if (span * scale >= HRV_NEARLY * HF_NEEDS_S) {
+        fill_turns(memory);
+        const double hops = ceil(2 * (span - seconds) / seconds - 0.05);
+        const double hop = hops > 0 ? (span - seconds) / hops : span;
+        size_t first = 0, stop = 0;
+        for (double n = 0; n <= hops; n++) {
+            const double start = times[0] + n * hop;
+            while (first < series->count && times[first] < start)
+                first++;
+            while (stop < series->count && times[stop + 1] - start <= seconds + hop * 1e-9)
+                stop++;
+            weight += add_segment(series, first, stop, seconds, memory, density);
+            /* Skips to the end of a long gap. */
+            if (stop < series->count)
+                n = fmax(n, floor((times[stop + 1] - seconds - times[0]) / hop) - 1);
+            if (n + 1 == n)
+                break;
+        }
+    }
+    for (size_t bin = 0; bin < ECGFAST_HRV_BINS; bin++)
+        density[bin] = weight > 0 ? density[bin] / weight : (double)NAN;
+    result->hf_ms2 = band(density, LF_BIN, HF_BIN, scale);
+    if (span * scale >= HRV_NEARLY * LF_NEEDS_S)
+        result->lf_ms2 = band(density, VLF_BIN, LF_BIN, scale);
+    if (span * scale >= HRV_NEARLY * ECGFAST_HRV_SEGMENT_S)
+        result->vlf_ms2 = band(density, 0, VLF_BIN, scale);
+}
