@@ -1,6 +1,8 @@
 """Blind denoising, of arrays and of records too long to hold."""
 
 import functools
+import math
+import numbers
 import threading
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -8,17 +10,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgfast._base._arrays import Array, FloatArray, Reader, as_signal, check_fs
+from ecgfast._base._arrays import (
+    Array,
+    FloatArray,
+    Reader,
+    as_signal,
+    check_fs,
+    check_positive,
+)
 from ecgfast._base._errors import InputError
 from ecgfast._beats._detect import detect
 from ecgfast._native import build_of, denoise
 
-_MAINS = {
-    "auto": (True, True),
-    50: (True, False),
-    60: (False, True),
-    None: (False, False),
-}
 _STRENGTHS = ("standard", "strong")
 _NO_BEATS = np.empty(0, np.int64)
 
@@ -26,6 +29,9 @@ _NO_BEATS = np.empty(0, np.int64)
 # its own part, and the parts fade into each other.
 _PART_SECONDS, _SHORTEST_PART_SECONDS, _LONGEST_PART_SAMPLES = 240, 30, 1 << 18
 _MARGIN_SECONDS, _FADE_SECONDS = 6, 2
+
+# The core computes in float32. A lead whose range lies outside these is scaled first.
+_LEAST_RANGE, _GREATEST_RANGE = 1e-30, denoise.MAX_RANGE
 
 _MOST_KEPT_BYTES = 32 << 20
 _kept = threading.local()
@@ -42,7 +48,10 @@ class Window(NamedTuple):
 
 
 def windows(length: int, fs: float) -> Iterator[Window]:
-    """The windows depend on nothing else, so a record in pieces has the bits of the whole."""
+    """The windows depend on nothing else, so a record in pieces has the bits of the whole.
+
+    `fs` is the rate over the time scale.
+    """
     part = round(max(min(_PART_SECONDS * fs, _LONGEST_PART_SAMPLES), _SHORTEST_PART_SECONDS * fs))
     margin, fade = round(_MARGIN_SECONDS * fs), round(_FADE_SECONDS * fs)
     count = max(round(length / part), 1)
@@ -67,39 +76,115 @@ def _fading(length: int) -> FloatArray:
     return np.linspace(1, 0, length, dtype=np.float32)[:, None]
 
 
+def _hum_hz(mains: object, fs: float) -> float:
+    if mains is None:
+        return denoise.NO_HUM
+    if isinstance(mains, str) and mains == "auto":
+        return denoise.ANY_HUM
+    if (
+        isinstance(mains, numbers.Real)
+        and not isinstance(mains, bool)
+        and 0 < float(mains) < math.inf
+    ):
+        # Far above the rate, only what the sampling leaves of it matters, and float32 holds that.
+        return float(mains) if float(mains) < 2 * fs else fs + float(mains) % fs
+    raise InputError(f'mains must be "auto", a frequency in Hz or None, not {mains!r}')
+
+
+class OutOfRangeError(InputError):
+    """Samples lie too far apart for float32."""
+
+
 class Cleaner:
     """Checked settings."""
 
-    def __init__(self, fs: float, mains: object = "auto", strength: str = "standard") -> None:
+    def __init__(
+        self, fs: float, mains: object = "auto", strength: str = "standard", time_scale: float = 1.0
+    ) -> None:
         self.fs = check_fs(fs, denoise.MIN_FS, denoise.MAX_FS, "cleaning an ECG")
-        try:
-            frequencies = _MAINS[mains]
-        except (KeyError, TypeError):
-            raise InputError(f'mains must be "auto", 50, 60 or None, not {mains!r}') from None
+        self.time_scale = check_positive("time_scale", time_scale)
+        purpose = f"cleaning at time_scale={self.time_scale:g}"
+        check_fs(fs, denoise.MIN_FS * self.time_scale, denoise.MAX_FS * self.time_scale, purpose)
         if not isinstance(strength, str) or strength not in _STRENGTHS:
             raise InputError(f'strength must be "standard" or "strong", not {strength!r}')
         self._strong = strength == "strong"
-        self._options = (self.fs, *frequencies)
+        # At the very limits, fs / time_scale could round out of range in float32.
+        scale = self.time_scale
+        if scale != 1:
+            scale = min(
+                max(scale, 1.000001 * self.fs / denoise.MAX_FS), self.fs / denoise.MIN_FS / 1.000001
+            )
+        self._settings = (self.fs, scale, _hum_hz(mains, self.fs))
+
+    def windows(self, length: int) -> Iterator[Window]:
+        return windows(length, self.fs / self.time_scale)
 
     def run(self, x: Array, out: FloatArray, skip: int = 0) -> FloatArray:
         """Clean `x` and fill `out` from row `skip` on; both are (samples, leads).
 
-        Returns the core's noise sums, a row a lead.
+        Returns the core's findings, a row a lead. The last column is the lead's range.
         """
-        beats = detect(x, self.fs, axis=0) if self._strong else _NO_BEATS
-        noise = np.zeros((x.shape[1], denoise.NOISE_SIZE))
+        beats = _NO_BEATS
+        if self._strong:
+            beats = detect(x, self.fs, axis=0, time_scale=self.time_scale)
+        findings = np.zeros((x.shape[1], denoise.FINDINGS_SIZE))
         core = build_of(denoise)
-        memory = _working_memory(core.memory_size(self.fs, len(x)))
-        core.clean(x, out, skip, self._options, beats, memory, noise)
-        return noise
+        memory = _working_memory(core.memory_size(self._settings, len(x)))
+        core.clean(x, out, skip, self._settings, beats, memory, findings)
+        if (widest := max(findings[:, -1].tolist())) > _GREATEST_RANGE:
+            raise OutOfRangeError(
+                f"the signal has samples {widest:.3g} apart, and more than {_GREATEST_RANGE:g} "
+                "cannot be cleaned; give it in a larger unit, or set wild samples to NaN"
+            )
+        return findings
 
-    def carry_on(self, x: Array, out: FloatArray, at: Window, tail: Array | None) -> FloatArray:
-        """Clean one window, fading in from the last one's `tail`. Returns its own tail."""
-        self.run(x, out, at.start - at.first)
+    def carry_on(
+        self, x: Array, out: FloatArray, at: Window, tail: Array | None
+    ) -> tuple[FloatArray, FloatArray]:
+        """Clean one window, fading in from the last one's `tail`.
+
+        Returns the window's own tail, and each lead's range.
+        """
+        findings = self.run(x, out, at.start - at.first)
         if tail is not None:
             head = out[: len(tail)].astype(np.float32)  # the same bits for either type of `out`
             out[: len(tail)] = head + (tail - head) * _fading(len(tail))
-        return np.array(out[at.handover - at.start :], np.float32)
+        return np.array(out[at.handover - at.start :], np.float32), findings[:, -1]
+
+    def fill(self, record: Array, out: FloatArray) -> bool:
+        """Clean a whole (samples, leads) record. False if a lead is too small for float32."""
+        tail, ranges = None, np.zeros(record.shape[1])
+        for at in self.windows(len(record)):
+            window, part = record[at.first : at.last], out[at.start : at.stop]
+            tail, found = self.carry_on(window, part, at, tail)
+            np.maximum(ranges, found, out=ranges)
+        return not any(0 < size < _LEAST_RANGE for size in ranges.tolist())
+
+    def fill_any(self, record: Array, out: FloatArray) -> None:
+        """As `fill`, in any unit."""
+        try:
+            if self.fill(record, out):
+                return
+        except OutOfRangeError:
+            pass
+        exponents = usual_exponents(record)
+        scaled = np.empty(record.shape, order="F")
+        with np.errstate(over="ignore"):
+            self.fill(np.ldexp(record, -exponents, dtype=np.float64), scaled)
+            out[:] = np.ldexp(scaled, exponents)
+        if np.any(np.isfinite(record) & ~np.isfinite(out)):
+            raise InputError(
+                f"the cleaned signal is too large for {out.dtype}; give it in a larger unit, "
+                "or set wild samples to NaN"
+            )
+
+
+def usual_exponents(record: Array) -> Array:
+    """For each lead, the power of 2 of its median size; 0 for a lead with nothing in it."""
+    sizes = (np.abs(lead[np.isfinite(lead) & (lead != 0)], dtype=np.float64) for lead in record.T)
+    middles = [np.quantile(size, 0.5, method="lower") if len(size) else 0.0 for size in sizes]
+    exponents: Array = np.frexp(middles)[1]
+    return exponents
 
 
 def clean(
@@ -108,10 +193,11 @@ def clean(
     mains: str | float | None = "auto",
     strength: str = "standard",
     *,
+    time_scale: float = 1.0,
     axis: int | None = None,
     out: Array | None = None,
 ) -> FloatArray:
-    """Measure the baseline wander, mains hum and high-frequency noise, and remove what is there.
+    """Measure the baseline wander, hum and high-frequency noise, and remove what is there.
 
     A clean ECG keeps its waveform, and nothing is shifted in time. The PR segments end up at zero.
 
@@ -119,10 +205,12 @@ def clean(
         x: ``(samples,)``, ``(samples, leads)`` or ``(records, samples, leads)``, in any unit. NaN
             means "no signal here" and stays NaN.
         fs: Sampling rate in Hz, at least 50.
-        mains: Which hum to remove, with its harmonics: that at ``50`` or ``60`` Hz, whichever is
-            there (``"auto"``), or none (``None``).
+        mains: Which hum to remove. ``"auto"`` removes every steady tone from 15 Hz up; a frequency
+            in Hz removes that one and its harmonics; ``None`` leaves all hum in.
         strength: ``"strong"`` also finds the beats and, where there is noise, averages similar
             ones. That reduces muscle noise and electrode motion, which share the ECG's band.
+        time_scale: How many times as fast as an adult human's the heart is, as for `detect`.
+            `mains` remains a true frequency.
         axis: The time axis, if it is not as above.
         out: An array to fill, instead of a new one.
 
@@ -130,15 +218,10 @@ def clean(
         The cleaned signal in the shape and unit of `x`: float32 for float32 and int16, float64
         for float64.
     """
-    cleaner, signal = Cleaner(fs, mains, strength), as_signal(x, axis)
+    cleaner, signal = Cleaner(fs, mains, strength, time_scale), as_signal(x, axis)
     result = signal.output(out)
-    plan = list(windows(signal.length, cleaner.fs))
     for record, cleaned in zip(signal.records(), signal.records(result), strict=True):
-        tail = None
-        for at in plan:
-            tail = cleaner.carry_on(
-                record[at.first : at.last], cleaned[at.start : at.stop], at, tail
-            )
+        cleaner.fill_any(record, cleaned)
     return result
 
 
@@ -148,14 +231,15 @@ def clean_pieces(
     fs: float,
     mains: str | float | None = "auto",
     strength: str = "standard",
+    time_scale: float = 1.0,
 ) -> Iterator[FloatArray]:
     """`clean` of a long record, as consecutive (samples, leads) pieces of some minutes.
 
     They are float32, in which the core computes whatever it is given.
     """
-    cleaner, tail = Cleaner(fs, mains, strength), None
-    for at in windows(length, cleaner.fs):
+    cleaner, tail = Cleaner(fs, mains, strength, time_scale), None
+    for at in cleaner.windows(length):
         window = as_signal(read(at.first, at.last), axis=0).records()[0]
         piece = np.empty((at.stop - at.start, window.shape[1]), np.float32, order="F")
-        tail = cleaner.carry_on(window, piece, at, tail)
+        tail, _ = cleaner.carry_on(window, piece, at, tail)
         yield piece[: at.handover - at.start]

@@ -16,23 +16,28 @@ cdef extern from "ecgfast_clean.h" nogil:
     enum:
         ECGFAST_CLEAN_MIN_FS
         ECGFAST_CLEAN_MAX_FS
-    ctypedef struct ecgfast_clean_settings:
-        float fs
-        bint mains_50, mains_60
+        ECGFAST_CLEAN_ANY_HUM
+        ECGFAST_CLEAN_NO_HUM
+    double ECGFAST_CLEAN_MAX_RANGE
+    ctypedef struct ecgfast_clean_options:
+        float fs, time_scale, hum_hz
         const int64_t *beats
         size_t beat_count
-    ctypedef struct ecgfast_clean_noise:
-        pass
-    size_t ecgfast_clean_size(float fs, int64_t length)
-    ecgfast_status ecgfast_clean(
-        ecgfast_clean_settings *, ecgfast_samples *, void *, size_t, const float **,
-        ecgfast_clean_noise *,
+    ctypedef struct ecgfast_clean_findings:
+        double range
+    size_t ecgfast_clean_with_size(ecgfast_clean_options *, int64_t length)
+    ecgfast_status ecgfast_clean_with(
+        ecgfast_clean_options *, ecgfast_samples *, void *, size_t, const float **,
+        ecgfast_clean_findings *,
     )
     void ecgfast_samples_write(const float *, size_t, float *, ptrdiff_t)
 
 MIN_FS = ECGFAST_CLEAN_MIN_FS
 MAX_FS = ECGFAST_CLEAN_MAX_FS
-NOISE_SIZE = sizeof(ecgfast_clean_noise) // sizeof(double)
+MAX_RANGE = ECGFAST_CLEAN_MAX_RANGE
+ANY_HUM = ECGFAST_CLEAN_ANY_HUM
+NO_HUM = ECGFAST_CLEAN_NO_HUM
+FINDINGS_SIZE = sizeof(ecgfast_clean_findings) // sizeof(double)
 
 
 cdef void store(const float *y, ecgfast_samples *out) noexcept nogil:
@@ -49,32 +54,36 @@ cdef void store(const float *y, ecgfast_samples *out) noexcept nogil:
             wide[i * stride] = y[i]
 
 
-def memory_size(double fs, int64_t length):
-    return ecgfast_clean_size(fs, length)
+def memory_size(tuple settings, int64_t length):
+    cdef ecgfast_clean_options options
+    options.fs, options.time_scale, options.hum_hz = settings
+    return ecgfast_clean_with_size(&options, length)
 
 
 def clean(
-    window, out, Py_ssize_t skip, tuple options, const int64_t[::1] beats,
-    unsigned char[::1] memory, double[:, ::1] noise,
+    window, out, Py_ssize_t skip, tuple settings, const int64_t[::1] beats,
+    unsigned char[::1] memory, double[:, ::1] findings,
 ):
-    """Clean (samples, leads); `out` takes its rows from `skip` on. Adds to `noise`, by lead."""
-    cdef ecgfast_clean_settings settings
+    """Clean (samples, leads); `out` takes its rows from `skip` on. Adds to `findings`, by lead.
+
+    A lead whose range is found to be over MAX_RANGE is not written.
+    """
+    cdef ecgfast_clean_options options
+    cdef ecgfast_clean_findings *found
     cdef ecgfast_samples x, to
     cdef ecgfast_status status
     cdef const float *y
     cdef Py_ssize_t lead
-    settings.fs, settings.mains_50, settings.mains_60 = options
-    settings.beats, settings.beat_count = &beats[0], beats.shape[0]
+    options.fs, options.time_scale, options.hum_hz = settings
+    options.beats, options.beat_count = &beats[0], beats.shape[0]
     inputs, outputs = window.T, out.T
-    for lead in range(noise.shape[0]):
+    for lead in range(findings.shape[0]):
         view_lead(inputs[lead], &x)
         view_lead(outputs[lead], &to)
+        found = <ecgfast_clean_findings *>&findings[lead, 0]
         with nogil:
-            status = ecgfast_clean(
-                &settings, &x, &memory[0], memory.shape[0], &y,
-                <ecgfast_clean_noise *>&noise[lead, 0],
-            )
+            status = ecgfast_clean_with(&options, &x, &memory[0], memory.shape[0], &y, found)
             if status == ECGFAST_OK:
                 store(y + skip, &to)
-        if status != ECGFAST_OK:
+        if status != ECGFAST_OK and found.range <= ECGFAST_CLEAN_MAX_RANGE:
             raise MemoryError(f"too little memory to clean {x.length} samples")

@@ -31,6 +31,7 @@ def snr(truth, y):
 @pytest.mark.parametrize("fs", [128, 250, 360, 1000])
 def test_equals_the_reference(fs):
     _, x = noisy(20.25, fs, ectopic=0.1)
+    x += 0.1 * np.sin(2 * np.pi * 16.7 * np.arange(len(x)) / fs)
     x += 0.1 * ecgfast.filters.bandpass(synth.noise("white", len(x), fs, seed=1) * 9, fs, 1, 4)
     assert_allclose(clean(x, fs), standard(x, fs), atol=2e-4)
     # A span's edge can round either way in the two precisions, which moves a few samples.
@@ -83,11 +84,30 @@ def test_removes_wander_with_or_without_beats(hz, with_heart):
 
 
 @pytest.mark.parametrize(
-    ("gain", "offset"), [(1e-20, 0), (1e-3, 0), (-1, 1e9), (1e7, 0), (1e25, 0)]
+    ("gain", "offset"),
+    [(1e-300, 0), (1e-20, 0), (1e-3, 0), (-1, 1e9), (1e7, 0), (1e25, 0), (1e300, 0)],
 )
 def test_unit_offset_and_polarity_do_not_matter(gain, offset):
     _, x = noisy(10, 360)
     assert_allclose(clean(gain * x + offset, 360) / gain, clean(x, 360), atol=1e-4)
+
+
+def test_each_lead_may_have_an_extreme_unit_of_its_own():
+    _, x = noisy(10, 360)
+    gains = np.array([1e308, 1, 1e-200])
+    y = clean(x[:, None] * gains, 360) / gains
+    assert_allclose(y, np.tile(clean(x, 360), (3, 1)).T, atol=1e-4)
+    assert_allclose(clean(np.float32(1e38 * x), 360) / 1e38, clean(x, 360), atol=1e-4)
+    assert ecgfast.estimate_noise(1e300 * x, 360).wander == pytest.approx(0.2e300, rel=0.3)
+
+
+def test_what_float32_cannot_hold_is_refused():
+    _, x = noisy(10, 360)
+    with pytest.raises(InputError, match="larger unit"):
+        list(clean_pieces(lambda start, stop: 1e300 * x[start:stop, None], len(x), 360))
+    x[1000] = 1e300
+    with pytest.raises(InputError, match="wild samples"):
+        clean(x, 360)
 
 
 def test_types_strides_records_and_out():
@@ -187,7 +207,9 @@ def test_threads_do_not_disturb_each_other():
         (([], 250), "empty"),
         (([1, 2], 0), "fs must be"),
         (([1, 2], 0.36), "at least 50 Hz"),
-        (([1, 2], 250, 55), "mains must be"),
+        (([1, 2], 250, -50), "mains must be"),
+        (([1, 2], 250, np.nan), "mains must be"),
+        (([1, 2], 250, True), "mains must be"),
         (([1, 2], 250, [50]), "mains must be"),
         (([1, 2], 250, 50, "harsh"), "strength must be"),
         ((np.zeros((2, 5000)), 250), "axis=-1"),

@@ -101,6 +101,8 @@ def test_settings_reach_the_cancellers(name, settings, build, truth):
     [
         ("clean", {"mains": 60.0}, lambda x: ecgfast.clean(x, FS, 60)),
         ("clean", {"mains": None}, lambda x: ecgfast.clean(x, FS, None)),
+        ("clean", {"mains": "16.7"}, lambda x: ecgfast.clean(x, FS, 16.7)),
+        ("notch", {"mains": 16.7}, lambda x: filters.notch(x, FS, 16.7)),
         ("mains", {"mains": "60"}, lambda x: ecgfast.MainsCanceller(FS, 60).process(x)),
         ("nlms-highpass", {}, lambda x: filters.nlms_highpass(x, FS)),
         (
@@ -117,6 +119,21 @@ def test_settings_reach_the_cancellers(name, settings, build, truth):
 )
 def test_settings_reach_the_filters(name, settings, function, truth):
     assert_array_equal(METHODS[name].apply(truth, FS, settings), function(truth))
+
+
+@pytest.mark.parametrize("name", [name for name in METHODS if name != "notch"])
+def test_a_fast_heart_is_cleaned_as_a_human_one_slowed_down(name, truth):
+    x = (truth + noise("wander", truth))[: 30 * FS]
+    settings = {"mains": "none"} if name == "ufir" else {}
+    fast = METHODS[name].apply(x, 4 * FS, settings, time_scale=4)
+    # The cancellers of hum look at the true 50 and 60 Hz, where a fast heart has some power.
+    within = 0.04 if name == "mains" or METHODS[name].takes_reference else 2e-3
+    assert np.std(fast - METHODS[name].apply(x, FS, settings)) < within
+
+
+def test_only_the_defaults_follow_the_time_scale():
+    checked = METHODS["butterworth"].check({"lowpass": 150}, time_scale=7)
+    assert (checked["highpass"], checked["lowpass"]) == (3.5, 150)
 
 
 def test_the_ufir_chain_removes_wander_and_hum(truth):
@@ -141,7 +158,8 @@ def test_checked_settings_can_be_stored_and_checked_again(name):
         ("lms", {"mu": "nan"}, "above 0"),
         ("nlms", {"step": "1"}, "no setting 'step'; its settings are taps"),
         ("none", {"taps": "1"}, "it has none"),
-        ("clean", {"mains": "55"}, "one of auto"),
+        ("clean", {"mains": "-55"}, "one of auto"),
+        ("mains", {"mains": "55"}, "one of auto"),
         ("nlms-highpass", {"weighted": "maybe"}, "true or false"),
         ("butterworth", {"highpass": "50"}, "must be below lowpass"),
         ("cascade", {"stages": "lms,kalman"}, "no filter 'kalman'"),

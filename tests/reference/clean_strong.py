@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from reference.clean import around, mirrored, nearest, quiet, shrink, smooth, stages
+from reference.clean import shrink, stages
+from reference.clean_series import around, mirrored, nearest, quiet, smooth
 
 
 def between(x, places):

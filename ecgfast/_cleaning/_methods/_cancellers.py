@@ -19,7 +19,7 @@ _HUM_SETTLING_S = 8
 
 _MAINS = Setting("mains", str, "auto", "mains frequency in Hz", ("auto", "50", "60"))
 _HARMONICS = count("harmonics", 3, "harmonics, with the fundamental", adaptive.MAX_HARMONICS)
-_CUTOFF = Setting("cutoff", float, 0.5, "wander is cancelled below this, in Hz")
+_CUTOFF = Setting("cutoff", float, 0.5, "wander is cancelled below this, in Hz", follows_heart="Hz")
 _EPS = Setting("eps", float, 1e-3, "regularisation, in the reference's unit squared")
 _FORGETTING = Setting("forgetting", float, 0.9999, "RLS's memory factor", limits=(0, 1 + 1e-15))
 _LMS_MU = Setting("mu", float, 0.01, "LMS's step size, for a reference of about 1 mV")
@@ -89,7 +89,9 @@ def _cancel_hum(job: Job, canceller: Cascade) -> Iterator[FloatArray]:
 
     def prepare(x: Array) -> FloatArray:
         hum = x - Cascade(build_stage("mains", job.fs, job.settings)).process(x)
-        return np.dstack([highpass(x, job.fs, *_HUM_BAND, axis=0), hum_reference(hum, job.fs)])
+        # A faster heart's waves reach into the band, so then only what is near the tones is shown.
+        band = hum if job.time_scale > 1 else highpass(x, job.fs, *_HUM_BAND, axis=0)
+        return np.dstack([band, hum_reference(hum, job.fs)])
 
     own = (
         part.copy() for part in canceller._filters() if isinstance(part, ecgfast.WanderCanceller)

@@ -3,12 +3,19 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, Literal, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgfast._base._arrays import Array, FloatArray, Reader, as_signal, check_fs
+from ecgfast._base._arrays import (
+    Array,
+    FloatArray,
+    Reader,
+    as_signal,
+    check_fs,
+    check_positive,
+)
 from ecgfast._base._errors import InputError
 
 Settings = dict[str, Any]
@@ -26,6 +33,16 @@ class Setting(NamedTuple):
     choices: tuple[str, ...] = ()
     limits: tuple[float, float] = (0, math.inf)  # a number lies strictly between them
     allows_zero: bool = False
+    allows_numbers: bool = False  # beside the choices
+    # A default in this unit suits an adult human's heart, and follows the time scale.
+    follows_heart: Literal["", "Hz", "s"] = ""
+
+    def default_at(self, time_scale: float) -> Any:
+        if not self.follows_heart:
+            return self.default
+        return (
+            self.default * time_scale if self.follows_heart == "Hz" else self.default / time_scale
+        )
 
     def parse(self, value: object) -> Any:
         """`value`, which may be text, as this setting's type."""
@@ -33,8 +50,7 @@ class Setting(NamedTuple):
         if self.type is bool:
             return _TRUTHS[text] if text in _TRUTHS else self._refuse(value, "true or false")
         if self.type is str:
-            known = text in self.choices or not self.choices
-            return text if known else self._refuse(value, f"one of {', '.join(self.choices)}")
+            return text if text in self.choices or not self.choices else self._number(value, text)
         low, high = self.limits
         try:
             number = self.type(0 if text == "none" else text)
@@ -46,6 +62,15 @@ class Setting(NamedTuple):
             self._refuse(value, f"a whole number from {low + 1:.0f} to {high - 1:.0f}")
         self._refuse(value, f"between {low:g} and {high:g}" if high < math.inf else "above 0")
 
+    def _number(self, value: object, text: str) -> str:
+        wanted = f"one of {', '.join(self.choices)}"
+        if not self.allows_numbers:
+            self._refuse(value, wanted)
+        try:
+            return f"{check_positive(self.name, float(text)):.12g}"
+        except (ValueError, InputError):
+            self._refuse(value, f"{wanted}, or another positive number")
+
     def _refuse(self, value: object, wanted: str) -> NoReturn:
         raise InputError(f"{self.name} must be {wanted}, not {value!r} ({self.help})")
 
@@ -56,10 +81,10 @@ def count(name: str, default: int, help: str, most: int) -> Setting:
 
 
 def parse_settings(
-    settings: Iterable[Setting], given: Mapping[str, object], owner: str
+    settings: Iterable[Setting], given: Mapping[str, object], owner: str, time_scale: float = 1.0
 ) -> Settings:
     """Every setting's value: those given, parsed, and the defaults for the rest."""
-    parsed = {s.name: s.parse(given.get(s.name, s.default)) for s in settings}
+    parsed = {s.name: s.parse(given.get(s.name, s.default_at(time_scale))) for s in settings}
     for key in given:
         if key not in parsed:
             known = f"its settings are {', '.join(parsed)}" if parsed else "it has none"
@@ -75,6 +100,7 @@ class Job(NamedTuple):
     fs: float
     settings: Settings
     read_reference: Reader | None
+    time_scale: float = 1.0
 
     def spans(self, least: int = 1) -> Iterator[tuple[int, int]]:
         """The start and stop of each piece; all but the last have at least `least` samples."""
@@ -104,12 +130,18 @@ class Method:
     takes_reference: bool = False
     # Refuses what the settings' own limits cannot.
     validate: Callable[[Settings], object] | None = None
-    # A quicker way than `run` for a signal that is in memory.
-    run_whole: Callable[[Array, float, Settings], FloatArray] | None = None
+    # A quicker way than `run` for a signal that is in memory, given as for `apply`.
+    run_whole: Callable[[Array, float, Settings, float], FloatArray] | None = None
 
-    def check(self, settings: Mapping[str, object] | None = None) -> Settings:
-        """Every setting's value, from text or numbers; the default where none is given."""
-        checked = parse_settings(self.settings, settings or {}, "this method")
+    def check(
+        self, settings: Mapping[str, object] | None = None, time_scale: float = 1.0
+    ) -> Settings:
+        """Every setting's value, from text or numbers; the default where none is given.
+
+        Only the defaults follow `time_scale`: what is given is in true seconds and Hz.
+        """
+        scale = check_positive("the time scale", time_scale)
+        checked = parse_settings(self.settings, settings or {}, "this method", scale)
         if self.validate:
             self.validate(checked)
         return checked
@@ -121,6 +153,7 @@ class Method:
         fs: float,
         settings: Mapping[str, object] | None = None,
         read_reference: Reader | None = None,
+        time_scale: float = 1.0,
     ) -> Iterator[FloatArray]:
         """The cleaned record in consecutive (samples, leads) pieces, in bounded memory."""
         if read_reference is not None and not self.takes_reference:
@@ -130,7 +163,9 @@ class Method:
             )
         if length < 1:
             raise InputError("the signal is empty; give at least one sample")
-        return self.run(Job(read, length, check_fs(fs), self.check(settings), read_reference))
+        checked = self.check(settings, time_scale)
+        job = Job(read, length, check_fs(fs), checked, read_reference, time_scale)
+        return self.run(job)
 
     def apply(
         self,
@@ -138,13 +173,15 @@ class Method:
         fs: float,
         settings: Mapping[str, object] | None = None,
         reference: ArrayLike | None = None,
+        time_scale: float = 1.0,
     ) -> FloatArray:
         """Clean `x`, (samples,) or (samples, leads)."""
         signal = as_signal(x)
         if signal.array.ndim > 2:
             raise InputError("a method takes one record: (samples,) or (samples, leads)")
         if self.run_whole and reference is None:
-            return self.run_whole(signal.array, fs, self.check(settings))
+            checked = self.check(settings, time_scale)
+            return self.run_whole(signal.array, fs, checked, time_scale)
         noise = None if reference is None else as_signal(reference)
         if noise is not None and noise.length != signal.length:
             raise InputError(
@@ -153,7 +190,7 @@ class Method:
             )
         read_reference = None if noise is None else _reader(noise.records()[0])
         read = _reader(signal.records()[0])
-        pieces = list(self.pieces(read, signal.length, fs, settings, read_reference))
+        pieces = list(self.pieces(read, signal.length, fs, settings, read_reference, time_scale))
         whole = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
         return whole.reshape(signal.array.shape)
 
