@@ -1,6 +1,7 @@
 """The one analysis of a recording, which every front end asks for what it needs."""
 
 import copy
+import datetime
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -16,6 +17,7 @@ from ecgfast._base._stage import stage
 from ecgfast._beats._detect import detect_pieces
 from ecgfast._cleaning._methods import METHODS
 from ecgfast._job._recipe import Inputs, Recipe, open_inputs
+from ecgfast.io._source import Start
 from ecgfast.rhythm import Quality, Summary, summarize
 from ecgfast.rhythm._quality import quality_pieces
 
@@ -41,6 +43,7 @@ class Analysis:
     path: Path | None = None
     read_reference: Reader | None = None  # of the noise, for the adaptive methods
     offset: int = 0  # the file's sample that is the first here
+    began: Start = None  # the time of the file's first sample; see `clock`
     # What the caller already has, and need not be worked out.
     read_cleaned: Reader | None = None
     given_beats: IndexArray | None = None
@@ -54,7 +57,9 @@ class Analysis:
         file, noise, offset = inputs
         described = file.length, file.fs, file.leads, file.units
         reference = noise.read if noise else None
-        return cls(file.read, *described, recipe, file.name, file.path, reference, offset)
+        return cls(
+            file.read, *described, recipe, file.name, file.path, reference, offset, file.start
+        )
 
     @classmethod
     def of_array(
@@ -101,6 +106,16 @@ class Analysis:
             units=self.units[one],
             read_cleaned=None,
         )
+
+    @property
+    def clock(self) -> Start:
+        """When the first sample here was taken; None unless it is known and the recipe opts in."""
+        began, elapsed = self.began, datetime.timedelta(seconds=self.offset / self.fs)
+        if began is None or not self.recipe.clock:
+            return None
+        if isinstance(began, datetime.datetime):
+            return began + elapsed
+        return (datetime.datetime.combine(datetime.date.min, began) + elapsed).time()
 
     @stage
     def beats(self) -> IndexArray:

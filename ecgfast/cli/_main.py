@@ -5,6 +5,7 @@ import gc
 import importlib
 import io
 import os
+import signal
 import sys
 from collections.abc import Sequence
 
@@ -44,6 +45,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         status: int = args.run(args)
         sys.stdout.flush()
     except KeyboardInterrupt:
+        if argv is None:  # another Ctrl-C, while Python shuts down, would print a traceback
+            signal.signal(signal.SIGINT, lambda *_: os._exit(_INTERRUPTED))
         print("ecgfast: interrupted", file=sys.stderr)
         return _INTERRUPTED
     except BrokenPipeError:

@@ -5,10 +5,7 @@ import contextlib
 import errno
 import math
 import os
-import signal
 import sys
-import threading
-from collections.abc import Iterator
 from pathlib import Path
 
 from ecgfast._base._arrays import check_count, check_positive
@@ -20,8 +17,9 @@ from ecgfast._job._batch._record import DISK_FULL
 from ecgfast._job._batch._run import run_job
 from ecgfast._job._batch._summary import SUMMARY_FILE
 from ecgfast._job._batch._workers import WorkerError, core_count
-from ecgfast.cli._progress import Progress
+from ecgfast.cli._progress import Downloads, Progress
 from ecgfast.cli._recipe_options import add_recipe_options, recipe_from, split_list
+from ecgfast.cli._signals import ending_tidily
 
 _SOME_FAILED = 1
 _MOST_JOBS = 1024
@@ -50,9 +48,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     job = _job(args)
     jobs = core_count() if args.jobs is None else check_count("--jobs", args.jobs, 1, _MOST_JOBS)
-    inputs = InputSet(args.inputs, job.out)
+    inputs = InputSet(args.inputs, job.out, None if args.quiet else Downloads())
     try:
-        with _ends_tidily_on_sigterm(), Progress(inputs, args.quiet) as progress:
+        with ending_tidily(), Progress(inputs, args.quiet) as progress:
             outcomes = run_job(job, inputs, jobs, args.scheduler, progress.note)
             with contextlib.closing(outcomes):
                 for outcome in outcomes:
@@ -85,16 +83,3 @@ def _job(args: argparse.Namespace) -> Job:
 def _stopped(reason: str) -> int:
     print(f"ecgfast: error: {reason}, then run the same command to carry on", file=sys.stderr)
     return _SOME_FAILED
-
-
-@contextlib.contextmanager
-def _ends_tidily_on_sigterm() -> Iterator[None]:
-    """A batch system asks before it kills, which is time enough to delete unfinished files."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)

@@ -8,7 +8,7 @@ from typing import Any, Self
 from ecgfast._job._batch._inputs import InputSet
 from ecgfast._job._batch._record import Outcome
 
-_LOG_SECONDS = 30
+_LOG_SECONDS = 30.0
 _MOST_FAILURES_SHOWN = 20
 
 
@@ -17,7 +17,8 @@ class Progress:
 
     def __init__(self, inputs: InputSet, quiet: bool) -> None:
         self.failed = self._count = self._done_before = self._beats = 0
-        self._quiet = quiet
+        self._quiet, self._inputs = quiet, inputs
+        self._total: int | None = None
         self._start = self._logged = time.monotonic()
         self._bar = _bar(inputs) if not quiet and sys.stderr.isatty() else None
 
@@ -34,8 +35,10 @@ class Progress:
         if self._bar is not None:
             self._bar.update()
         elif not self._quiet and time.monotonic() - self._logged > _LOG_SECONDS:
+            # Counting them takes a walk through every folder, which a short run is spared.
+            self._total = max(self._total or self._inputs.count(), self._count)
             self._logged = time.monotonic()
-            self.note(self.totals())
+            self.note(self.totals(self._total))
 
     def note(self, text: str) -> None:
         # A file's name must not be able to steer the terminal.
@@ -45,12 +48,12 @@ class Progress:
         else:
             print(line, file=sys.stderr, flush=True)
 
-    def totals(self) -> str:
+    def totals(self, of: int | None = None) -> str:
         remarks = [f"{self.failed:,} failed"] * bool(self.failed)
         remarks += [f"{self._done_before:,} done earlier"] * bool(self._done_before)
         aside = f" ({', '.join(remarks)})" if remarks else ""
         return (
-            f"{self._count - self.failed:,}/{self._count:,} records{aside}, "
+            f"{self._count - self.failed:,}/{of or self._count:,} records{aside}, "
             f"{self._beats:,} beats, {time.monotonic() - self._start:.1f} s"
         )
 
@@ -62,13 +65,36 @@ class Progress:
             self._bar.close()
 
 
-def _bar(inputs: InputSet) -> Any:
+class Downloads:
+    """Shows how many of a database's records have been fetched."""
+
+    def __init__(self) -> None:
+        self._bar: Any = None
+        self._logged = -_LOG_SECONDS
+
+    def __call__(self, done: int, total: int) -> None:
+        if sys.stderr.isatty():
+            if done == 1:
+                self._bar = _tqdm()(desc="fetching", total=total, unit=" records", leave=False)
+            self._bar.update()
+            if done == total:
+                self._bar.close()
+        elif time.monotonic() - self._logged > _LOG_SECONDS or done == total:
+            self._logged = time.monotonic()
+            print(f"ecgfast: fetched {done:,}/{total:,} records", file=sys.stderr, flush=True)
+
+
+def _tqdm() -> Any:
     from tqdm import tqdm
 
     # Neither a thread nor a semaphore of tqdm's, so that workers can be forked.
     tqdm.monitor_interval = 0
     tqdm.set_lock(threading.RLock())
-    total = 0
+    return tqdm
+
+
+def _bar(inputs: InputSet) -> Any:
+    tqdm, total = _tqdm(), 0
     with tqdm(desc="looking", unit=" records", delay=0.5, leave=False) as search:
         for group in inputs.groups():
             total += len(group.files)

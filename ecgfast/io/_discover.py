@@ -19,20 +19,26 @@ _PAPERWORK = re.compile(
 
 
 def find_records(
-    folder: str | os.PathLike[str], exclude: Iterable[str | os.PathLike[str]] = ()
+    folder: str | os.PathLike[str],
+    exclude: Iterable[str | os.PathLike[str]] = (),
+    failures: dict[Path, str] | None = None,
 ) -> Iterator[Path]:
     """Yield the main file of every recording under `folder`, damaged ones included.
 
     A folder's own records come first, in order of name, and then its subfolders'. Hidden names and
     the folders in `exclude`, other than `folder` itself, are passed over. A subfolder that cannot
-    be listed is yielded, so that it fails like a record.
+    be listed is yielded, so that it fails like a record; `failures` is given the reason.
     """
     if isinstance(exclude, (str, os.PathLike)):
         exclude = [exclude]
-    return _walk(Path(folder), {Path(path).resolve() for path in exclude})
+    return _walk(
+        Path(folder),
+        {Path(path).resolve() for path in exclude},
+        {} if failures is None else failures,
+    )
 
 
-def _walk(folder: Path, closed: set[Path]) -> Iterator[Path]:
+def _walk(folder: Path, closed: set[Path], failures: dict[Path, str]) -> Iterator[Path]:
     closed.add(folder.resolve())  # a link may lead back here
     files: list[str] = []
     folders: list[str] = []
@@ -48,9 +54,17 @@ def _walk(folder: Path, closed: set[Path]) -> Iterator[Path]:
     for name in sorted(folders):
         if (folder / name).resolve() not in closed:
             try:
-                yield from _walk(folder / name, closed)
-            except PermissionError:
+                yield from _walk(folder / name, closed, failures)
+            except OSError as error:
+                failures[folder / name] = unlisted(folder / name, error)
                 yield folder / name
+
+
+def unlisted(folder: Path, error: OSError) -> str:
+    """Why a folder's records are not known."""
+    if isinstance(error, FileNotFoundError):
+        return f"{folder}: this folder vanished during the run; put it back and run again"
+    return f"{folder}: this folder cannot be read ({error.strerror}); check its permissions"
 
 
 def _records_among(folder: Path, names: list[str]) -> Iterator[str]:
@@ -79,8 +93,10 @@ def _records_among(folder: Path, names: list[str]) -> Iterator[str]:
         elif name in others:
             from ecgfast.io._companions import is_companion
 
-            if not is_companion(folder / name):
-                yield name
+            with contextlib.suppress(OSError):  # which it will meet again as a record
+                if is_companion(folder / name):
+                    continue
+            yield name
 
 
 def _may_have_segments(header: Path) -> bool:

@@ -1,8 +1,11 @@
 """Databases by name, from a server on this machine that is laid out as PhysioNet is."""
 
+import csv
 import functools
 import http.server
+import shutil
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -10,21 +13,33 @@ import wfdb
 from numpy.testing import assert_array_equal
 
 import ecgfast
-from ecgfast.io import _physionet
+from ecgfast.cli import main
+from ecgfast.io import _download, _physionet
 from ecgfast.io._discover import find_records
 
 
 class Handler(http.server.SimpleHTTPRequestHandler):
+    protocol_version = "HTTP/1.1"
+
     def do_GET(self):
         self.server.asked.append(self.path)
+        self.server.connections.add(self.client_address)
         fault = self.server.faults.get(self.path.rpartition("/")[2])
-        if fault == "silent":
+        if isinstance(fault, list):  # (status, Retry-After) for each request in turn
+            fault = fault.pop(0) if fault else None
+        if isinstance(fault, tuple):
+            self.send_response(fault[0])
+            self.send_header("Retry-After", fault[1])
+            self.send_header("Content-Length", "0")
+            self.end_headers()
+        elif fault == "silent":
             self.server.closing.wait(5)
         elif fault == "cut":
             self.send_response(200)
             self.send_header("Content-Length", "1000")
             self.end_headers()
             self.wfile.write(b"12")
+            self.close_connection = True
         elif fault:
             self.send_error(fault)
         else:
@@ -53,6 +68,8 @@ def server(tmp_path, monkeypatch, adc):
     handler = functools.partial(Handler, directory=tmp_path / "site")
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as site:
         site.asked, site.faults, site.closing, site.files = [], {}, threading.Event(), files
+        site.connections = set()
+        monkeypatch.setattr(_download, "FIRST_WAIT_S", 0.001)
         site.url = f"http://127.0.0.1:{site.server_port}"
         monkeypatch.setenv("ECGFAST_PHYSIONET_URL", site.url)
         monkeypatch.setenv("ECGFAST_CACHE", str(tmp_path / "cache"))
@@ -99,7 +116,7 @@ def test_a_failed_download_leaves_nothing_behind_and_is_made_again(
 ):
     server.faults["a.dat"] = fault
     with monkeypatch.context() as patch, pytest.raises(ecgfast.InputError, match=message):
-        patch.setattr(_physionet, "TIMEOUT_S", 1 if fault == "silent" else 30)
+        patch.setattr(_download, "TIMEOUT_S", 0.3 if fault == "silent" else 30)
         ecgfast.read("physionet:demo/a")
     assert not list(_physionet.cache_folder().rglob("a.*"))
     server.faults.clear()
@@ -131,3 +148,78 @@ def test_a_listed_name_cannot_lead_out_of_the_cache(server):
     (server.files / "RECORDS").write_text("../../../../a\n")
     with pytest.raises(ecgfast.InputError, match="not a name"):
         _physionet.resolve("physionet:demo")
+
+
+def add_records(server, names, listing):
+    for name in names:
+        (server.files / name).parent.mkdir(parents=True, exist_ok=True)
+        stem = name.rpartition("/")[2]
+        header = (server.files / "a.hea").read_text()
+        (server.files / f"{name}.hea").write_text(stem + header[1:].replace("a.dat", f"{stem}.dat"))
+        shutil.copy(server.files / "a.dat", server.files / f"{name}.dat")
+    (server.files / "RECORDS").write_text(listing)
+    (server.files / "ANNOTATORS").write_text("")
+
+
+def process(name, out):
+    status = main(["process", f"physionet:{name}", "-o", str(out), "--write", "beats", "-j1"])
+    with (out / "summary.csv").open() as file:
+        return status, {row["record"]: row for row in csv.DictReader(file)}
+
+
+@pytest.mark.parametrize("joint", ["", " "])
+def test_two_entries_on_one_line_are_both_fetched(server, tmp_path, joint):
+    names = [f"r{rate}/0/{n}_x" for rate in (100, 500) for n in (1, 2, 3)]
+    add_records(server, names, "\n".join(names).replace("\nr500/0/1", f"{joint}r500/0/1"))
+    status, rows = process("demo", tmp_path / "out")
+    assert (status, list(rows)) == (0, names)
+
+
+def test_each_bad_entry_fails_alone(server, tmp_path, capsys):
+    add_records(server, ["b", "c", "d"], "a\nabsent\nb\n../up\nc\nnolist/\nd\n")
+    (server.files / "b.hea").write_text("<html>")
+    (server.files / "c.dat").unlink()
+    status, rows = process("demo", tmp_path / "out")
+    assert "fetched 6/6 records" in capsys.readouterr().err
+    assert status == 1
+    assert {name for name, row in rows.items() if row["status"] == "ok"} == {"a", "d"}
+    reasons = {"absent": "absent.hea does not", "b": "syntax", "c": "c.dat does not"}
+    reasons |= {"_./up": "not a name", "nolist": "RECORDS does not"}
+    assert {name: reasons[name] in rows[name]["message"] for name in rows.keys() - {"a", "d"}} == (
+        dict.fromkeys(reasons, True)
+    )
+
+
+def test_a_version_of_two_parts_and_a_folder_without_a_list(server, tmp_path):
+    add_records(server, ["x/1/a", "x/2/a", "y/a"], "x/1/a\nx/2/a\ny/a\n")
+    server.files.rename(server.files.with_name("1.0"))
+    (tmp_path / "site/content/demo/index.html").write_text("Version: 1.0<br>")
+    assert list(process("demo/x", tmp_path / "out")[1]) == ["1/a", "2/a"]
+    assert not any("/y/" in path for path in server.asked)
+    server.asked.clear()
+    assert list(process("demo/1.0/x/2", tmp_path / "other")[1]) == ["a"]
+    assert not server.asked
+
+
+def test_a_busy_server_is_given_the_time_that_it_asks_for(server):
+    server.faults["a.dat"] = [503, (429, "1")]
+    start = time.monotonic()
+    assert ecgfast.read("physionet:demo/a").fs == 250
+    assert time.monotonic() - start >= 1
+    assert sum(path.endswith("a.dat") for path in server.asked) == 3
+    server.faults["s1.hea"] = (503, "3600")
+    with pytest.raises(ecgfast.InputError, match="asks for a wait of 3,600 s"):
+        ecgfast.read("physionet:demo/p/s1")
+
+
+def test_connections_are_kept_and_a_server_that_is_down_is_left_alone(server, tmp_path):
+    names = [f"r{n:02}" for n in range(40)]
+    add_records(server, names, "\n".join(names))
+    server.faults = {f"{name}.hea": 503 for name in names[10:]}
+    status, rows = process("demo", tmp_path / "out")
+    assert status == 1 and sum(row["status"] == "ok" for row in rows.values()) == 10
+    assert "not asked for" in rows["r39"]["message"]
+    server.faults.clear()
+    server.connections.clear()
+    assert process("demo", tmp_path / "out")[0] == 0
+    assert len(server.connections) <= 4

@@ -67,6 +67,15 @@ def test_no_scheduler(command, make_record, monkeypatch):
     assert "no Dask scheduler answers" in run.err
 
 
+def test_tls_without_its_settings(command, make_record, monkeypatch):
+    monkeypatch.setattr(_cluster, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        run = command(make_record("a"), "--scheduler", f"tls://127.0.0.1:{silent.getsockname()[1]}")
+    assert run.status == 2
+    assert "distributed.comm.tls" in run.err
+
+
 def test_no_dask(command, make_record, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     run = command(make_record("a"), "--scheduler", "unused")

@@ -28,7 +28,12 @@ def connect(address: str) -> Any:
         logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, RuntimeError):
+    except (OSError, ValueError, RuntimeError, TypeError):
+        if address.startswith(("tls:", "wss:")):
+            raise InputError(
+                f"no Dask scheduler answers over TLS at {address}; check the address, and that Dask's "
+                "settings under distributed.comm.tls name ca-file, client.cert and client.key"
+            ) from None
         raise InputError(
             f"no Dask scheduler answers at {address}; start one with `dask scheduler`, "
             "and give the address that it prints, such as tcp://HOST:8786"

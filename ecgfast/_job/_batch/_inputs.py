@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 import os
-import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -11,9 +10,9 @@ from typing import NamedTuple
 from ecgfast._base._errors import InputError
 from ecgfast._job._batch._job import OUTPUTS, SETTINGS_FILE, SIGNATURE
 from ecgfast._job._batch._summary import SUMMARY_FILE, is_summary
-from ecgfast.io._discover import RECORD_SUFFIXES, find_records
+from ecgfast.io._discover import RECORD_SUFFIXES, find_records, unlisted
 from ecgfast.io._open import record_file
-from ecgfast.io._physionet import resolve
+from ecgfast.io._physionet import VERSION, Progress, resolve
 
 _LONGEST_OWN_HEADER = 1 << 20
 
@@ -29,8 +28,13 @@ class Group(NamedTuple):
 class InputSet:
     """The files and folders that a command names, each taken once."""
 
-    def __init__(self, given: Sequence[str], out: Path) -> None:
-        paths = [Path(os.path.abspath(resolve(each))) for each in given]  # noqa: PTH100
+    def __init__(self, given: Sequence[str], out: Path, progress: Progress | None = None) -> None:
+        unfetched: dict[Path, str] = {}
+        found = (resolve(each, failures=unfetched, progress=progress) for each in given)
+        paths = [Path(os.path.abspath(path)) for path in found]  # noqa: PTH100
+        # Records that are known to fail before they are opened, with the reason.
+        self.failures = {Path(os.path.normpath(file)): why for file, why in unfetched.items()}
+        self._unfetched = list(self.failures)
         folders = dict.fromkeys(path for path in paths if _is_folder(path))
         self.files = _main_files([path for path in paths if path not in folders])
         if not folders and not any(map(os.path.exists, self.files)):
@@ -46,23 +50,39 @@ class InputSet:
         for file in self.files:
             named.setdefault(self._places[file], []).append(file)
         for root in self.folders:
-            found = find_records(root, exclude=[self._out])
-            for parent, files in itertools.groupby(found, os.path.dirname):
+            for file in self._unfetched:
+                if file.is_relative_to(root):
+                    place = self._places[root] / file.parent.relative_to(root)
+                    named.setdefault(place, []).append(file)
+            for parent, files in itertools.groupby(self._found_in(root), os.path.dirname):
                 folder = Path(parent)
                 has_results = self._may_hold_results(folder, root)
                 records = [file for file in files if not _is_result(file, has_results)]
-                place = self._places[root] / folder.relative_to(root)
+                inner = folder.relative_to(root) if folder != root.parent else ""
+                place = self._places[root] / inner
                 if records:
                     yield Group(place, records + named.pop(place, []), False)
         for place, records in named.items():
             yield Group(place, records, True)
+
+    def count(self) -> int:
+        return sum(len(group.files) for group in self.groups())
+
+    def _found_in(self, root: Path) -> Iterator[Path]:
+        try:
+            yield from find_records(root, [self._out], self.failures)
+        except OSError as error:
+            self.failures[root] = unlisted(root, error)
+            if len(self._places) == 1:
+                raise InputError(self.failures[root]) from None
+            yield root
 
     def _may_hold_results(self, folder: Path, root: Path) -> bool:
         """Whether `folder` is under this run's output folder, or an earlier run's within `root`."""
         if root.resolve().is_relative_to(self._out):
             return True
         below_root = [folder, *folder.parents][: len(folder.parts) - len(root.parts)]
-        return any((each / SETTINGS_FILE).exists() for each in below_root)
+        return any(os.path.lexists(each / SETTINGS_FILE) for each in below_root)
 
 
 def is_own_header(path: Path) -> bool:
@@ -128,4 +148,6 @@ def _places(folders: list[Path], files: list[Path]) -> dict[Path, Path]:
 
 def _label(folder: Path) -> str:
     """PhysioNet keeps a database in a folder named for its version, which says little."""
-    return folder.parent.name if re.fullmatch(r"\d+\.\d+\.\d+", folder.name) else folder.name
+    numbers = folder.name.count(".") + 1 if VERSION.fullmatch(folder.name) else 0
+    is_version = numbers == 3 or (numbers == 2 and os.path.lexists(folder / "RECORDS"))
+    return folder.parent.name if is_version else folder.name

@@ -20,13 +20,13 @@ class Planner:
     """Turns the inputs into tasks."""
 
     def __init__(self, inputs: InputSet, job: Job) -> None:
-        self._job = job
+        self._job, self._failures = job, inputs.failures
         groups = inputs.groups()
         first = next(groups, None)
         if not first:
             raise InputError(
-                f"{inputs.folders[0]}: no recording was found there; give a folder with WFDB, EDF, "
-                "BDF, MATLAB, NumPy, WAV or text files that are not this run's own results"
+                f"{inputs.folders[0]}: no recording was found there; give a folder with recordings "
+                "that are not this run's own results"
             )
         self._groups = itertools.chain([first], groups)
         self._named = {file.resolve() for file in inputs.files}
@@ -71,7 +71,13 @@ class Planner:
                 if is_new or not self._is_taken(folder, name, own, guarded):
                     break
             used.add(_folded(name))
-            yield Task(*os.path.split(file), prefix + name, group.named, entry)
+            yield Task(
+                *os.path.split(file),
+                prefix + name,
+                group.named,
+                entry,
+                self._failures.get(file, ""),
+            )
 
     def _holds_input(self, folder: Path, roots: set[Path]) -> bool:
         return folder in self._beside_named or not roots.isdisjoint([folder, *folder.parents])

@@ -3,16 +3,17 @@
 # Paths are strings here: pathlib would take a tenth of a short record's time.
 # ruff: noqa: PTH103, PTH112, PTH118, PTH119, PTH120
 
+import contextlib
+import ctypes
 import errno
 import functools
 import os
+import sys
 import threading
 import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
-
-import numpy as np
 
 from ecgfast._base._errors import InputError, describe
 from ecgfast._base._stop import Stopped, stopping_on
@@ -27,9 +28,11 @@ from ecgfast._job._batch._journal import (
 )
 from ecgfast._job._batch._outputs import Draft
 from ecgfast._job._recipe import Inputs, open_inputs
+from ecgfast.io._source import Source
 from ecgfast.io._write_atomic import Staging
 
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
+_SHORTEST_BEAT_S = 0.3  # a QRS complex and its T wave
 
 
 class Task(NamedTuple):
@@ -38,6 +41,7 @@ class Task(NamedTuple):
     name: str  # of its results, with their folder under the output folder
     named: bool  # on the command line, rather than found in a folder
     earlier: Entry | None
+    failure: str = ""  # why it cannot even be opened, if that is known
 
 
 class Outcome(NamedTuple):
@@ -63,10 +67,15 @@ def run_batch(job: Job, tasks: Sequence[Task], stop: threading.Event | None = No
 def _reuse_freed_memory() -> None:
     """Spares each record the page faults of fresh arrays.
 
-    glibc returns large blocks to the system until it has seen a larger one freed, up to 32 MiB
-    (mallopt(3), M_MMAP_THRESHOLD). This one is never touched, and so costs nothing.
+    glibc returns large blocks to the system as they are freed, all the more under Dask's nanny,
+    which sets MALLOC_TRIM_THRESHOLD_. The numbers are those of mallopt(3).
     """
-    np.empty(31 << 20, np.uint8)
+    trim_threshold, mmap_threshold = -1, -3
+    if sys.platform == "linux":
+        with contextlib.suppress(AttributeError):  # another C library
+            mallopt = ctypes.CDLL(None).mallopt
+            mallopt(mmap_threshold, 32 << 20)
+            mallopt(trim_threshold, 64 << 20)
 
 
 class _Worker:
@@ -77,6 +86,11 @@ class _Worker:
         self._check_stop()
         place, slash, _ = task.name.rpartition("/")
         row = {"record": task.name, "status": "ok", "source": place + slash + task.source}
+        if task.failure:
+            return Outcome(
+                row | {"status": "failed", "message": _message(InputError(task.failure), task)},
+                False,
+            )
         valid = task.earlier if self._still_holds(task) else None
         if valid and self._has_all_files(task, valid):
             return Outcome(row | valid.row, True)
@@ -108,7 +122,8 @@ class _Worker:
         path, record = os.path.join(task.folder, task.source), f"{self._job.out}/{task.name}"
         # Stamped before they are read, so that a change in between is seen next time.
         stamps = {task.source: input_stamp(path)}
-        inputs, note = self._open(path, task.named)
+        inputs, notes = self._open(path, task.named)
+        _check_length(inputs.source, self._job.recipe.time_scale)
         for name in {file.name for file in inputs.files} - {task.source}:
             stamps[name] = input_stamp(f"{task.folder}/{name}")
         folder = os.path.dirname(record)
@@ -116,7 +131,9 @@ class _Worker:
             os.makedirs(folder, exist_ok=True)
         with Staging() as staging:
             row = Draft(inputs, self._job, record, staging, self._check_stop).write()
-            row["message"] = note
+            if any(input_stamp(f"{task.folder}/{name}") != was for name, was in stamps.items()):
+                notes.append("the input changed while it was read; run again once it is complete")
+            row["message"] = "; ".join(filter(None, [*notes, row.get("message")]))
             outputs = {os.path.basename(f): output_stamp(d) for f, d in staging.drafts.items()}
             displaced = _displaced(folder, outputs, task.earlier, keep_earlier=bool(valid))
             if displaced:
@@ -127,11 +144,11 @@ class _Worker:
             append_entry(self._journal, task.name, entry)
         return row
 
-    def _open(self, path: str, named: bool) -> tuple[Inputs, str]:
+    def _open(self, path: str, named: bool) -> tuple[Inputs, list[str]]:
         """In a folder of mixed files, a given rate is for those that state none."""
         recipe = self._job.recipe
         try:
-            return open_inputs(path, recipe), ""
+            inputs, notes = open_inputs(path, recipe), []
         except InputError as error:
             if recipe.fs is None or named:
                 raise
@@ -139,7 +156,16 @@ class _Worker:
                 inputs = open_inputs(path, recipe._replace(fs=None))
             except InputError:
                 raise error from None
-        return inputs, f"the file's own rate was used, not --fs {recipe.fs:g}"
+            notes = [f"the file's own rate was used, not --fs {recipe.fs:g}"]
+        return inputs, [*notes, *inputs.source.notes]
+
+
+def _check_length(source: Source, time_scale: float) -> None:
+    if source.length / source.fs < _SHORTEST_BEAT_S / time_scale:
+        raise InputError(
+            f"it holds only {source.length:,} sample(s) at {source.fs:g} Hz, too few for one "
+            "heartbeat; check the file and its sampling rate"
+        )
 
 
 def _displaced(folder: str, new: Stamps, earlier: Entry | None, keep_earlier: bool) -> list[str]:
