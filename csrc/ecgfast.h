@@ -22,6 +22,8 @@
 #include "ecgfast_clean.h"
 #include "ecgfast_detect.h"
 #include "ecgfast_detrend.h"
+#include "ecgfast_hrv.h"
+#include "ecgfast_times.h"
 #include "ecgfast_waves.h"
 
 #endif

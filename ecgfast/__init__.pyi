@@ -9,6 +9,7 @@ from ._base._errors import InputError as InputError
 from ._beats._detect import detect as detect
 from ._beats._detect import detect_batch as detect_batch
 from ._beats._detector import Detector as Detector
+from ._beats._times import beat_times as beat_times
 from ._cleaning._clean import clean as clean
 from ._cleaning._noise import estimate_noise as estimate_noise
 from ._job._process import Result as Result
@@ -27,6 +28,7 @@ from .io import read as read
 from .io._annotations import read_annotations as read_annotations
 from .plots import plot as plot
 from .rhythm import heart_rate as heart_rate
+from .rhythm import hrv as hrv
 from .waves import delineate as delineate
 
 __version__: str

@@ -15,10 +15,12 @@ from ecgfast._base._arrays import Array, FloatArray, IndexArray, Reader, as_beat
 from ecgfast._base._errors import InputError
 from ecgfast._base._stage import stage
 from ecgfast._beats._detect import detect_pieces
+from ecgfast._beats._times import times_pieces
 from ecgfast._cleaning._methods import METHODS
 from ecgfast._job._recipe import Inputs, Recipe, open_inputs
 from ecgfast.io._source import Start
 from ecgfast.rhythm import Quality, Summary, summarize
+from ecgfast.rhythm._hrv import Intervals, nn_intervals
 from ecgfast.rhythm._quality import quality_pieces
 
 if TYPE_CHECKING:
@@ -136,6 +138,21 @@ class Analysis:
     @stage
     def rates(self) -> Summary:
         return summarize(self.beats, self.fs, self.quality)
+
+    @stage
+    def times(self) -> FloatArray:
+        """Of the beats, in seconds and finer than a sample."""
+        leads, scale = len(self.leads), self.recipe.time_scale
+        return times_pieces(self.read, self.length, leads, self.fs, self.beats, scale)
+
+    @stage
+    def intervals(self) -> Intervals:
+        """Which intervals are NN; it gives the HRV and the charts of any stretch."""
+        return nn_intervals(self.times, None, self.quality, None, self.recipe.time_scale)
+
+    @stage
+    def hrv(self) -> dict[str, float]:
+        return self.intervals.measures()
 
     def cleaned_pieces(self) -> Iterator[FloatArray]:
         """The cleaned signal, in consecutive (samples, leads) pieces."""
