@@ -157,7 +157,8 @@ class Analysis:
     def cleaned_pieces(self) -> Iterator[FloatArray]:
         """The cleaned signal, in consecutive (samples, leads) pieces."""
         method, settings = METHODS[self.recipe.method], self.recipe.settings
-        return method.pieces(self.read, self.length, self.fs, settings, self.read_reference)
+        reference, scale = self.read_reference, self.recipe.time_scale
+        return method.pieces(self.read, self.length, self.fs, settings, reference, scale)
 
     def cleaned(self, start: int, stop: int) -> Array:
         """That stretch as (samples, leads). An adaptive filter needs all that comes before it."""
@@ -165,7 +166,8 @@ class Analysis:
             return self.read_cleaned(start, stop)
         method = METHODS[self.recipe.method]
         if (start, stop) == (0, self.length) and method.run_whole and not self.read_reference:
-            return method.run_whole(self.read(start, stop), self.fs, self.recipe.settings)
+            settings, scale = self.recipe.settings, self.recipe.time_scale
+            return method.run_whole(self.read(start, stop), self.fs, settings, scale)
         kept, at = [], 0
         for piece in self.cleaned_pieces():
             kept.append(piece[max(start - at, 0) : stop - at].copy())

@@ -63,7 +63,7 @@ def make_recipe(
         None if fs is None else check_fs(fs),
         leads,
         method,
-        METHODS[method].check(settings),
+        METHODS[method].check(settings, time_scale),
         reference,
         detector,
         check_positive("the time scale", time_scale),
