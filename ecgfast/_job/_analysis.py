@@ -24,6 +24,7 @@ from ecgfast.rhythm._hrv import Intervals, nn_intervals
 from ecgfast.rhythm._quality import quality_pieces
 
 if TYPE_CHECKING:
+    from ecgfast._job._edits._apply import Edits
     from ecgfast.waves._delineate import Floats, Piece
 
 
@@ -49,6 +50,9 @@ class Analysis:
     # What the caller already has, and need not be worked out.
     read_cleaned: Reader | None = None
     given_beats: IndexArray | None = None
+    # Both are set by `corrected`.
+    edits: "Edits | None" = None
+    uncorrected: "Analysis | None" = None
 
     @classmethod
     def of_file(cls, path: str | os.PathLike[str], recipe: Recipe) -> Self:
@@ -98,6 +102,10 @@ class Analysis:
         vars(analysis)["read_cleaned"] = read_cleaned
         return analysis
 
+    def corrected(self, edits: "Edits | None") -> Self:
+        """This analysis with the user's corrections. What the detector found is shared."""
+        return replace(self, edits=edits, uncorrected=self) if edits else self
+
     def of_lead(self, column: int) -> Self:
         """The analysis of one of the raw leads alone."""
         one = slice(column, column + 1)
@@ -107,6 +115,7 @@ class Analysis:
             leads=self.leads[one],
             units=self.units[one],
             read_cleaned=None,
+            uncorrected=self.uncorrected and self.uncorrected.of_lead(column),
         )
 
     @property
@@ -121,6 +130,8 @@ class Analysis:
 
     @stage
     def beats(self) -> IndexArray:
+        if self.edits and self.uncorrected:
+            return self.edits.beats(self.uncorrected.beats, self.length)
         if self.given_beats is not None:
             return self.given_beats
         detector, scale = self.recipe.detector, self.recipe.time_scale
@@ -133,6 +144,8 @@ class Analysis:
 
     @stage
     def quality(self) -> Quality:
+        if self.edits and self.uncorrected:
+            return self.edits.quality(self.uncorrected.quality)
         return quality_pieces(self.read, self.length, self.fs, self.beats, self.recipe.time_scale)
 
     @stage

@@ -59,6 +59,7 @@ def make_recipe(
     if reference is not None and not METHODS[method].takes_reference:
         able = ", ".join(name for name, other in METHODS.items() if other.takes_reference)
         raise InputError(f"the method {method} takes no reference lead; these do: {able}")
+    time_scale = check_positive("the time scale", time_scale)
     return Recipe(
         None if fs is None else check_fs(fs),
         leads,
@@ -66,7 +67,7 @@ def make_recipe(
         METHODS[method].check(settings, time_scale),
         reference,
         detector,
-        check_positive("the time scale", time_scale),
+        time_scale,
     )
 
 

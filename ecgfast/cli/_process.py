@@ -17,6 +17,7 @@ from ecgfast._job._batch._record import DISK_FULL
 from ecgfast._job._batch._run import run_job
 from ecgfast._job._batch._summary import SUMMARY_FILE
 from ecgfast._job._batch._workers import WorkerError, core_count
+from ecgfast._job._edits._folder import EditFolder
 from ecgfast.cli._progress import Downloads, Progress
 from ecgfast.cli._recipe_options import add_recipe_options, recipe_from, split_list
 from ecgfast.cli._signals import ending_tidily
@@ -37,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--start", type=seconds_option, default=0.0, metavar="TIME", help="as 101.9 or 1:41.9")
     add("--duration", type=seconds_option, metavar="TIME", help="how much of each record to take")
+    add("--edits", metavar="DIR", help="apply the corrections that the viewer saved there")
     add("-q", "--quiet", action="store_true", help="print failures only")
 
     add_recipe_options(parser)
@@ -77,7 +79,8 @@ def _job(args: argparse.Namespace) -> Job:
         raise InputError(f"--start must be a time from 0 on, not {args.start:g}")
     duration = None if args.duration is None else check_positive("--duration", args.duration)
     recipe = recipe_from(args)._replace(start=args.start, duration=duration)
-    return Job(Path(os.path.realpath(args.out)), write, recipe)
+    edits = None if args.edits is None else EditFolder(args.edits).path.resolve()
+    return Job(Path(os.path.realpath(args.out)), write, recipe, edits=edits)
 
 
 def _stopped(reason: str) -> int:

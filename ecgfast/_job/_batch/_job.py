@@ -34,6 +34,7 @@ class Job(NamedTuple):
     recipe: Recipe
     version: str = VERSION
     has_spare_cores: bool = False  # so that a long record may take two
+    edits: Path | None = None  # the folder of the user's corrections
 
     def key(self) -> str:
         """Equal for runs that give the same results from the same input."""
@@ -73,5 +74,6 @@ def _settings_text(job: Job) -> str:
         "ecgfast_version": job.version,
         "write": job.write,
         **job.recipe._asdict(),
+        **({"edits": job.edits.name} if job.edits else {}),
     }
     return json.dumps(content, indent=2) + "\n"

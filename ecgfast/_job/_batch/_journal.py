@@ -13,6 +13,7 @@ import os
 import platform
 import shutil
 import threading
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple, Self
 
@@ -36,6 +37,7 @@ class Entry(NamedTuple):
     inputs: Stamps  # by name, in the source's folder
     outputs: Stamps  # by name, in its output folder
     row: dict[str, Any]
+    edits: Sequence[str] = ()  # the stamp of its corrections, if any were looked for
 
 
 def output_stamp(path: str) -> list[int]:

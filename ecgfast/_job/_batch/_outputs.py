@@ -11,6 +11,7 @@ import numpy as np
 from ecgfast._base._arrays import Array, Reader
 from ecgfast._job._analysis import Analysis
 from ecgfast._job._batch._job import OUTPUTS, SIGNATURE, Job
+from ecgfast._job._edits._apply import Edits
 from ecgfast._job._recipe import Inputs
 from ecgfast.io._source import Source
 from ecgfast.io._write_annotations import encode_beats
@@ -32,6 +33,7 @@ class Draft:
         record: str,
         staging: Staging,
         check_stop: Callable[[], None],
+        edits: Edits,
     ) -> None:
         self._job, self._record, self._staging = job, record, staging
         self._takes_two_cores = job.has_spare_cores and not _is_held(inputs.source)
@@ -40,7 +42,7 @@ class Draft:
             Analysis.of_inputs(inputs, job.recipe),
             read=_reader(inputs.source, check_stop),
             read_reference=_reader(inputs.reference, check_stop) if inputs.reference else None,
-        )
+        ).corrected(edits)
 
     def write(self) -> dict[str, Any]:
         """Add the files to the staging, and return the record's row of the summary."""

@@ -27,6 +27,7 @@ from ecgfast._job._batch._journal import (
     output_stamp,
 )
 from ecgfast._job._batch._outputs import Draft
+from ecgfast._job._edits._folder import EditFolder, Found
 from ecgfast._job._recipe import Inputs, open_inputs
 from ecgfast.io._source import Source
 from ecgfast.io._write_atomic import Staging
@@ -81,6 +82,7 @@ def _reuse_freed_memory() -> None:
 class _Worker:
     def __init__(self, job: Job, journal: BinaryIO, stop: threading.Event | None) -> None:
         self._job, self._key, self._journal, self._stop = job, job.key(), journal, stop
+        self._edits = job.edits and EditFolder(job.edits)
 
     def run(self, task: Task) -> Outcome:
         self._check_stop()
@@ -107,11 +109,16 @@ class _Worker:
             raise Stopped
 
     def _still_holds(self, task: Task) -> bool:
-        """Whether the settings and the input are as they were."""
+        """Whether the settings, the input and its corrections are as they were."""
         entry = task.earlier
         if not entry or (entry.key, entry.source) != (self._key, task.source):
             return False
-        return all(input_stamp(f"{task.folder}/{n}") == was for n, was in entry.inputs.items())
+        if any(input_stamp(f"{task.folder}/{n}") != was for n, was in entry.inputs.items()):
+            return False
+        if not self._edits:
+            return not any(entry.edits[1:])
+        files = (Path(task.folder, name) for name in entry.inputs)
+        return self._edits.is_as_it_was(entry.edits, Path(task.source).stem, files)
 
     def _has_all_files(self, task: Task, entry: Entry) -> bool:
         folder, record = os.path.split(f"{self._job.out}/{task.name}")
@@ -126,21 +133,23 @@ class _Worker:
         _check_length(inputs.source, self._job.recipe.time_scale)
         for name in {file.name for file in inputs.files} - {task.source}:
             stamps[name] = input_stamp(f"{task.folder}/{name}")
+        found = self._edits.find(inputs, self._job.recipe) if self._edits else Found()
         folder = os.path.dirname(record)
         if not os.path.isdir(folder):
             os.makedirs(folder, exist_ok=True)
         with Staging() as staging:
-            row = Draft(inputs, self._job, record, staging, self._check_stop).write()
+            row = Draft(inputs, self._job, record, staging, self._check_stop, found.edits).write()
             if any(input_stamp(f"{task.folder}/{name}") != was for name, was in stamps.items()):
                 notes.append("the input changed while it was read; run again once it is complete")
-            row["message"] = "; ".join(filter(None, [*notes, row.get("message")]))
+            row["message"] = "; ".join(filter(None, [*notes, found.note, row.get("message")]))
+            row["corrections"] = found.edits.count_before(inputs.source.length)
             outputs = {os.path.basename(f): output_stamp(d) for f, d in staging.drafts.items()}
             displaced = _displaced(folder, outputs, task.earlier, keep_earlier=bool(valid))
             if displaced:
                 _make_way(Path(folder), displaced, inputs)
             if valid:
                 outputs, row = valid.outputs | outputs, valid.row | row
-            entry = Entry(self._key, task.source, stamps, outputs, row)
+            entry = Entry(self._key, task.source, stamps, outputs, row, found.stamp)
             append_entry(self._journal, task.name, entry)
         return row
 

@@ -27,6 +27,8 @@ def summary_writer(job: Job) -> Iterator[Callable[[Mapping[str, object]], None]]
         from ecgfast.waves._table import SUMMARY_COLUMNS
 
         columns += SUMMARY_COLUMNS
+    if job.edits:
+        columns.append("corrections")
     with Staging() as staging:
         file = staging.open(job.out / SUMMARY_FILE)
         with io.TextIOWrapper(file, "utf-8", "backslashreplace", newline="") as text:
