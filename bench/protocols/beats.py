@@ -81,20 +81,29 @@ def delays(x: Array, fs: float) -> Array:
 
 
 def load(path: Path) -> Annotated:
-    record = ecgfast.read(path)
-    beats, flutter = reference_beats(ecgfast.read_annotations(path))
-    return Annotated(path.name, record.signal.astype(np.float32), record.fs, beats, flutter)
+    """Ventricular flutter and fibrillation are not scored, nor what TELE's authors masked."""
+    record, annotations = ecgfast.read(path), ecgfast.read_annotations(path)
+    beats, unmarked = reference_beats(annotations)
+    if path.parent.name == "tele":
+        marks = annotations.samples[annotations.symbols == "~"]
+        unmarked = np.append(marks, [len(record.signal)] * (len(marks) % 2)).reshape(-1, 2)
+    signal = record.signal.astype(np.float32)
+    return Annotated(path.name, signal, record.fs, beats, unmarked.astype(np.int64))
 
 
 @functools.cache
+def database(name: str) -> list[Annotated]:
+    """The records of mitdb, nstdb, svdb, cinc2014, tele or cudb that have reference beats."""
+    return [load(path) for path in data.records(name) if path.with_suffix(".atr").exists()]
+
+
 def mitdb() -> list[Annotated]:
-    return [load(path) for path in data.records("mitdb")]
+    return database("mitdb")
 
 
-@functools.cache
 def nstdb() -> list[Annotated]:
     """The twelve stress records."""
-    return [load(path) for path in data.records("nstdb") if path.with_suffix(".atr").exists()]
+    return database("nstdb")
 
 
 @functools.cache
