@@ -12,7 +12,13 @@ SAME_PATIENT = (
     (r"qtdb/sel(8\d\d)", r"svdb/\1"),
     (r"nstdb/(\d+)e_?\d+", r"mitdb/\1"),  # the same records with noise added
     (r"mitdb/202", "mitdb/201"),  # two parts of one tape
-    (r"cinc2014/2277", "cinc2014/1354"),  # not documented, but they look alike
+    # These are not documented, but they look alike.
+    (r"cinc2014/2277", "cinc2014/1354"),
+    (r"cinc2014/1858", "cinc2014/1242"),
+    (r"cinc2014/1954", "cinc2014/1565"),
+    (r"cinc2014/2664", "cinc2014/1715"),
+    (r"cinc2014/2201", "cinc2014/1774"),
+    (r"cinc2014/(2602|2733)", "cinc2014/1683"),
 )
 
 
