@@ -16,6 +16,7 @@ from ecgfast import _native
 HERE = Path(__file__).parent
 CORE = HERE.parents[1] / "csrc"
 sources_behind = runpy.run_path(str(CORE / "simd" / "sources.py"))["sources_behind"]
+PROGRAMS = sorted([*HERE.glob("test_*.c"), *HERE.parent.glob("promises/*/program.c")])
 FLAGS = [
     *("-std=c99", "-ffp-contract=off", f"-I{CORE}", f"-I{CORE / 'host'}"),
     *("-pedantic", "-Wall", "-Wextra", "-Wshadow", "-Wvla", "-Werror", "-Wno-psabi"),
@@ -50,7 +51,7 @@ def toolchain(request, tmp_path_factory):
     return [*compiler, *FLAGS], runner, tmp_path_factory.mktemp(request.param)
 
 
-@pytest.mark.parametrize("program", sorted(HERE.glob("test_*.c")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("program", PROGRAMS, ids=lambda path: path.stem)
 def test_c_program(toolchain, program):
     compiler, runner, folder = toolchain
     objects = {source: folder / f"{source.stem}.o" for source in sources_behind(program)}
