@@ -20,7 +20,7 @@ from ecgfast import filters, synth
 
 MODULES = ("", ".board", ".filters", ".io", ".metrics", ".plots", ".rhythm", ".synth", ".waves")
 FS, CUT, LENGTH = 250, 1510, 3000
-RUN = "process input -o out --write clean,beats,waves,episodes --jobs 1 --quiet".split()
+RUN = ["process", "input", "-o", "out", "--write", "clean,beats,waves,episodes", "-j1", "--quiet"]
 
 
 def parameters(function):
