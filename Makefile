@@ -33,16 +33,17 @@ quality: .venv-bench/installed
 	for script in bench/quality_*.py; do .venv-bench/bin/python $$script || exit 1; done
 
 clean:
-	rm -rf build dist .venv-demo .venv-test .venv-bench
+	rm -rf build dist .venv-*
 
-EXTRAS_test := [test,lint]
-EXTRAS_bench := [bench]
-EXTRAS_fit := [fit]
+# The demo needs only the code for this processor. The tests compare every path that it can run.
+OPTIONS_demo := --isas native
+OPTIONS_test := --extras test,lint
+OPTIONS_bench := --extras bench
+OPTIONS_fit := --isas native --extras fit
 
 .PRECIOUS: .venv-%/installed
 .venv-%/installed: $(SOURCES)
-	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/python -m pip install --quiet ".$(EXTRAS_$*)"
-	touch $@
+	@$(PYTHON) tools/make_venv.py $(@D) $(OPTIONS_$*)
+	@touch $@
 
 -include csrc/arduino/board.mk tools/fit/weights.mk

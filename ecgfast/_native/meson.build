@@ -5,7 +5,8 @@ cython = [py, '-m', 'cython', '-3', '-I', meson.project_source_root()]
 foreach directive : ['boundscheck=False', 'wraparound=False', 'cdivision=True', 'auto_pickle=False']
   cython += ['-X', directive]
 endforeach
-binding_options = ['optimization=2']
+# The bindings only pass arguments on, and take twice as long to compile at -O2.
+binding_options = ['optimization=1']
 package = 'ecgfast/_native'
 declarations = files(run_command(list_files, '*.pxd', check: true).stdout().split())
 
@@ -21,14 +22,24 @@ py.extension_module(
   install: true,
 )
 
-foreach pyx : run_command(list_files, '*.pyx', check: true).stdout().split()
+# One run of Cython for all: it takes far longer to start than to translate a file.
+pyx_files = run_command(list_files, '*.pyx', check: true).stdout().split()
+c_files = []
+foreach pyx : pyx_files
+  c_files += fs.stem(pyx) + '.c'
+endforeach
+translated = custom_target(
+  'bindings',
+  input: pyx_files,
+  output: c_files,
+  depend_files: declarations,
+  command: [cython, '--shared=ecgfast._native._cyutility', '@INPUT@', '-o', '@OUTDIR@'],
+)
+
+foreach index : range(pyx_files.length())
+  pyx = pyx_files[index]
   job = fs.stem(pyx)
-  generated = custom_target(
-    input: pyx,
-    output: job + '.c',
-    depend_files: declarations,
-    command: [cython, '--shared=ecgfast._native._cyutility', '@INPUT@', '-o', '@OUTPUT@'],
-  )
+  generated = translated[index]
   if job == '_cpu'
     py.extension_module(
       job,
