@@ -3,7 +3,7 @@
 import math
 import os
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,6 +14,8 @@ from ecgfast.metrics._match import match
 
 if TYPE_CHECKING:
     from ecgfast.io._annotations import Annotations
+
+Indices = NDArray[np.int64]
 
 # The WFDB labels that stand for a heartbeat; the others mark rhythms, noise, waves and comments.
 BEAT_SYMBOLS = tuple("NLRBAaJSVrFejnE/fQ?")
@@ -41,22 +43,22 @@ class BeatScore:
     @property
     def sensitivity(self) -> float:
         """Share of the reference beats that were found, TP / (TP + FN)."""
-        return _share(self.tp, self.fn)
+        return share(self.tp, self.fn)
 
     @property
     def positive_predictivity(self) -> float:
         """Share of the detections that are beats, TP / (TP + FP)."""
-        return _share(self.tp, self.fp)
+        return share(self.tp, self.fp)
 
     @property
     def f1(self) -> float:
         """2 TP / (2 TP + FP + FN)."""
-        return _share(2 * self.tp, self.fp + self.fn)
+        return share(2 * self.tp, self.fp + self.fn)
 
     @property
     def accuracy(self) -> float:
         """TP / (TP + FP + FN)."""
-        return _share(self.tp, self.fp + self.fn)
+        return share(self.tp, self.fp + self.fn)
 
     def __add__(self, other: "BeatScore") -> "BeatScore":
         if not isinstance(other, BeatScore):
@@ -86,17 +88,38 @@ def score_beats(
         exclude: ``(first, last)`` sample spans whose beats are left out of both lists.
         skip: Seconds left out at the start; ANSI/AAMI EC57 skips 300.
     """
+    truth, found = checked_beats(reference, "reference"), checked_beats(detected, "detected")
+    pairs = pair_beats(truth, found, fs, tolerance, exclude, skip)
+    missed, false = truth[pairs.missed], found[pairs.false]
+    return BeatScore(len(pairs.reference), len(false), len(missed), missed, false)
+
+
+class Pairs(NamedTuple):
+    """Indices into two lists of beats, in order of time. Beats that are left out are in none."""
+
+    reference: Indices
+    detected: Indices
+    missed: Indices
+    false: Indices
+
+
+def pair_beats(
+    truth: Indices, found: Indices, fs: float, tolerance: float, exclude: ArrayLike, skip: float
+) -> Pairs:
     fs = check_fs(fs)
     if not (0 <= tolerance < math.inf and 0 <= skip < math.inf):
         raise InputError(f"tolerance ({tolerance}) and skip ({skip}) must be seconds, 0 or more")
     spans = np.asarray(exclude).reshape(-1, 2)
-    truth, found = (
-        beats[(beats >= skip * fs) & ~_inside(beats, spans)]
-        for beats in (_sorted_beats(reference, "reference"), _sorted_beats(detected, "detected"))
-    )
-    in_truth, in_found = match(truth, found, tolerance * fs)
-    missed, false = np.delete(truth, in_truth), np.delete(found, in_found)
-    return BeatScore(len(in_truth), len(false), len(missed), missed, false)
+
+    def scored(beats: Indices) -> Indices:
+        order = np.argsort(beats, kind="stable")
+        kept: Indices = order[((beats >= skip * fs) & ~_inside(beats, spans))[order]]
+        return kept
+
+    ours, theirs = scored(truth), scored(found)
+    in_truth, in_found = match(truth[ours], found[theirs], tolerance * fs)
+    missed, false = np.delete(ours, in_truth), np.delete(theirs, in_found)
+    return Pairs(ours[in_truth], theirs[in_found], missed, false)
 
 
 def reference_beats(annotations: "Annotations") -> tuple[NDArray[np.int64], NDArray[np.int64]]:
@@ -114,21 +137,26 @@ def read_reference(
     record: str | os.PathLike[str], extension: str, fs: float
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """`reference_beats` of a record's annotation file, counted in samples at `fs`."""
+    return reference_beats(read_marks(record, extension, fs))
+
+
+def read_marks(record: str | os.PathLike[str], extension: str, fs: float) -> "Annotations":
+    """A record's annotations, counted in samples at `fs`."""
     from ecgfast.io import read_annotations
 
     annotations = read_annotations(record, extension)
     # In a record of several rates, annotations count frames.
     samples = np.round(annotations.samples * (fs / (annotations.fs or fs))).astype(np.int64)
-    return reference_beats(annotations._replace(samples=samples))
+    return annotations._replace(samples=samples, fs=fs)
 
 
-def _sorted_beats(beats: ArrayLike, name: str) -> NDArray[np.int64]:
+def checked_beats(beats: ArrayLike, name: str) -> NDArray[np.int64]:
     array = np.asarray(beats)
     if array.ndim != 1 or array.dtype.kind not in "iuf" or not np.isfinite(array).all():
         raise InputError(f"{name} must be a flat list of sample indices, without NaN")
     if (array < 0).any() or (array % 1).any():
         raise InputError(f"{name} must hold sample indices from 0 up; for seconds, round(t * fs)")
-    return np.sort(array.astype(np.int64))
+    return array.astype(np.int64)
 
 
 def _inside(beats: NDArray[np.int64], spans: NDArray[np.int64]) -> NDArray[np.bool_]:
@@ -137,5 +165,5 @@ def _inside(beats: NDArray[np.int64], spans: NDArray[np.int64]) -> NDArray[np.bo
     return opened > closed
 
 
-def _share(right: int, wrong: int) -> float:
+def share(right: float, wrong: float) -> float:
     return right / (right + wrong) if right + wrong else math.nan

@@ -1,0 +1,120 @@
+"""Beat labels, from one pass over the signal that also gathers the evidence for fibrillation."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ecgfast._base._arrays import Array, IndexArray, Reader, as_beats, as_signal
+from ecgfast._base._errors import InputError
+from ecgfast._base._stop import check_stop
+from ecgfast._beats._detect import check_rate, detect_pieces
+from ecgfast._native import build_of
+from ecgfast._native import labels as binding
+from ecgfast.rhythm._fibrillation import atrial, covered, ventricular_spans
+
+Labels = NDArray[np.str_]
+
+# In blocks of 0.64 s: a piece of at most 6.4 minutes, and half a minute more to each side.
+_PIECE_BLOCKS, _MARGIN_BLOCKS = 600, 48
+
+
+class Survey(NamedTuple):
+    """What the signal says of a list of beats.
+
+    `findings` has a line for each beat: its label's character code, then measures of its P wave.
+    `ventricular_fibrillation` has a row (start, stop), in samples, for each episode.
+    """
+
+    findings: NDArray[np.int16]
+    ventricular_fibrillation: IndexArray
+    weights: dict[str, Array] | None = None  # a fit's own, in place of the shipped ones
+
+
+def classify(
+    x: ArrayLike,
+    fs: float,
+    beats: ArrayLike | None = None,
+    *,
+    axis: int | None = None,
+    time_scale: float = 1.0,
+) -> Labels:
+    """Label each beat, by comparing it with this recording's own usual beat and rhythm.
+
+    The labels are "N" (normal, which includes bundle-branch block and the beats of atrial
+    fibrillation), "S" (supraventricular ectopic), "V" (ventricular) and "Q" (paced, or cannot
+    tell). The signal needs no cleaning first, and its unit, offset and polarity do not matter.
+
+    Args:
+        x: ``(samples,)`` or ``(samples, leads)``. NaN means "no signal here".
+        fs: Sampling rate in Hz, at least 50.
+        beats: Sample indices in rising order, each anywhere in its QRS complex. By default,
+            those of `detect`.
+        axis: The time axis, if it is not the first.
+        time_scale: As for `detect`.
+    """
+    fs, time_scale = check_rate(fs, time_scale)
+    signal = as_signal(x, axis)
+    if signal.array.ndim > 2:
+        raise InputError(
+            f"shape {signal.array.shape} is several records, and classify takes one: "
+            "(samples,) or (samples, leads)"
+        )
+    record: Array = signal.records()[0]
+
+    def read(start: int, stop: int) -> Array:
+        return record[start:stop]
+
+    if beats is None:
+        beats = detect_pieces(read, len(record), fs, time_scale=time_scale)
+    marks, rate = as_beats(beats, len(record)), fs / time_scale
+    return label_beats(survey_pieces(read, len(record), fs, marks, time_scale), marks, rate)
+
+
+def survey_pieces(
+    read: Reader,
+    length: int,
+    fs: float,
+    beats: IndexArray,
+    time_scale: float = 1.0,
+    weights: dict[str, Array] | None = None,
+) -> Survey:
+    """The survey of a record that `read(start, stop)` gives, a few minutes at a time."""
+    fs, time_scale = check_rate(fs, time_scale)
+    rate, core = fs / time_scale, build_of(binding)
+    block = core.BLOCK_SECONDS * rate
+    blocks = int((length - 1) / block) + 1
+    pieces = -(-blocks // _PIECE_BLOCKS)
+    findings = np.empty((len(beats), core.FINDING_COLUMNS), np.int16)
+    odds = np.full(blocks, core.NO_SIGNAL, np.int16)
+    for number in range(pieces):
+        check_stop()
+        first, last = blocks * number // pieces, blocks * (number + 1) // pieces
+        early = max(first - _MARGIN_BLOCKS, 0)
+        edges = [
+            min(round(edge * block), length) for edge in (early, first, last, last + _MARGIN_BLOCKS)
+        ]
+        if last == blocks:
+            edges[2] = length
+        low, kept, kept_end, high = beats.searchsorted(edges)
+        piece = as_signal(read(edges[0], edges[3]), block=True).records()[0]
+        found, piece_odds = core.survey(piece, rate, beats[low:high] - edges[0], weights)
+        findings[kept:kept_end] = found[kept - low : kept_end - low]
+        piece_odds = piece_odds[first - early : last - early]
+        odds[first : first + len(piece_odds)] = piece_odds
+    spans = np.minimum(np.round(ventricular_spans(odds) * block).astype(np.int64), length)
+    return Survey(findings, spans, weights)
+
+
+def label_beats(survey: Survey, beats: IndexArray, rate: float) -> Labels:
+    """The survey's labels, as the rhythm corrects them. `rate` is `fs` over the time scale."""
+    findings = survey.findings.copy()
+    codes = findings[:, 0]
+    # Whatever is taken for a beat while the ventricles fibrillate is none.
+    edges = survey.ventricular_fibrillation.ravel()
+    codes[covered(beats.searchsorted(edges), len(beats))] = ord("Q")
+    premature = codes == ord("S")
+    if premature.any():
+        intervals = np.diff(beats, prepend=beats[0]) / rate
+        codes[premature & atrial(intervals, findings, survey.weights)] = ord("N")
+    return codes.astype(np.uint32).view("U1")

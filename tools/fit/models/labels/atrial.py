@@ -1,0 +1,118 @@
+"""The network that finds atrial fibrillation: csrc/labels/atrial.c in PyTorch."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from ecgfast._base._arrays import Array
+from ecgfast._native import labels as core
+from fit import training
+from fit.models.labels import excerpts
+from fit.models.labels.excerpts import SUPRAVENTRICULAR, UNKNOWN, Excerpt, inside
+from fit.models.labels.layers import Layer, as_inputs, drawn, table
+from fit.run import Run
+from protocols import data
+from protocols import labels as protocol
+
+INPUTS, UNITS, OCTAVES = 24, 16, (3, 5)
+WINDOW = 128  # beats of one example, of which a strip fills only some
+STEPS, WINDOWS = 1500, 24
+
+Example = tuple[Array, Array, float]  # inputs, each beat's truth, and how often it is drawn
+
+
+class Judge(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.first = Layer(INPUTS, UNITS)
+        self.mixing = nn.ModuleList(Layer(UNITS, UNITS, 3) for _ in range(2))
+        self.weighing, self.out = Layer(2 * UNITS, UNITS), Layer(UNITS, 1)
+        apart = (torch.arange(WINDOW)[:, None] - torch.arange(WINDOW)).abs()
+        self.triangles = [(2**octaves - apart).relu().float() for octaves in OCTAVES]
+
+    def forward(self, x: Tensor, present: Tensor) -> Tensor:
+        x = self.first(x).relu() * present
+        for layer in self.mixing:
+            x = (x + layer(x).relu()) * present
+        means = [t @ x / (t @ present).clamp(min=1) for t in self.triangles]
+        return self.out(self.weighing(torch.cat(means, -1)).relu())[..., 0]
+
+
+def _inputs(intervals: Array, findings: Array | None) -> Array:
+    inputs = {"atrial": np.empty(0)}
+    core.atrial(intervals.astype(np.float32), findings, None, inputs)
+    return inputs["atrial"]
+
+
+def _windows(inputs: Array, truth: Array, often: float) -> Iterator[Example]:
+    for first in range(0, max(len(truth) - WINDOW // 2, 1), WINDOW):
+        part = slice(first, first + WINDOW)
+        if len(truth[part]) > 4:
+            yield inputs[part], truth[part], often
+
+
+def _with_signal(
+    excerpt: Excerpt, weights: dict[str, Array], often: float, bare: float
+) -> Iterator[Example]:
+    """The excerpt with its findings, and `bare` times as often without."""
+    findings = core.survey(excerpt.signal, excerpt.fs, excerpt.beats, weights)[0]
+    intervals = np.diff(excerpt.beats, prepend=excerpt.beats[:1]) / excerpt.fs
+    truth = excerpt.fibrillating
+    if excerpt.source.startswith("svdb"):
+        # It has no rhythm labels, so a long run of supraventricular beats may be fibrillation.
+        share = np.convolve(excerpt.kinds == SUPRAVENTRICULAR, np.ones(15) / 15)[7:-7]
+        truth = np.where(share[: len(truth)] > 0.7, UNKNOWN, truth)
+    yield from _windows(_inputs(intervals, findings), truth, often)
+    yield from _windows(_inputs(intervals, None), truth, often * bare)
+
+
+def examples(run: Run, weights: dict[str, Array]) -> Iterator[Example]:
+    rng = run.rng("atria")
+    for path in filter(run.may_fit, protocol.annotated("afdb")):
+        times, episodes, flutter = protocol.bare_beats(path)
+        truth = np.where(inside(flutter, times), UNKNOWN, inside(episodes, times))
+        inputs = _inputs(np.diff(times, prepend=times[0]), None)
+        for example in _windows(inputs, truth, 0.5):
+            # Onsets and ends are rare, and only they teach where an episode stops.
+            yield *example[:2], example[2] * (4 if np.ptp(example[1]) else 1)
+    for path in filter(run.may_fit, data.records("mitdb")):
+        record = excerpts.whole(path)
+        for _ in range(run.scaled(3) if record.fibrillating.any() else 0):
+            yield from _with_signal(excerpts.varied(rng, record), weights, 1.5, 0.2)
+    for excerpt in excerpts.holters(run, rng, 8):
+        yield from _with_signal(excerpt, weights, 1, 0.5)
+    for excerpt in itertools.chain(excerpts.resting(run, rng, 4), excerpts.invented(run, rng, 200)):
+        yield from _with_signal(excerpt, weights, 1, 0.3)
+    for strip in excerpts.strips(run, "NAO~"):
+        yield from _with_signal(strip, weights, 3, 0.2)
+        start, length = rng.integers(len(strip.signal) // 2), int(rng.uniform(10, 30) * strip.fs)
+        yield from _with_signal(
+            excerpts.varied(rng, strip.cut(start, start + length)), weights, 2, 0.2
+        )
+
+
+def fit(run: Run, weights: dict[str, Array]) -> Array:
+    found = list(examples(run, weights))
+    inputs = np.zeros((len(found), WINDOW, INPUTS), np.int16)
+    truths = np.full((len(found), WINDOW), UNKNOWN, np.int8)
+    for row, (x, truth, _) in enumerate(found):
+        inputs[row, : len(x)], truths[row, : len(x)] = x, truth
+    lengths = torch.tensor([len(truth) for _, truth, _ in found])
+    chances, rng = np.cumsum([often for *_, often in found]), run.rng("atrial batches")
+    network = Judge()
+    network.first.standardise(inputs[truths != UNKNOWN])
+
+    def loss() -> Tensor:
+        at = drawn(rng, chances, WINDOWS)
+        present = (torch.arange(WINDOW) < lengths[at, None]).float()
+        odds, truth = network(as_inputs(inputs[at]), present[..., None]), torch.tensor(truths[at])
+        weight = (truth != UNKNOWN) / lengths[at, None].clamp(min=32)
+        losses = functional.binary_cross_entropy_with_logits(odds, truth.eq(1).float(), weight)
+        return WINDOW * losses
+
+    training.train(network, loss, run.scaled(STEPS), 8e-3, 0.1)
+    return table(network.first, *network.mixing, network.weighing, network.out)
