@@ -63,14 +63,15 @@ static size_t take_digits(span *s, decimal *number, bool fraction) {
     return (size_t)(s->at - start);
 }
 
+static const double POWERS[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
+                                1e8,  1e9,  1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
+                                1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
+
 /* Correctly rounded up to 15 digits and 10^±22, and within a few last bits beyond. strtod is no
  * use: it follows the locale, and needs a terminated string. */
 static double value_of(decimal number) {
-    static const double powers[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
-                                    1e8,  1e9,  1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
-                                    1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
     const int64_t size = number.exponent < 0 ? -number.exponent : number.exponent;
-    const double power = size <= 22 ? powers[size] : pow(10.0, (double)size);
+    const double power = size <= 22 ? POWERS[size] : pow(10.0, (double)size);
     return number.exponent < 0 ? (double)number.digits / power : (double)number.digits * power;
 }
 
@@ -189,7 +190,7 @@ static bool is_missing(span cell) {
                                         "-inf", "infinity", "-infinity", "ovf",  "err",  "error",
                                         "#n/a", "#nv",      "#n/d",      "#n/b", "<na>", "missing"};
     for (size_t i = 0; i < sizeof marks / sizeof *marks; i++) {
-        if (spells(cell, marks[i])) {
+        if (*marks[i] == lower(*cell.at) && spells(cell, marks[i])) {
             return true;
         }
     }
@@ -219,10 +220,13 @@ static ecgfast_cell classify(span cell, char mark, double *value) {
         return ECGFAST_CELL_MISSING;
     }
     bool digits = false, letters = false;
+    uint64_t hash = UINT64_C(14695981039346656037); /* FNV-1a */
     for (const char *c = cell.at; c < cell.end; c++) {
         digits = digits || is_digit(*c);
         letters = letters || is_letter(*c);
+        hash = (hash ^ (uint8_t)*c) * UINT64_C(1099511628211);
     }
+    *value = (double)(hash >> 11 ^ (hash & 2047));
     return digits && !letters ? ECGFAST_CELL_MALFORMED : ECGFAST_CELL_TEXT;
 }
 
@@ -245,25 +249,70 @@ static bool take_cell(span *line, char separator, span *cell) {
     return false;
 }
 
+static const char *end_of_line(const char *at, const char *end) {
+    const char *newline = memchr(at, '\n', (size_t)(end - at));
+    return newline ? newline : end;
+}
+
+static bool ends_cell(char c, char separator) {
+    return c == separator || c == '\n' || c == ECGFAST_TABLE_BREAK;
+}
+
+/* Takes a cell like "-12.5", as nearly all are, in one pass. The line must end in '\n', which
+ * stops every loop here. Returns what ends the cell, or NULL to leave it to `classify`. */
+static const char *take_plain_number(const char *at, char separator, char mark, double *value) {
+    const bool negative = *at == '-';
+    const char *first = at + negative, *point = NULL;
+    uint64_t digits = 0;
+    for (at = first; is_digit(*at); at++) {
+        digits = digits * 10 + (uint64_t)(*at - '0');
+    }
+    if (at == first) {
+        return NULL;
+    }
+    if (*at == mark && mark != separator) {
+        for (point = ++at; is_digit(*at); at++) {
+            digits = digits * 10 + (uint64_t)(*at - '0');
+        }
+    }
+    if (at - first > 18 || !ends_cell(*at, separator)) {
+        return NULL;
+    }
+    const double size = (double)(int64_t)digits / POWERS[point ? at - point : 0];
+    *value = negative ? -size : size;
+    return at;
+}
+
 void ecgfast_table_scan(const ecgfast_table_layout *layout, const char *text, size_t size,
                         size_t rows, double *values, uint8_t *kinds) {
-    span rest = {text, text + size};
+    const char separator = layout->separator, *at = text, *end = text + size, *unended = end;
+    while (unended > text && unended[-1] != '\n') {
+        unended--;
+    }
     for (size_t row = 0; row < rows; row++) {
-        const char *newline = memchr(rest.at, '\n', length(rest));
-        span line = {rest.at, newline ? newline : rest.end};
-        rest.at = newline ? newline + 1 : rest.end;
+        const char *line_end = NULL; /* looked for only when a cell is not plain */
         bool more = true;
         for (size_t column = 0; column < layout->columns; column++) {
+            const char mark = layout->marks[column], *stop = NULL;
             ecgfast_cell kind = ECGFAST_CELL_ABSENT;
             double value = 0;
-            if (more) {
-                span cell;
-                more = take_cell(&line, layout->separator, &cell);
-                kind = classify(cell, layout->marks[column], &value);
+            if (more && at < unended && (stop = take_plain_number(at, separator, mark, &value))) {
+                kind = ECGFAST_CELL_NUMBER;
+                more = *stop != '\n';
+                at = stop + more;
+            } else if (more) {
+                line_end = line_end ? line_end : end_of_line(at, end);
+                span line = {at, line_end}, cell;
+                more = take_cell(&line, separator, &cell);
+                kind = classify(cell, mark, &value);
+                at = line.at;
             }
-            const bool valued = kind == ECGFAST_CELL_NUMBER || kind == ECGFAST_CELL_CLOCK;
+            const bool valued = kind == ECGFAST_CELL_NUMBER || kind == ECGFAST_CELL_CLOCK ||
+                                kind == ECGFAST_CELL_TEXT;
             values[column * rows + row] = valued ? value : (double)NAN;
             kinds[column * rows + row] = (uint8_t)kind;
         }
+        at = more ? end_of_line(at, end) : at;
+        at += at < end;
     }
 }

@@ -15,7 +15,7 @@ typedef enum {
     ECGFAST_CELL_CLOCK,     /* [h:]mm:ss[.f], perhaps with a date; its value is in seconds */
     ECGFAST_CELL_MISSING,   /* a mark for no sample: "NaN", "!", "#N/A", ... */
     ECGFAST_CELL_MALFORMED, /* digits and no letter, yet not a number */
-    ECGFAST_CELL_TEXT
+    ECGFAST_CELL_TEXT       /* its value is a hash, by which equal words can be found */
 } ecgfast_cell;
 
 typedef struct {
@@ -25,7 +25,7 @@ typedef struct {
 } ecgfast_table_layout;
 
 /* Scans the first `rows` lines, which end in '\n'. `values` and `kinds` are columns * rows long,
- * one column after another. A value is NaN unless its cell is a number or a clock time. */
+ * one column after another. A value is NaN unless its cell is a number, a clock time or text. */
 void ecgfast_table_scan(const ecgfast_table_layout *layout, const char *text, size_t size,
                         size_t rows, double *values, uint8_t *kinds);
 

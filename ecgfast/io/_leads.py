@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Iterable, Sequence
 
 from ecgfast._base._errors import InputError
-from ecgfast.io._names import Role, split_unit
+from ecgfast.io._names import Role, lead_key, split_unit, unfiltered
 from ecgfast.io._source import Channel, Recording
 from ecgfast.io._units import fold
 
@@ -48,7 +48,8 @@ def _ecg_leads(channels: tuple[Channel, ...]) -> Sequence[int]:
     best = min(roles)
     chosen = [i for i, role in enumerate(roles) if role == best]
     if best == Role.ECG:
-        return chosen
+        recorded = {lead_key(channels[i].name) for i in chosen if not unfiltered(channels[i].name)}
+        return [i for i in chosen if unfiltered(channels[i].name) not in recorded]
     # Beside an EEG, a voltage with a strange name is likelier to be more of the same.
     if best >= Role.OTHER or Role.BIOPOTENTIAL in roles:
         raise InputError(f"no channel is named as an ECG lead; {_REMEDY} from {listing(channels)}")

@@ -2,39 +2,38 @@
 
 import math
 import re
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ecgfast._base._arrays import Array
 from ecgfast._base._errors import InputError
+from ecgfast.io._hdf5 import DEEPEST, MAGIC, Variables, hdf5_variables
 from ecgfast.io._matlab_check import check_structure
+from ecgfast.io._names import LONGEST_NAME, sensor_role
+from ecgfast.io._settings import Matrix, Variable
 from ecgfast.io._source import MAX_CHANNELS, Channel, file_size, library_errors
-from ecgfast.io._table import Column, Table
+from ecgfast.io._table import Column, Table, in_memory
 from ecgfast.io._text.decode import decode
 from ecgfast.io._text.header import stated_rate
-from ecgfast.io._variables import Matrix, Variable, oriented, table_of, variable_of
+from ecgfast.io._variables import table_of, variable_of
 
 _KIND = "a MATLAB file"
-_DEEPEST = 4
-_SMALL = 4096  # elements; such arrays are names and settings
-_MOST_COMPRESSION = 1100  # what deflate can reach
+_MOST_STRUCTURES = 64
 _MAX_INFO_BYTES = 2**20
 _NUMBER = r"([-+]?\d[\d.]{0,30}(?:e[-+]?\d{1,2})?)"
 _INFO_ROW = re.compile(rf"\d+\s+(.{{1,200}}?)\s+{_NUMBER}\s+{_NUMBER}(?:\s+(\S+))?")
 _INVALID = -32768  # PhysioBank's "no sample"
 
-Variables = Iterator[tuple[str, Variable | None]]
-
 
 def open_matlab(path: Path) -> Table:
     with path.open("rb") as file:
         head = file.read(520)
-    is_hdf5 = b"\x89HDF\r\n\x1a\n" in (head[:8], head[512:])
+    is_hdf5 = MAGIC in (head[:8], head[512:])
     with library_errors(_KIND):
-        variables = dict(_hdf5_variables(path) if is_hdf5 else _classic_variables(path))
+        variables = dict(hdf5_variables(path) if is_hdf5 else _classic_variables(path))
+        if isinstance(data := variables.get("data"), Matrix) and "datastart" in variables:
+            return _labchart(path, variables, data)
     counts = variables.get("val")
     for info in (path.with_suffix(".info"), path.with_suffix(".INFO")):
         if isinstance(counts, Matrix) and info.exists():
@@ -51,12 +50,23 @@ def _classic_variables(path: Path) -> Variables:
             yield from _flattened(name, value)
 
 
+def _holds_samples(structures: Array) -> bool:
+    return any(np.size(cell) > _MOST_STRUCTURES for cell in structures.ravel()[0].item())
+
+
 def _flattened(name: str, value: Array) -> Variables:
     if value.dtype.names:
-        if value.size == 1 and name.count(".") < _DEEPEST:
-            for field in value.dtype.names:
-                if isinstance(inner := value[field].item(), np.ndarray):
-                    yield from _flattened(f"{name}.{field}", inner)
+        if name.count(".") >= DEEPEST or value.size > _MOST_STRUCTURES:
+            return
+        for field in value.dtype.names:
+            inner = [cell for cell in value[field].ravel() if isinstance(cell, np.ndarray)]
+            # In an array of structures, one for each lead, a field of each describes it.
+            if len(inner) > 1 and all(c.size == 1 and c.dtype.kind in "Ufiu" for c in inner):
+                yield f"{name}.{field}", variable_of(np.array([c.item() for c in inner]))
+            for i, cell in enumerate(inner):
+                if len(inner) == 1 or _holds_samples(value):
+                    number = f".{i + 1}" if len(inner) > 1 else ""
+                    yield from _flattened(f"{name}{number}.{field}", cell)
     elif value.dtype.hasobject:
         cells = [np.asarray(cell) for cell in value.ravel()[:MAX_CHANNELS]]
         if all(cell.dtype.kind == "U" for cell in cells):
@@ -67,56 +77,27 @@ def _flattened(name: str, value: Array) -> Variables:
         yield name, variable_of(value)
 
 
-def _hdf5_variables(path: Path) -> Variables:
-    import h5py
+def _labchart(path: Path, variables: dict[str, Variable | None], data: Matrix) -> Table:
+    """LabChart puts its channels end to end in `data`, and says where each starts."""
 
-    def walk(group: Any, prefix: str) -> Variables:
-        for key in group:
-            # Links and external storage could lead to other files.
-            if key.startswith("#") or not isinstance(group.get(key, getlink=True), h5py.HardLink):
-                continue
-            item = group[key]
-            if isinstance(item, h5py.Group) and prefix.count(".") < _DEEPEST:
-                yield from walk(item, f"{prefix}{key}.")
-            elif isinstance(item, h5py.Dataset) and not (item.external or item.is_virtual):
-                yield prefix + key, _hdf5_variable(path, item)
+    def numbers(name: str) -> Array:
+        value = variables.get(name)
+        return np.ravel(value.block(0, value.rows) if isinstance(value, Matrix) else value or 0.0)
 
-    with h5py.File(path, "r", locking=False) as file:
-        yield from walk(file, "")
-
-
-def _hdf5_variable(path: Path, dataset: Any) -> Variable | None:
-    import h5py
-
-    if dataset.nbytes > max(_MOST_COMPRESSION * dataset.id.get_storage_size(), 8 * _SMALL):
-        raise InputError("an array claims more samples than the file holds; save it again")
-    if dataset.size <= _SMALL:
-        if np.bytes_(dataset.attrs.get("MATLAB_class", "")) == b"char":
-            return _hdf5_words(dataset)
-        if h5py.check_ref_dtype(dataset.dtype):  # a cell array
-            cells = [dataset.file[reference] for reference in np.ravel(dataset[()])]
-            is_text = all(getattr(c, "dtype", None) == np.uint16 and c.size < 256 for c in cells)
-            return ["".join(_hdf5_words(cell)) for cell in cells] if is_text else None
-        return variable_of(np.asarray(dataset[()]))
-    if dataset.dtype.kind not in "fiu":
-        return None
-    name, shape = dataset.name, dataset.shape
-    axes = [axis for axis, size in enumerate(shape) if size != 1]
-
-    def read(start: int, stop: int, across: bool) -> Array:
-        where = [slice(None) if size != 1 else 0 for size in shape]
-        where[axes[across]] = slice(start, stop)
-        with library_errors(_KIND), h5py.File(path, "r", locking=False) as file:
-            piece: Array = file[name][tuple(where)]
-        return piece if piece.ndim == 2 else piece[:, None]
-
-    return oriented(shape, read)
-
-
-def _hdf5_words(dataset: Any) -> list[str]:
-    """MATLAB stores text as UTF-16 codes, a word to a column."""
-    codes = np.atleast_2d(dataset[()]).T.astype("<u2")
-    return [row.tobytes().decode("utf-16-le", "replace").strip("\0 ") for row in codes]
+    titles, units = variables.get("titles"), variables.get("unittext")
+    keys = ("datastart", "dataend", "samplerate", "unittextmap")
+    if not (isinstance(titles, list) and isinstance(units, list)) or any(
+        len(numbers(key)) != len(titles) for key in keys
+    ):
+        raise InputError("it has several blocks; export one block, or export it as LabChart text")
+    columns = []
+    for title, first, last, rate, unit in zip(titles, *map(numbers, keys), strict=True):
+        if 1 <= first <= last <= data.rows:
+            name = units[int(unit) - 1] if 1 <= unit <= len(units) else ""
+            channel = Channel(title[:LONGEST_NAME], name, role=sensor_role(title, name))
+            samples = data.block(int(first) - 1, int(last))
+            columns.append(Column(channel, in_memory(samples), 0, len(samples), fs=float(rate)))
+    return Table(columns, (path,), None, logged=False) if columns else table_of({}, path)
 
 
 def _physiobank(path: Path, info: Path, counts: Matrix) -> Table:

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 
 from ecgfast.io._units import fold, in_seconds, is_foreign, is_unit, per_millivolt
 
+LONGEST_NAME = 64
+
 
 class Role(enum.IntEnum):
     """From the likeliest to be an ECG lead to the least; from `OTHER` on, never one."""
@@ -63,8 +65,16 @@ _OTHER = _words(
     "pleth|press|accel|gyro|magnet|temperat|batt",
 )
 _FILTERED = _words("filt", "filter|clean|smooth")
+_COPY = re.compile(r"(?<!no )(?<!not )\b(?:filt|filtered|clean|cleaned|smoothed|denoised)\b")
+_SAMPLES = re.compile(r"sample|^\d+$")
+_AS_RECORDED = _words("raw unfiltered")
+_UNTITLED = re.compile(
+    r"(?:(?:ch|chan|channel|kanal|canal|analog|input|raw|custom|bio ?amp|signal|voltage|data|heart"
+    r"|herz|[a-z])(?![a-z])|[\W\d])*+"
+)
 _SIGNAL = _words(
-    r"raw values? val signals? sig data adc analog voltage volts? amplitude amp ch chan channel "
+    r"raw values? val signals? sig data waveforms? adc "
+    r"analog voltage volts? amplitude amp ch chan channel "
     r"col column sensor reading input heart wert messwert spannung kanal valeur tension valor "
     r"senal sinal valore segnale сигнал значение напряжение",
     "信号|电压|電圧|^a[0-7]$",
@@ -73,6 +83,11 @@ _PERSONAL = _words(
     r"names? surname patient subject dob born nom prenom nombre nome naam имя фио пациент",
     "birth|geburt|vorname|nachname|naissance|nacimiento|nascita|nascimento|geboorte|рождения"
     "|姓名|名前|氏名|生年月日|出生|이름",
+)
+# The heading of a column, or the key of a field, that says which signal a sample belongs to.
+KEY_HEADING = re.compile(
+    r"(?:source|signal|channel|kanal|lead|ableitung|sensor|stream|variable|parameter|metric)"
+    r"(?: (?:name|type|label|id))?"
 )
 _BRACKETED = re.compile(r"(.*?) ?[(\[] ?(?:in )?([^()\[\]]{1,16}?) ?[)\]]")
 _TRAILING = re.compile(r"(.+?)( in |[,/] ?| / |[_ ]|(?<=[a-z]{3})(?=[A-Z]))([^\W\d_]{1,12})")
@@ -105,6 +120,43 @@ def role_of(name: str, unit: str = "") -> Role:
     if _FILTERED.search(words):
         return Role.FILTERED
     return Role.SIGNAL if volts or _SIGNAL.search(words) else Role.UNKNOWN
+
+
+def sensor_role(title: str, unit: str = "") -> Role:
+    """The role of a recorder's channel, where every sensor gives volts, and so volts say nothing.
+
+    A title that is neither an ECG's nor the recorder's default is that of something else.
+    """
+    role = role_of(title, unit)
+    if role in (Role.SIGNAL, Role.FILTERED, Role.UNKNOWN):
+        return Role.SIGNAL if _UNTITLED.fullmatch(spaced(title)) else Role.OTHER
+    return min(role, Role.BIOPOTENTIAL)
+
+
+def path_role(parts: Sequence[str], unit: str = "") -> tuple[int, Role]:
+    """The role of "ecg/data" or "ecg/battery" in a nested file, and which part shows it."""
+    roles = [role_of(part, unit) for part in parts]
+    if roles[-1] >= Role.OTHER:
+        return len(parts) - 1, roles[-1]
+    for at in reversed(range(len(parts))):
+        # A group named "patient 1" or "time series" says nothing of what is in it.
+        if roles[at] in (Role.OTHER, Role.BIOPOTENTIAL) and at == len(parts) - 2:
+            return at, roles[at]
+        if roles[at] == Role.ECG:
+            is_stray = role_of(parts[-1]) == Role.UNKNOWN and not _SAMPLES.search(spaced(parts[-1]))
+            return at, Role.SIGNAL if is_stray else Role.ECG
+    best = min(reversed(range(len(parts))), key=lambda at: roles[at])
+    return best, roles[best]
+
+
+def unfiltered(name: str) -> str | None:
+    """The name, for comparing, of the lead that "ECG filtered" is a copy of; None for "ECG"."""
+    return lead_key(name) if _COPY.search(spaced(name)) else None
+
+
+def lead_key(name: str) -> str:
+    """`name` without the words that say whether it was filtered."""
+    return " ".join(re.findall(r"\w+", _AS_RECORDED.sub("", _COPY.sub("", spaced(name)))))
 
 
 def split_unit(heading: str) -> tuple[str, str]:
@@ -154,3 +206,9 @@ def is_plain_lead_name(text: str) -> bool:
         for word in re.findall(r"\w+", spaced(text))
         if not (word.isdigit() and len(word) <= 2)
     )
+
+
+def names_a_lead(text: str) -> bool:
+    """Whether a cell says "ECG" or "V2". A lone "V" is likelier a beat's label or a unit."""
+    name = split_unit(text)[0]
+    return len(name) > 1 and role_of(name) == Role.ECG and is_plain_lead_name(name)

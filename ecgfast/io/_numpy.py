@@ -9,11 +9,10 @@ import numpy as np
 
 from ecgfast._base._arrays import Array
 from ecgfast._base._errors import InputError
+from ecgfast.io._settings import Matrix, Variable
 from ecgfast.io._source import check_size, library_errors, read_bytes
 from ecgfast.io._table import Table
 from ecgfast.io._variables import (
-    Matrix,
-    Variable,
     check_loaded_size,
     oriented,
     table_of,

@@ -6,6 +6,7 @@ from pathlib import Path
 from ecgfast._base._arrays import check_fs
 from ecgfast._base._errors import InputError
 from ecgfast.io._leads import Leads, choose_leads
+from ecgfast.io._paths import on_disk
 from ecgfast.io._physionet import resolve
 from ecgfast.io._source import (
     MissingFileError,
@@ -14,7 +15,6 @@ from ecgfast.io._source import (
     Selection,
     Source,
     blame,
-    file_size,
 )
 from ecgfast.io._units import UNKNOWN, per_millivolt
 from ecgfast.io._wfdb import open_wfdb
@@ -67,6 +67,8 @@ def record_file(given: str | os.PathLike[str]) -> Path:
                 return header
     if path.is_dir():
         raise InputError(f"{path}: this is a folder; give one recording in it")
+    if on_disk(path) != path:
+        return path
     if not path.exists():
         raise MissingFileError(f"{path}: there is no such file or WFDB record; check the path")
     if suffix == ".dat" or (suffix == ".mat" and not path.with_suffix(".dat").exists()):
@@ -77,11 +79,8 @@ def record_file(given: str | os.PathLike[str]) -> Path:
 
 
 def _open(file: Path) -> Recording:
-    suffix = file.suffix.lower()
-    if suffix == ".hea":
+    if file.suffix.lower() == ".hea" and on_disk(file) == file:
         return open_wfdb(file)
-    if file_size(file) == 0:
-        raise InputError("it is empty; record or export it again")
     # Imported here: a run over WFDB records has no use for their many patterns.
     from ecgfast.io._formats import open_other
 

@@ -42,11 +42,11 @@ def read(
     start: float | None = None,
     stop: float | None = None,
 ) -> Record:
-    """Read a WFDB, EDF, BDF, MATLAB, NumPy, WAV or text recording.
+    """Read a recording in any of the formats that docs/formats.md lists.
 
     Args:
-        path: The file, a WFDB record's name with or without ``.hea``, or
-            ``"physionet:DATABASE/RECORD"``.
+        path: The file, a WFDB record's name with or without ``.hea``, a file in an archive
+            (``"export.zip/ecg.csv"``), or ``"physionet:DATABASE/RECORD"``.
         fs: Sampling rate in Hz, for a file that gives none. It may not contradict the file.
         leads: Names or positions (from 0) of the signals to read, or ``"all"``.
             By default, those whose name and unit are an ECG's.

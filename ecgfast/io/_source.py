@@ -9,14 +9,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from ecgfast._base._arrays import Array
-from ecgfast._base._errors import InputError
+from ecgfast._base._errors import InputError, MissingExtraError, require
 from ecgfast.io._names import Role, role_of
+from ecgfast.io._paths import record_name
 
 MAX_CHANNELS = 1024
 MAX_READ_VALUES = 2**31
@@ -37,6 +39,10 @@ class MissingRateError(InputError):
 
 class MissingFileError(InputError, FileNotFoundError):
     """A recording, or one of its files, does not exist."""
+
+
+class MissingReaderError(InputError, MissingExtraError):
+    """The file's format is read by an optional package that is not installed."""
 
 
 class Channel(NamedTuple):
@@ -98,7 +104,7 @@ class Source:
 
     @property
     def name(self) -> str:
-        return self.path.stem
+        return record_name(self.path)
 
     def read(self, start: int, stop: int, dtype: DTypeLike = np.float64) -> Array:
         """A stretch, cut to the record, as (samples, leads), each lead contiguous."""
@@ -140,6 +146,14 @@ def library_errors(kind: str) -> Iterator[None]:
             f"the file is damaged or is not {kind} ({type(error).__name__} while reading it); "
             "copy or export it again"
         ) from None
+
+
+def reader_for(kind: str, module: str) -> ModuleType:
+    """Import the package, from the extra `formats`, that reads files of this `kind`."""
+    try:
+        return require(module, "formats")
+    except MissingExtraError as error:
+        raise MissingReaderError(f"it is {kind}, and {error}") from None
 
 
 def file_size(path: Path) -> int:

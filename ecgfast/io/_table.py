@@ -1,38 +1,59 @@
 """Columns of numbers from text or arrays: sets the clocks and counters apart from the signals."""
 
+import dataclasses
+import datetime
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ecgfast._base._arrays import Array
 from ecgfast._base._errors import InputError
+from ecgfast._base._stop import check_stop
 from ecgfast.io._names import Role
-from ecgfast.io._source import Channel, Recording, Selection, check_channel_count
-from ecgfast.io._timing import Timing, TimingError, counted, stamped
+from ecgfast.io._source import Channel, Fetch, Recording, Selection, check_channel_count
+from ecgfast.io._timing import Gaps, Timing, TimingError, counted, epoch_unit, stamped
 from ecgfast.io._units import in_seconds
 
 # block(start, stop) gives those rows of one stored array, as (rows, columns).
 Block = Callable[[int, int], Array]
 
-_HEAD_ROWS = 2**15
+_STRETCHES, _STRETCH_ROWS = 4, 2**12
+_FETCH_ROWS = 2**17
 _FEWEST_RAMP_ROWS = 100
 # A stated rate is kept if the time column agrees this well, and refused if it is this far off.
 _AGREES, _CONFLICTS = 0.005, 0.05
 
 
-class Column(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Column:
+    """Slicing it reads float64 values."""
+
     channel: Channel
     block: Block
     position: int  # in the block
     length: int
     is_clock: bool = False  # written as times of day, and given in seconds
     fault: str | None = None
+    fs: float | None = None  # where it has a rate of its own
+    sheet: str = ""  # a clock times the columns of its own sheet before any other's
+    number: int = 0  # in a text, from 1
 
-    def values(self, rows: int | None = None) -> Array:
-        stop = min(rows or self.length, self.length)
-        return _finite(self.block(0, stop)[:, self.position].astype(np.float64))
+    def __len__(self) -> int:
+        return self.length
+
+    def __getitem__(self, rows: slice) -> Array:
+        start, stop, _ = rows.indices(self.length)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return _finite(self.block(start, stop)[:, self.position].astype(np.float64))
+
+    def specimen(self) -> Array:
+        """Every value of a short column, or stretches from all through a long one."""
+        if self.length <= _STRETCHES * _STRETCH_ROWS:
+            return self[:]
+        starts = np.linspace(0, self.length - _STRETCH_ROWS, _STRETCHES).astype(int).tolist()
+        return np.concatenate([self[start : start + _STRETCH_ROWS] for start in starts])
 
 
 def in_memory(array: Array) -> Block:
@@ -52,75 +73,131 @@ class Table(Recording):
         self._clocks = [column for column, role in pairs if role == Role.TIME]
         self._counters = [column for column, role in pairs if role == Role.COUNTER]
         self._columns = [column for column, role in pairs if role < Role.COUNTER]
+        self.rows = max((column.length for column in self._columns), default=0)
         sole = len(self._columns) == 1
         self.channels = [
             column.channel._replace(
                 name=column.channel.name
-                or ("ECG" if sole and role < Role.OTHER else f"column {column.position + 1}"),
+                or (
+                    "ECG"
+                    if sole and role < Role.OTHER
+                    else f"column {column.number or column.position + 1}"
+                ),
                 role=role,
             )
             for column, role in pairs
             if role < Role.COUNTER
         ]
 
+    def preferred(self, indices: list[int]) -> list[int]:
+        """The longest: a rhythm strip rather than one beat, and the highest of several rates."""
+        shapes = [(self._columns[i].length, self._columns[i].fs or 0) for i in indices]
+        chosen = [i for i, shape in zip(indices, shapes, strict=True) if shape == max(shapes)]
+        if left := [self.channels[i].name for i in indices if i not in chosen]:
+            self.notes += (f"left out, for their length or rate differs: {', '.join(left[:12])}",)
+        return chosen
+
     def select(self, indices: Sequence[int]) -> Selection:
         columns = [self._columns[i] for i in indices]
-        length = columns[0].length
+        first = columns[0]
         for column in columns:
             if column.fault:
                 raise InputError(column.fault)
-            if column.length != length:
-                raise InputError("its leads differ in length; choose one with --leads (leads=)")
-
-        def fetch_rows(start: int, stop: int, dtype: np.dtype[Any]) -> Array:
-            blocks = {block: block(start, stop) for block in {column.block for column in columns}}
-            with np.errstate(over="ignore", invalid="ignore"):
-                leads = [blocks[column.block][:, column.position] for column in columns]
-                return _finite(np.array(leads, dtype)).T
-
+            if (column.length, column.fs) != (first.length, first.fs):
+                raise InputError(
+                    "its leads differ in length or rate; choose one with --leads (leads=)"
+                )
+        fetch = _fetch_rows(columns)
         try:
-            fs, places = self._timing(length)
+            fs, gaps = self._timing(first)
         except TimingError as error:
-            return Selection(None, length, fetch_rows, str(error))
-        if places is None:
-            return Selection(fs, length, fetch_rows)
+            return Selection(None, first.length, fetch, str(error))
+        if gaps is None:
+            return Selection(fs, first.length, fetch)
+        return Selection(fs, first.length + gaps.missing, _with_gaps(fetch, gaps, len(columns)))
 
-        def fetch(start: int, stop: int, dtype: np.dtype[Any]) -> Array:
-            first, last = np.searchsorted(places, [start, stop]).tolist()
-            out = np.full((stop - start, len(columns)), np.nan, dtype)
-            out[places[first:last] - start] = fetch_rows(first, last, dtype)
-            return out
-
-        return Selection(fs, int(places[-1]) + 1, fetch)
-
-    def _timing(self, length: int) -> Timing:
-        """The rate, and each row's place, from the best clock or else from a counter."""
-        counters = [column for column in self._counters if column.length == length]
+    def _timing(self, lead: Column) -> Timing:
+        """The rate and the gaps, from the best clock or else from a counter."""
+        stated = lead.fs or self._fs
+        counters = _beside(lead, self._counters)
         failure = None
-        for column in sorted(self._clocks, key=_fineness, reverse=True):
-            if column.length != length:
-                continue
+        clocks = [(_fineness(column), column) for column in _beside(lead, self._clocks)]
+        for (share, *_), column in sorted(clocks, key=lambda pair: pair[0], reverse=True):
             try:
-                timing = stamped(column.values(), _time_unit(column), column.is_clock)
+                fs, gaps = stamped(column, _time_unit(column), column.is_clock)
             except TimingError as error:
                 failure = failure or error
                 continue
-            if timing.fs is not None:
-                return self._reconciled(timing.fs, timing.places)
-            counters.append(column)
-        if failure and self._fs is None:
+            if fs is None:
+                counters.append(column)
+                continue
+            # Stamps in bursts hide a small loss, which a counter shows.
+            if share < 0.9 and gaps is None and counters and (gaps := counted(counters[0])):
+                fs *= 1 + gaps.missing / lead.length
+            self.start = self.start or _unix_time(column, fs)
+            return Timing(_reconciled(stated, fs), gaps)
+        if failure and stated is None:
             raise failure
-        return Timing(self._fs, counted(counters[0].values()) if counters else None)
+        return Timing(stated, counted(counters[0]) if counters else None)
 
-    def _reconciled(self, measured: float, places: Array | None) -> Timing:
-        error = abs(measured / (self._fs or measured) - 1)
-        if error > _CONFLICTS:
-            raise TimingError(f"it states {self._fs:g} Hz but its times give {measured:g} Hz")
-        return Timing(self._fs if self._fs and error < _AGREES else measured, places)
+
+def _fetch_rows(columns: Sequence[Column]) -> Fetch:
+    def fetch(start: int, stop: int, dtype: np.dtype[Any]) -> Array:
+        out = np.empty((len(columns), stop - start), dtype)
+        for first in range(start, stop, _FETCH_ROWS):
+            check_stop()
+            last = min(first + _FETCH_ROWS, stop)
+            blocks = {block: block(first, last) for block in {column.block for column in columns}}
+            piece = out[:, first - start : last - start]
+            with np.errstate(over="ignore", invalid="ignore"):
+                for lead, column in zip(piece, columns, strict=True):
+                    lead[:] = blocks[column.block][:, column.position]
+            _finite(piece)
+        return out.T
+
+    return fetch
+
+
+def _with_gaps(fetch_rows: Fetch, gaps: Gaps, width: int) -> Fetch:
+    def fetch(start: int, stop: int, dtype: np.dtype[Any]) -> Array:
+        out = np.full((width, stop - start), np.nan, dtype).T
+        end = gaps.rows_before(stop)
+        for first in range(gaps.rows_before(start), end, _FETCH_ROWS):
+            last = min(first + _FETCH_ROWS, end)
+            out[gaps.places_of(first, last) - start] = fetch_rows(first, last, dtype)
+        return out
+
+    return fetch
+
+
+def _beside(lead: Column, columns: Sequence[Column]) -> list[Column]:
+    """Those of `columns` that have a row for each of the lead's."""
+    as_long = [column for column in columns if column.length == lead.length]
+    return [column for column in as_long if column.sheet == lead.sheet] or as_long
+
+
+def _reconciled(stated: float | None, measured: float) -> float:
+    error = abs(measured / (stated or measured) - 1)
+    if error > _CONFLICTS:
+        raise TimingError(f"it states {stated:g} Hz but its times give {measured:g} Hz")
+    return stated if stated and error < _AGREES else measured
+
+
+def _unix_time(clock: Column, fs: float) -> datetime.datetime | None:
+    """The first stamp in UTC, if the stamps count from 1970."""
+    first, last = float(clock[:1][0]), float(clock[-1:][0])
+    unit = epoch_unit(first)
+    # Microseconds since a board started may be as many as the seconds since 1970.
+    if unit is None or not (last - first) * unit * fs < 100 * clock.length:
+        return None
+    if (last - first) * unit * fs < clock.length / 100:
+        return None
+    return datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=first * unit)
 
 
 def _finite(values: Array) -> Array:
-    values[np.isinf(values)] = np.nan
+    if (infinite := np.isinf(values)).any():
+        values[infinite] = np.nan
     return values
 
 
@@ -131,7 +208,7 @@ def _time_unit(column: Column) -> float | None:
 def _fineness(column: Column) -> tuple[float, bool, bool]:
     """Best is a stamp for every sample, in a known unit, from the device's own clock."""
     with np.errstate(all="ignore"):
-        rising = np.diff(column.values(_HEAD_ROWS)) > 0
+        rising = np.diff(column.specimen()) > 0
     share = round(np.count_nonzero(rising) / max(len(rising), 1), 1)
     return share, _time_unit(column) is not None, not column.is_clock
 
@@ -143,10 +220,10 @@ def _roles(columns: Sequence[Column], logged: bool) -> list[Role]:
     for i, column in enumerate(columns):
         if named[i] >= Role.OTHER:
             continue
-        values = column.values(None if logged else _HEAD_ROWS)
+        values = column.specimen()
         with np.errstate(over="ignore"):
             steps = np.diff(values[~np.isnan(values)])
-        if _is_ramp(steps):
+        if _is_ramp(steps) or (named[i] != Role.ECG and _is_jittered_ramp(steps)):
             seen[i] = Role.TIME
         elif logged and named[i] != Role.ECG and _is_flag(values, steps):
             seen[i] = Role.OTHER
@@ -168,8 +245,17 @@ def _is_ramp(steps: Array) -> bool:
     return bool(rises >= 2 and (falls <= 0.02 * rises or counts))
 
 
+def _is_jittered_ramp(steps: Array) -> bool:
+    """Whether values rise evenly but for the steps between packets, which may overlap."""
+    if len(steps) < _FEWEST_RAMP_ROWS or np.count_nonzero(steps > 0) < 0.85 * len(steps):
+        return False
+    with np.errstate(over="ignore", invalid="ignore"):
+        return bool(steps.sum() > 0.5 * np.median(steps) * len(steps))
+
+
 def _is_flag(values: Array, steps: Array) -> bool:
     """Whether values are mostly absent, hardly ever change, or switch between two levels."""
     if 2 * len(steps) < len(values) - 2 or np.count_nonzero(steps) < 0.02 * len(steps):
         return True
-    return len(steps) > 16 and len(np.unique(np.abs(steps[steps != 0]))) == 1
+    sizes = np.abs(steps[steps != 0])
+    return len(steps) > 16 and bool(np.all(sizes == sizes[0]))

@@ -1,40 +1,28 @@
-"""What MATLAB and NumPy files share: named arrays, among which are the signal and its rate."""
+"""What MATLAB, NumPy, HDF5 and JSON files share: named arrays, one of them the signal."""
 
-import math
-import re
+import collections
+import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from ecgfast._base._arrays import Array
 from ecgfast._base._errors import InputError
-from ecgfast.io._names import Role, role_of, spaced, split_unit
-from ecgfast.io._source import MAX_CHANNELS, Channel
+from ecgfast.io._names import (
+    LONGEST_NAME,
+    Role,
+    names_a_lead,
+    path_role,
+    role_of,
+    split_unit,
+)
+from ecgfast.io._settings import Matrix, Settings, Variable
+from ecgfast.io._source import MAX_CHANNELS, Channel, check_channel_count
 from ecgfast.io._table import Block, Column, Table, in_memory
-from ecgfast.io._units import in_seconds, is_unit
 
 MAX_LOADED_BYTES = 2**31
 _FEWEST_SAMPLES = 16
-_RATE = re.compile(
-    r"(?:e[ck]g ?)?(?:f ?s|sr|s ?(?:rate|freq)|sampl\w* ?(?:rate|freq\w*)|freq)(?: hz)?"
-)
-_LEAD_NAMES = re.compile(
-    r"labels?|leads?|channels?|(?:lead|ch|channel|sig|signal) ?(?:name|label)s?"
-)
-
-
-class Matrix(NamedTuple):
-    """A stored array whose rows are samples."""
-
-    rows: int
-    columns: int
-    block: Block
-
-
-# A variable is a matrix, a single number, or some words.
-Variable = Matrix | float | list[str]
 
 
 def oriented(shape: Sequence[int], read: Callable[[int, int, bool], Array]) -> Matrix | None:
@@ -75,52 +63,97 @@ def check_loaded_size(size: int) -> None:
         )
 
 
-def table_of(variables: Mapping[str, Variable | None], path: Path) -> Table:
-    """The recording among `variables`, whose names are dotted paths inside any structures."""
-    keyed = {spaced(name.rpartition(".")[2]): value for name, value in variables.items()}
+def table_of(
+    variables: Mapping[str, Variable | None], path: Path, whole_names: bool = True
+) -> Table:
+    """The recording among `variables`, whose names are dotted paths inside any structures.
+
+    Without `whole_names` a channel's name starts at the part that says what it is, for the parts
+    before that may be a person's name.
+    """
     matrices = {name: value for name, value in variables.items() if isinstance(value, Matrix)}
     longest = max((matrix.rows for matrix in matrices.values()), default=0)
     # Much shorter arrays are beat positions, filter taps and the like.
     fewest = min(longest, max(_FEWEST_SAMPLES, longest // 20))
+    arrays = {
+        name: matrix
+        for name, matrix in matrices.items()
+        if matrix.rows >= (min(fewest, 1000) if names_a_lead(name.rpartition(".")[2]) else fewest)
+    }
+    check_channel_count(len(arrays))
+    small = {n: v for n, v in variables.items() if v is not None and n not in arrays}
     columns = [
         column
-        for name, matrix in matrices.items()
-        if matrix.rows >= fewest
-        for column in _columns(name, matrix, keyed)
+        for name, matrix in arrays.items()
+        for column in _columns(name, matrix, Settings(name, small, arrays), whole_names)
     ]
     if not columns:
         raise InputError(
             "it holds no array of samples; save real numbers as (samples,) or (samples, leads)"
         )
-    return Table(columns, (path,), _stated_rate(keyed), logged=False)
+    return Table(_told_apart(columns), (path,), None, logged=False)
 
 
-def _columns(name: str, matrix: Matrix, keyed: Mapping[str, Variable | None]) -> list[Column]:
-    if matrix.columns > MAX_CHANNELS:
+def _columns(name: str, matrix: Matrix, settings: Settings, whole_names: bool) -> list[Column]:
+    count = matrix.columns
+    if count > MAX_CHANNELS:
         raise InputError(
-            f"its array is {matrix.rows:,} by {matrix.columns:,}, over the limit of "
+            f"its array is {matrix.rows:,} by {count:,}, over the limit of "
             f"{MAX_CHANNELS:,} channels; save one recording to a file"
         )
-    base, own_unit = split_unit(name)
-    count = matrix.columns
-    names = [f"{base} {i + 1}" if base and count > 1 else base for i in range(count)]
-    units = [own_unit] * count
-    describes_it = role_of(base, own_unit) != Role.TIME
-    for key, words in keyed.items() if describes_it else ():
-        if isinstance(words, list) and _LEAD_NAMES.fullmatch(key) and len(words) == count:
-            names = words
-        elif isinstance(words, list) and key in ("unit", "units") and len(words) in (1, count):
-            units = [word if is_unit(word) else own_unit for word in words] * (count // len(words))
-    return [
-        Column(Channel(names[i], units[i], name), matrix.block, i, matrix.rows)
+    *home, last = name.split(".")
+    last, own_unit = split_unit(last)
+    at, role = path_role([*home, last], own_unit)
+    base = ".".join([*home, last][0 if whole_names else at :])[: 2 * LONGEST_NAME]
+    channels = [
+        Channel(f"{base} {i + 1}" if base and count > 1 else base, own_unit, name, role)
         for i in range(count)
+    ]
+    block = matrix.block
+    if role < Role.COUNTER and not matrix.is_clock:
+        block, units = _scaled(block, settings, count)
+        names = settings.names(count) if count > 1 or Role.ECG < role < Role.OTHER else None
+        for i, channel in enumerate(channels):
+            title, unit = split_unit(names[i]) if names else (channel.name, "")
+            unit = unit or own_unit or units[i]
+            told = role_of(title, unit) if names else path_role([*home, last], unit)[1]
+            is_vague = told in (Role.SIGNAL, Role.UNKNOWN) and role == Role.ECG
+            channels[i] = Channel(title, unit, name, role if is_vague else told)
+    fs, sheet = settings.rate(), ".".join(home)
+    return [
+        Column(channel, block, i, matrix.rows, matrix.is_clock, fs=fs, sheet=sheet)
+        for i, channel in enumerate(channels)
     ]
 
 
-def _stated_rate(keyed: Mapping[str, Variable | None]) -> float | None:
-    numbers = {k: v for k, v in keyed.items() if isinstance(v, float) and 0 < v < math.inf}
-    rates = {value for key, value in numbers.items() if _RATE.fullmatch(key)}
-    words = keyed.get("isi units")  # BIOPAC's AcqKnowledge gives the interval
-    if "isi" in numbers and isinstance(words, list) and (unit := in_seconds("".join(words))):
-        rates.add(1 / numbers["isi"] / unit)
-    return rates.pop() if len(rates) == 1 else None
+def _scaled(block: Block, settings: Settings, count: int) -> tuple[Block, list[str]]:
+    """The values and their units, where a header gives a gain as WFDB's does."""
+    units, gains = settings.units(count), settings.numbers("gain", count)
+    if gains is None or np.all(gains == 1):
+        return block, units
+    zeros = settings.numbers("baseline", count)
+    zeros = settings.numbers("adczero", count) if zeros is None else zeros
+    if block(0, 1).dtype.kind == "f" and np.any(block(0, 1) != np.rint(block(0, 1))):
+        return block, units  # it has been applied
+    if zeros is None or not np.all(
+        (np.abs(gains) > 1e-30) & np.isfinite(gains) & np.isfinite(zeros)
+    ):
+        return block, [""] * count  # it may multiply or divide, so the unit is not known
+    return lambda start, stop: (block(start, stop) - zeros) / gains, units
+
+
+def _told_apart(columns: list[Column]) -> list[Column]:
+    """The same lead in two structures is two recordings, between which the user must choose."""
+    homes = collections.defaultdict(set)
+    for column in columns:
+        if column.channel.role == Role.ECG:
+            parts = column.channel.name.split(".")
+            homes[tuple(parts[path_role(parts)[0] :])].add(column.sheet)
+    if all(len(sheets) == 1 for sheets in homes.values()):
+        return columns
+    return [
+        dataclasses.replace(c, channel=c.channel._replace(role=Role.SIGNAL))
+        if c.channel.role == Role.ECG
+        else c
+        for c in columns
+    ]

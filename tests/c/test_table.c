@@ -18,7 +18,8 @@ static void scan(const char *text, size_t size, char separator, const char *mark
     ecgfast_table_scan(&layout, copy, size, ROWS, values, kinds);
     free(copy);
     for (size_t i = 0; i < COLUMNS * ROWS; i++) {
-        const bool valued = kinds[i] == ECGFAST_CELL_NUMBER || kinds[i] == ECGFAST_CELL_CLOCK;
+        const bool valued = kinds[i] == ECGFAST_CELL_NUMBER || kinds[i] == ECGFAST_CELL_CLOCK ||
+                            kinds[i] == ECGFAST_CELL_TEXT;
         CHECK(kinds[i] <= ECGFAST_CELL_TEXT && (valued ? isfinite(values[i]) : isnan(values[i])));
     }
 }
@@ -30,6 +31,7 @@ static const struct {
 } CELLS[] = {
     {" -0.375 ", ECGFAST_CELL_NUMBER, -0.375},
     {"\"1,234.5\"", ECGFAST_CELL_NUMBER, 1234.5},
+    {"-1234567890.12345", ECGFAST_CELL_NUMBER, -1234567890.12345},
     {"+.5E+2", ECGFAST_CELL_NUMBER, 50},
     {"599616000000000000000", ECGFAST_CELL_NUMBER, 599616e15},
     {"'1:02.5'", ECGFAST_CELL_CLOCK, 62.5},
@@ -53,7 +55,7 @@ static void known_cells(void) {
     for (size_t i = 0; i < CELL_COUNT; i++) {
         scan(CELLS[i].text, strlen(CELLS[i].text), ';', "...");
         CHECK(kinds[0] == CELLS[i].kind && kinds[ROWS] == ECGFAST_CELL_ABSENT);
-        CHECK(isnan(values[0]) || values[0] == CELLS[i].value);
+        CHECK(isnan(values[0]) || kinds[0] == ECGFAST_CELL_TEXT || values[0] == CELLS[i].value);
     }
     const char table[] = "1,5  2.5\t3\n\n4\x1f"
                          "5 \"6 7\"";
@@ -61,6 +63,9 @@ static void known_cells(void) {
     CHECK(values[0] == 1.5 && values[ROWS] == 2.5 && values[2 * ROWS] == 3);
     CHECK(kinds[1] == ECGFAST_CELL_EMPTY && values[2] == 4 && values[ROWS + 2] == 5);
     CHECK(kinds[2 * ROWS + 2] == ECGFAST_CELL_MALFORMED);
+    const char words[] = "ECG;\" ECG\";ECH\n";
+    scan(words, sizeof words - 1, ';', "...");
+    CHECK(values[0] == values[ROWS] && values[0] != values[2 * ROWS]);
 }
 
 static uint32_t seed = 1;
@@ -84,7 +89,18 @@ static void fuzz(void) {
         memset(text + size, steering[below(sizeof steering)], repeats);
         size += repeats;
     }
-    scan(text, size, " ,;\t"[below(4)], below(2) ? "..." : ",,,");
+    const char separator = " ,;\t"[below(4)], *marks = below(2) ? "..." : ",,,";
+    scan(text, size, separator, marks);
+
+    /* A last line with no end takes the general path alone, so the two paths can be compared. */
+    double unended_values[COLUMNS * ROWS];
+    uint8_t unended_kinds[COLUMNS * ROWS];
+    memcpy(unended_values, values, sizeof values);
+    memcpy(unended_kinds, kinds, sizeof kinds);
+    text[size] = '\n';
+    scan(text, size + 1, separator, marks);
+    CHECK(!memcmp(unended_values, values, sizeof values));
+    CHECK(!memcmp(unended_kinds, kinds, sizeof kinds));
 }
 
 int main(void) {

@@ -133,7 +133,7 @@ FINDS = {
         lambda d: d.replace(b".dat", b"1" * 999),
         False,
     ),
-    "a heading that took minutes": ("table.csv", lambda d: b"9" * 10**6 + b"x\n" + d, True),
+    "a heading that took minutes": ("table.csv", lambda d: b"9" * 10**6 + b"x\n" + d, False),
     "times that mostly fall": ("bursts.txt", lambda d: b"\n".join(d.split(b"\n")[::-1]), True),
     "a type that crashes SciPy": ("5.mat", with_unknown_data_type, False),
 }

@@ -385,7 +385,7 @@ def test_a_name_above_the_samples_is_not_taken_for_a_lead(read, adc, above, row)
         ("t (s),ecg", lambda t, v: f"{t + 1e8 * (t > 5):.3f},{v}", "gaps come to"),
         ("t,ecg", lambda t, v: "", "no rows of numbers"),
         ("", lambda t, v: " ", "is empty"),
-        ("PK\3\4", lambda t, v: f"{v}", "save the sheet as CSV"),
+        ("PK\3\4", lambda t, v: f"{v}", "not a zip archive"),
     ],
 )
 def test_what_cannot_be_read_names_its_cause(read, mv, header, row, message):

@@ -20,7 +20,7 @@ def kept_samples(count, drops, rng):
 
 
 def places_of(timing, rows):
-    return np.arange(rows) if timing.places is None else timing.places
+    return np.arange(rows) if timing.gaps is None else timing.gaps.places_of(0, rows)
 
 
 @pytest.mark.parametrize("drops", ["none", "scattered", "regular", "blocks"])
@@ -46,13 +46,13 @@ def test_a_stamp_for_each_sample_places_it_exactly(fs, tick, jitter, drops):
 def test_rounding_to_a_tick_near_the_period_is_not_a_drop(fs):
     timing = stamped(np.round(np.arange(20 * fs) / fs, 3), 1.0, False)
     assert timing.fs == pytest.approx(fs, rel=1e-4)
-    assert timing.places is None
+    assert timing.gaps is None
 
 
 def test_frequent_regular_drops_are_not_rounding():
     true = np.flatnonzero(np.arange(5001) % 10 != 9)
     timing = stamped(true * 4.0, 1e-3, False)
-    assert (timing.fs, timing.places.tolist()) == (250, true.tolist())
+    assert (timing.fs, places_of(timing, len(true)).tolist()) == (250, true.tolist())
 
 
 def test_late_samples_are_not_drops():
@@ -65,7 +65,7 @@ def test_a_loop_without_a_timer_gives_its_mean_rate():
     steps = np.random.default_rng(1).uniform(3.2, 5.8, 5000)
     timing = stamped(np.cumsum(steps), 1e-3, False)
     assert timing.fs == pytest.approx(1000 / steps.mean(), rel=2e-3)
-    assert timing.places is None
+    assert timing.gaps is None
 
 
 @pytest.mark.parametrize("lost", [0, 1, 20])
@@ -80,7 +80,7 @@ def test_bursts_keep_their_times_and_show_lost_packets(fs, size, latency, lost):
     timing = stamped(np.repeat(np.round(arrivals, 3), size), 1.0, False)
     assert timing.fs == pytest.approx(fs, rel=1e-3)
     assert np.abs(places_of(timing, len(true)) - true).max() <= latency * fs
-    assert (timing.places is None) == (lost == 0)
+    assert (timing.gaps is None) == (lost == 0)
 
 
 def test_a_stalled_reader_that_catches_up_lost_nothing():
@@ -103,4 +103,4 @@ def test_one_wrong_stamp_is_passed_over(wrong):
 
 def test_a_counter_that_wraps_shows_drops():
     true = np.delete(np.arange(1000), [15, 16, 17, 400])
-    assert_array_equal(counted(true % 16.0), true)
+    assert_array_equal(counted(true % 16.0).places_of(0, len(true)), true)

@@ -8,48 +8,51 @@ from ecgfast._base._errors import InputError
 from ecgfast.io._names import recognised_words
 
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _CODE_PAGES = ("utf-8", "cp1252", "cp1251", "gbk", "cp932", "cp949", "big5", "cp850", "mac-roman")
 _HEAD_BYTES = 2**14
 _CONTROLS = bytes([*range(1, 9), *range(14, 26), 28, 29, 30])
-_ARCHIVES = {
-    b"PK\3\4": "a workbook or a zip archive; save the sheet as CSV, or unpack the archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    b"\x1f\x8b": "compressed; unpack it",
-    b"%PDF": "a PDF; export the samples as CSV",
-}
-_UNKNOWN = "not text or any known format; give WFDB, EDF, BDF, MATLAB, NumPy, WAV or text"
+_UNKNOWN = "not text or any known format; export it as EDF, WFDB or CSV"
 
 
 def decode(data: bytes) -> str:
     """Raises `InputError` for what is not text."""
-    text = data.decode(_encoding(data), "replace")
+    return plain(data.decode(encoding_of(data), "replace"))
+
+
+def plain(text: str) -> str:
     if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        text = text.replace("\r\n", "\n")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
     if "\x1b" in text:
         text = re.sub(r"\x1b\[[\d;]*[A-Za-z]", "", text)  # a terminal's colours
     for padding in "\0\x1a\x1f":
         if padding in text:
             text = text.replace(padding, "")
-    if not text.isascii():
-        text = re.sub(r"[\u00a0\u202f\u2009\u2019](?<=\d.)(?=\d{3}(?!\d))", "", text)  # thousands
-        text = re.sub("[\ufeff\u200b\u200e\u200f]", "", text)
-        text = re.sub("[\u2212\u2013\u2014]", "-", unicodedata.normalize("NFKC", text))
-    return text
+    if text.isascii():
+        return text
+    # Mostly only the header is not ASCII.
+    cut = text.find("\n", _HEAD_BYTES) + 1 or len(text)
+    return "".join(p if p.isascii() else _normalised(p) for p in (text[:cut], text[cut:]))
 
 
-def _encoding(data: bytes) -> str:
+def _normalised(text: str) -> str:
+    text = re.sub(r"[\u00a0\u202f\u2009\u2019](?<=\d.)(?=\d{3}(?!\d))", "", text)  # thousands
+    text = re.sub("[\ufeff\u200b\u200e\u200f]", "", text)
+    return re.sub("[\u2212\u2013\u2014]", "-", unicodedata.normalize("NFKC", text))
+
+
+def encoding_of(data: bytes) -> str:
+    """The encoding of a file that starts so. Raises `InputError` for what is not text."""
     head = data[:_HEAD_BYTES]
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
-    for magic, kind in _ARCHIVES.items():
-        if head.startswith(magic):
-            raise InputError(f"it is {kind}")
     for encoding, (low, high) in (("utf-16-le", (0, 1)), ("utf-16-be", (1, 0))):
         if head[high::2].count(0) > 0.4 * len(head) and _is_text(head[low::2]):
             return encoding

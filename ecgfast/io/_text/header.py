@@ -4,12 +4,13 @@ They may also hold the patient's name, so nothing else is taken from them or quo
 """
 
 import itertools
-import json
 import re
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
+from ecgfast.io._moments import parse_moment
 from ecgfast.io._names import (
+    LONGEST_NAME,
     Role,
     is_personal,
     is_plain_lead_name,
@@ -18,11 +19,14 @@ from ecgfast.io._names import (
     spaced,
     split_unit,
 )
-from ecgfast.io._source import Channel
-from ecgfast.io._text.layout import BLANKS, BREAK, Layout, is_value, split_cells
+from ecgfast.io._source import Channel, Start
+from ecgfast.io._table import Column
+from ecgfast.io._text.cells import BLANKS, BREAK, LONGEST_LINE, is_value, split_cells
+from ecgfast.io._text.devices import acqknowledge, board, opensignals
+from ecgfast.io._text.layout import Layout
 from ecgfast.io._units import in_seconds, is_foreign, is_unit, per_millivolt
 
-_MOST_LINES, _LONGEST_LINE, _LONGEST_SETTING, _LONGEST_NAME = 1000, 2**14, 300, 64
+_MOST_LINES, _LONGEST_SETTING = 1000, 300
 
 _AMOUNT = r"(\d{1,9}(?:[.,]\d{1,20})?(?:e[-+]?\d{1,2})?)"
 _HERTZ = r"(k?)(?:hz|her[tcz]|sps|samples?(?:/| per )s|гц|герц|ヘルツ|赫|헤르츠)"
@@ -46,19 +50,25 @@ _INTERVALS = (
 _SETTING = re.compile(
     r"\W{0,4}([^,;:=\t]{1,40})[,;:=\t]\W{0,4}?([^,;:=\t\"']{1,40})(?:[,;\t\"'].*)?"
 )
+_START_KEY = re.compile(r"start|begin|recorded|recording (?:date|time)|aufzeichnung|enregistr")
 _IN_UNIT = re.compile(r"(?:\bin |[(\[])([^\W\d]{2,10})\b(?!/)")
 
 
 class Header(NamedTuple):
     channels: list[Channel]  # one a column; a name may be empty
     fs: float | None
+    start: Start = None
+    leads_off: int | None = None  # the column that is 1 where there is no signal
 
 
-def parse_header(layout: Layout, first_line: int, width: int) -> Header:
-    lines, rows = _lines_above(layout.text, first_line), _lines_above(layout.body, first_line)
-    if device_header := _opensignals(lines, width):
-        return device_header
-    if listed := _acqknowledge(lines, width):
+def parse_header(layout: Layout, above: Sequence[str]) -> Header:
+    """`above` are the lines before the first sample, as they were written."""
+    width = len(layout.marks)
+    lines = _filled(above)
+    rows = _filled(layout.rewritten("\n".join(lines)).split("\n"))
+    if device := opensignals(lines, width) or board(layout.labels, width):
+        return Header(*device)
+    if listed := acqknowledge(lines, width):
         channels = listed
     elif layout.labels:
         names = [""] * (width - len(layout.labels)) + list(layout.labels)
@@ -79,7 +89,7 @@ def parse_header(layout: Layout, first_line: int, width: int) -> Header:
         takes_unit = role_of(channel.name) < Role.OTHER
         unit = channel.unit or layout.units.get(i) or (common_unit if takes_unit else "")
         channels[i] = channel._replace(unit=unit)
-    return Header(channels, stated_rate(lines))
+    return Header(channels, stated_rate(lines), _stated_start(lines))
 
 
 def stated_rate(lines: Sequence[str]) -> float | None:
@@ -100,6 +110,12 @@ def stated_rate(lines: Sequence[str]) -> float | None:
     return candidates[0] if len(candidates) == 1 else None
 
 
+def repeated_rate(columns: Iterable[Column]) -> float | None:
+    """The rate that a column such as "fs" gives on every row."""
+    constants = [column for column in columns if column.length and column[:1][0] == column[-1:][0]]
+    return stated_rate([f"{column.channel.name} {column[:1][0]}" for column in constants])
+
+
 def _hertz(amount: str, kilo: bool) -> float:
     value = float(amount.replace(",", ".")) * (1000 if kilo else 1)
     # 512,000 Hz has decimals and 1,000 Hz has thousands: only one reading is an ECG's rate.
@@ -113,9 +129,15 @@ def _interval(line: str) -> float | None:
     return None
 
 
-def _lines_above(text: str, count: int) -> list[str]:
-    lines = text[: 64 * _LONGEST_LINE].split("\n", count)[:count]
-    return [line[:_LONGEST_LINE] for line in lines if line.strip(" \t,;")][-_MOST_LINES:]
+def _filled(lines: Sequence[str]) -> list[str]:
+    return [line[:LONGEST_LINE] for line in lines if line.strip(" \t,;")][-_MOST_LINES:]
+
+
+def _stated_start(lines: Sequence[str]) -> Start:
+    """The date and time of a line such as "Recorded Date,2024-01-31 12:00:00"."""
+    named = [line for line in lines if _START_KEY.search(spaced(line[:_LONGEST_SETTING]))]
+    moments = {parse_moment(line) for line in named if not is_personal(line)} - {None}
+    return moments.pop() if len(moments) == 1 else None
 
 
 def _settings(lines: Sequence[str]) -> list[tuple[str, str]]:
@@ -137,7 +159,7 @@ def _only_column(lines: Sequence[str]) -> Channel:
     for line in reversed(lines[-2:]):
         name, own_unit = split_unit(line.strip(" \t#%\"',;"))
         unit = unit or own_unit
-        if is_unit(name) or len(name) > _LONGEST_NAME:
+        if is_unit(name) or len(name) > LONGEST_NAME:
             continue
         is_other = role_of(name) >= Role.OTHER and (name.isalnum() or is_foreign(unit))
         if is_other or (re.fullmatch(r"[\w ]+", name) and is_plain_lead_name(name)):
@@ -157,7 +179,7 @@ def _names(line: str, separator: str, width: int) -> list[str]:
         splits = (r"\s*[,;\t]\s*", r"\s{2,}", r"(?<!\s)\s+(?![\s(\[])", r"\s+")
         tries = (re.split(split, line.strip()) for split in splits)
         cells = next((cells for cells in tries if len(cells) == width - bool(stamped)), [])
-    cells = ["time"] * bool(stamp) + [cell.strip("\"' ")[:_LONGEST_NAME] for cell in cells]
+    cells = ["time"] * bool(stamp) + [cell.strip("\"' ")[:LONGEST_NAME] for cell in cells]
     known = [cell for cell in cells if role_of(*split_unit(cell)) != Role.UNKNOWN]
     filled = [cell for cell in cells[bool(stamp) :] if cell]
     if all(is_unit(cell.strip("()[]")) for cell in filled):
@@ -198,44 +220,3 @@ def _named_columns(rows: list[list[str]], width: int) -> list[Channel]:
             if is_unit(unit := cell.strip("()[] ")):
                 channels[i] = channels[i]._replace(unit=unit)
     return channels
-
-
-def _acqknowledge(lines: Sequence[str], width: int) -> list[Channel]:
-    """BIOPAC's AcqKnowledge writes "2 channels", then a line each for their names and units."""
-    for at, line in enumerate(lines):
-        if found := re.fullmatch(r"(\d\d?) channels?\s*", line):
-            count = int(found[1])
-            listed = [text.strip()[:_LONGEST_NAME] for text in lines[at + 1 : at + 2 + 2 * count]]
-            if len(listed) > 2 * count and 0 <= width - count <= 1 and "CH" in listed[-1]:
-                clock = [Channel("time", re.split(r"\W", listed[-1])[0])] * (width - count)
-                return clock + list(map(Channel, listed[:-1:2], listed[1::2]))
-    return []
-
-
-def _opensignals(lines: Sequence[str], width: int) -> Header | None:
-    """OpenSignals (BITalino, biosignalsplux) describes each device's columns in a line of JSON."""
-    for line in lines:
-        start = line.find("{")
-        if start < 0 or '"column"' not in line:
-            continue
-        try:
-            devices = json.loads(line[start : line.rfind("}") + 1]).values()
-            devices = sorted(devices, key=lambda device: device.get("position", 0))
-            channels = [channel for device in devices for channel in _device_channels(device)]
-            rate = stated_rate([f"fs {device.get('sampling rate')}" for device in devices])
-        except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
-            return None
-        channels += [Channel("", "")] * width
-        return Header(channels[:width], rate)
-    return None
-
-
-def _device_channels(device: dict[str, Any]) -> list[Channel]:
-    names = [str(name)[:_LONGEST_NAME] for name in device["column"]]
-    sensors = [str(sensor) for sensor in device.get("sensor", [])]
-    pins = len(names) - len(sensors)  # the counter and the digital pins come first
-    roles = [max(role_of(name), Role.OTHER) if sensors else None for name in names[:pins]]
-    for sensor in sensors:
-        role = role_of(sensor)
-        roles.append(role if role <= Role.SIGNAL or "CUSTOM" in sensor else Role.OTHER)
-    return [Channel(name, "", role=role) for name, role in zip(names, roles, strict=True)]

@@ -1,7 +1,6 @@
 """How a text is delimited, found from stretches of lines taken all through it."""
 
-import collections
-import csv
+import functools
 import itertools
 import re
 import statistics
@@ -11,65 +10,83 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgfast._base._errors import InputError
-from ecgfast.io._names import Role, is_setting, role_of, split_unit
+from ecgfast.io._names import Role, is_setting, role_of
 from ecgfast.io._source import check_channel_count
+from ecgfast.io._text import rewrites
+from ecgfast.io._text.cells import (
+    BLANKS,
+    BREAK,
+    LONGEST_LINE,
+    NUMBER,
+    WITH_UNIT,
+    is_value,
+    mostly,
+    split_cells,
+)
+from ecgfast.io._text.pieces import Text
+from ecgfast.io._text.rewrites import Rewrite
 from ecgfast.io._units import is_unit
 
-BREAK = "\x1f"  # ends a cell whatever the separator is
-BLANKS = " "  # as a separator, any run of spaces and tabs
-
-_STRETCHES, _STRETCH_LINES, _LONGEST_LINE = 6, 32, 2**14
-_MOST_LEADS_IN_ROWS = 32
-
+_RUNS, _RUN_LINES = 6, 32
 _LINE_WITH_DIGIT = re.compile(r"^[^\d\n]*+\d.*", re.M)
-_NUMBER = re.compile(r"[-+]?(?:\d[\d.,']*|[.,]\d+)(?<!,)(?:[eEdD][-+]?\d+)?")
-_WITH_UNIT = re.compile(rf"({_NUMBER.pattern}) ?([^\W\d]{{1,4}})")
 _WHOLE = re.compile(r"[-+]?\d{1,19}")
-_CLOCK = re.compile(r"(?:\w{3,9} \d\d?,)?[^,;]{0,32}\d:\d\d[^,;]{0,32}(?:,\d+)?")
-# A terminal's stamp before each line: "12:00:00.123 -> ", "[2024-01-01 12:00:00] ".
-_STAMP_END = re.compile(
-    r"(?<=[:.]\d\d)(\d{0,7})(?:\] ?(?:-?> ?)?(?![\t,;'\"])| ?-?> ?|: | (?=\d+,))"
-)
-_STAMPED = re.compile(rf"[^,;\t]{{0,32}}?\d:\d\d[\d:.]{{0,8}}?{_STAMP_END.pattern}")
-_WORD = r"[^\W\d]\w{0,31}"
-_LABEL = re.compile(
-    rf"(?<![\w:])({_WORD}(?: {_WORD}){{0,3}}(?: \d(?!:\d\d[:.]))?(?: ?[(\[][^)\]]{{1,8}}[)\]])?)"
-    r"\"? ?[:=][ \t]*(?=[-+.\d])"
-)
-_LABELLED_VALUE = r"([^\s,;}]{0,40}(?:,\d+)?(?: [muμ]?V\b)?)"
-_LEADS_OFF = re.compile(r"(?<![^\n\x1f])(?i:leads?[ _-]?off)[!. ]*$", re.M)
-# What nearly every line is like, and what to take off it then.
-_WRAPPERS = (
-    (r".*[,;\t]$", r"(?<![,;\t])[,;\t]++$"),  # a spreadsheet's empty columns
-    (r'"(?![-+]?[\d.]+,?\d*")[^"]*"$', r'^"|"$'),  # a whole row that it kept in one cell
-    (r"b'.*'$", r"b'|(?:\\[rn]){0,2}'$"),  # Python's bytes
-    (r"\(.*\)$", r"^\(|\)$"),  # and tuples
-)
 
 
 class Layout(NamedTuple):
-    """`body` is `text` with stamps, labels and units rewritten to plain cells, line for line."""
-
-    text: str
-    body: str
     separator: str
     marks: str  # each column's decimal mark
     labels: tuple[str, ...]  # the last columns' names, if every line repeats them
     units: dict[int, str]  # by column, if every cell repeats it
+    specimen: str  # the lines that showed all this, rewritten
+    rewrites: Sequence[Rewrite] = ()
+
+    def rewritten(self, text: str) -> str:
+        """`text` with stamps, labels and units turned into plain cells."""
+        for rewrite in self.rewrites:
+            text = rewrite(text)
+        return text
 
 
-def find_layout(text: str) -> Layout:
-    if not text or text.isspace():
+class _Specimen:
+    """The start of a text and some of its lines, as the rewrites so far leave them."""
+
+    def __init__(self, text: Text) -> None:
+        self.rewrites: list[Rewrite] = []
+        self.head = text.head[: 2 * LONGEST_LINE]
+        lines = _sample(text.head, 2 if text.stretches else _RUNS)
+        lines += [line for stretch in text.stretches for line in _sample(stretch, 1)]
+        self.text = "\n".join(lines) + "\n"
+
+    @property
+    def lines(self) -> list[str]:
+        lines = _LINE_WITH_DIGIT.findall(self.text)
+        if len(lines) > _RUNS * _RUN_LINES:  # packets were unfolded
+            lines = _sample(self.text, _RUNS)
+        return [line.strip(" ") for line in lines]
+
+    def apply(self, rewrite: Rewrite | None) -> None:
+        if rewrite:
+            self.rewrites.append(rewrite)
+            self.head, self.text = rewrite(self.head), rewrite(self.text)
+
+
+def find_layout(text: Text) -> Layout:
+    if not text.head or text.head.isspace():
         raise InputError("it is empty; record or export it again")
-    text = _leads_in_columns(text)
-    body, labels = _without_labels(_without_wrappers(text))
-    if "ff" in body or "FF" in body:
-        body = _LEADS_OFF.sub("!", body)
-    lines = _sample(body)
-    separator = BREAK if labels else _separator(lines)
+    specimen = _Specimen(text)
+    for wrapped, wrapper in rewrites.WRAPPERS:
+        if mostly(wrapped, specimen.lines, 0.9):
+            specimen.apply(functools.partial(wrapper.sub, ""))
+    specimen.apply(rewrites.for_packets(specimen.lines))
+    specimen.apply(rewrites.for_stamps(specimen.lines))
+    labels, unlabel = rewrites.for_labels(specimen.lines)
+    specimen.apply(unlabel)
+    specimen.apply(rewrites.mark_leads_off)
+    separator = BREAK if labels else _separator(specimen.lines)
     if separator not in (BREAK, BLANKS):
-        body = _with_whole_decimals(body, lines, separator)
-    rows = [cells for line in _sample(body) if _values(cells := split_cells(line, separator))]
+        specimen.apply(_for_cut_decimals(specimen.head, specimen.lines, separator))
+    rows = [split_cells(line, separator) for line in specimen.lines]
+    rows = [cells for cells in rows if any(map(is_value, cells))]
     if not rows:
         raise no_samples()
     # Sparse last columns are left out; one that most lines have is not.
@@ -78,90 +95,26 @@ def find_layout(text: str) -> Layout:
     columns = [[cells[i] for cells in rows if i < len(cells)] for i in range(width)]
     units = {i: unit for i, cells in enumerate(columns) if (unit := _repeated_unit(cells))}
     for unit in set(units.values()):
-        body = re.sub(rf"(?<=\d) ?{re.escape(unit)}(?!\w)", "", body)
-    return Layout(text, body, separator, _decimal_marks(columns), labels, units)
+        specimen.apply(functools.partial(re.compile(rf"(?<=\d) ?{re.escape(unit)}(?!\w)").sub, ""))
+    marks = _decimal_marks(columns)
+    return Layout(separator, marks, labels, units, specimen.text, specimen.rewrites)
 
 
 def no_samples() -> InputError:
     return InputError("it has no rows of numbers; export the samples, one to a line")
 
 
-def split_cells(line: str, separator: str) -> list[str]:
-    cells: list[str] = []
-    for part in line[:_LONGEST_LINE].split(BREAK):
-        if separator == BLANKS:
-            cells += part.split() or [""]
-        else:
-            cells += next(csv.reader([part], delimiter=separator, skipinitialspace=True)) or [""]
-    return [cell.strip(" \t\"'") for cell in cells]
-
-
-def is_value(cell: str) -> bool:
-    """Whether a cell is written like a number, perhaps with a unit, or like a time."""
-    cell = cell.strip("[]")
-    if united := _WITH_UNIT.fullmatch(cell):
-        return is_unit(united[2])
-    return bool(_NUMBER.fullmatch(cell) or _CLOCK.fullmatch(cell))
-
-
 def _values(cells: Sequence[str]) -> int:
     return sum(map(is_value, cells))
 
 
-def _sample(text: str) -> list[str]:
+def _sample(text: str, runs: int) -> list[str]:
     """Lines with digits in them, in runs."""
     found: list[re.Match[str]] = []
-    for start in range(0, len(text), len(text) // _STRETCHES + 1):
+    for start in range(0, len(text), len(text) // runs + 1):
         unread = max(start, found[-1].end() if found else 0)
-        found += itertools.islice(_LINE_WITH_DIGIT.finditer(text, unread), _STRETCH_LINES)
-    return [line[0][:_LONGEST_LINE].strip(" ") for line in found]
-
-
-def _mostly(pattern: re.Pattern[str], items: Sequence[str], share: float = 0.5) -> bool:
-    return sum(bool(pattern.match(item)) for item in items) > share * len(items)
-
-
-def _leads_in_columns(text: str) -> str:
-    """Turn a few very long lines, a lead on each, into columns."""
-    if text.count("\n") > 2 * _MOST_LEADS_IN_ROWS:
-        return text
-    lines = text.split("\n")
-    long = [line for line in lines if len(line) > 500]
-    if not long or not _mostly(_NUMBER, re.split(r"[,;\s]+", long[-1][:500])):
-        return text
-    separator = next((s for s in ("\t", ";", ",") if s in long[-1][:500]), None)
-    rows = [line.strip(" []").split(separator) for line in long]
-    if len(rows) > _MOST_LEADS_IN_ROWS or min(map(len, rows)) < 100:
-        return text
-    turned = map("\t".join, itertools.zip_longest(*rows, fillvalue=""))
-    return "\n".join([*lines[: lines.index(long[0])], *turned, ""])
-
-
-def _without_wrappers(text: str) -> str:
-    lines = _sample(text)
-    for wrapped, wrapper in _WRAPPERS:
-        if _mostly(re.compile(wrapped), lines, 0.9):
-            text = re.sub(wrapper, "", text, flags=re.M)
-            lines = _sample(text)
-    return _STAMP_END.sub(rf"\1{BREAK}", text) if _mostly(_STAMPED, lines) else text
-
-
-def _without_labels(text: str) -> tuple[str, tuple[str, ...]]:
-    """Rewrite "raw:445,bpm:70" as cells. Lines with other labels stay text, and are passed over."""
-    counts = collections.Counter(tuple(_LABEL.findall(line)) for line in _sample(text))
-    common = [labels for labels, count in counts.most_common() if 3 * count > max(counts.values())]
-
-    def best_role(labels: tuple[str, ...]) -> Role:
-        return min((role_of(*split_unit(label)) for label in labels), default=Role.UNKNOWN)
-
-    labels = min(common, key=best_role, default=())
-    if not labels or counts[labels] < 3:
-        return text, ()
-    check_channel_count(len(labels))
-    fields = [rf"(?<!\w){re.escape(label)}\"? ?[:=][ \t]*+{_LABELLED_VALUE}" for label in labels]
-    line = r"[,; \t{>\"]{0,4}" + r"[^\n:=]{0,16}?".join(f"(?>{field})" for field in fields) + ".*"
-    cells = "".join(rf"{BREAK}\g<{i + 1}>" for i in range(len(labels)))
-    return re.sub(line, cells, text, flags=re.I), labels
+        found += itertools.islice(_LINE_WITH_DIGIT.finditer(text, unread), _RUN_LINES)
+    return [line[0][:LONGEST_LINE] for line in found]
 
 
 def _separator(lines: Sequence[str]) -> str:
@@ -181,7 +134,7 @@ def _separator(lines: Sequence[str]) -> str:
     return BLANKS if share_of_values(BLANKS) > share_of_values(",") + 0.15 else ","
 
 
-def _with_whole_decimals(body: str, lines: Sequence[str], separator: str) -> str:
+def _for_cut_decimals(head: str, lines: Sequence[str], separator: str) -> Rewrite | None:
     """Tell "-375,253", one value, from "4000,445", two, and give the first a decimal point.
 
     A spreadsheet may have cut such a value in two, and saved it with any separator.
@@ -190,15 +143,15 @@ def _with_whole_decimals(body: str, lines: Sequence[str], separator: str) -> str
     rows = [list(itertools.takewhile(_WHOLE.fullmatch, cells)) for cells in rows]
     rows = [cells for cells in rows if len(cells) > 1]
     if 2 * len(rows) <= len(lines):
-        return body
+        return None
     width = statistics.median_high(map(len, rows))
-    if (width > 2 and separator != ",") or len(_names_above(body, separator)) >= width:
-        return body
+    if (width > 2 and separator != ",") or len(_names_above(head, separator)) >= width:
+        return None
     columns = list(zip(*(cells for cells in rows if len(cells) == width), strict=True))
     alone = width == 2 and separator == ","
     fractions = {i for i in range(1, width) if _is_fraction(columns[i - 1], columns[i], alone)}
     if not fractions:
-        return body
+        return None
     is_even = width % 2 == 0 and {len(cells) for cells in rows[1:-1]} <= {width}
     if not (is_even and fractions >= {*range(1, width, 2)}):
         raise InputError(
@@ -206,12 +159,14 @@ def _with_whole_decimals(body: str, lines: Sequence[str], separator: str) -> str
             "save it with semicolons or tabs between the columns"
         )
     cut = rf'(?<![^\n,\x1f])( *"?[-+]?\d++)"?{re.escape(separator)} ?"?(?=\d)'
-    return re.sub(rf"{cut}(\d+)", r"\1.\2", body)
+    pattern = re.compile(rf"{cut}(\d+)")
+    if alone and not any(re.search('[ "\x1f]', line) for line in lines[-_RUN_LINES:]):
+        return functools.partial(rewrites.comma_to_point, pattern)
+    return functools.partial(pattern.sub, r"\1.\2")
 
 
-def _names_above(body: str, separator: str) -> list[str]:
+def _names_above(head: str, separator: str) -> list[str]:
     """The cells of the line above the first row of numbers, if they can be names of columns."""
-    head = body[: 4 * _LONGEST_LINE]
     first = re.search(r'^[ "]{0,16}[-+]?\d+\W', head, re.M)
     above = head[: first.start()] if first else ""
     cells = split_cells(above.rstrip("\n,;\t").rpartition("\n")[2], separator)
@@ -234,9 +189,9 @@ def _is_fraction(before: Sequence[str], cells: Sequence[str], alone: bool) -> bo
 
 
 def _repeated_unit(cells: Sequence[str]) -> str | None:
-    if not _mostly(_WITH_UNIT, cells):
+    if not mostly(WITH_UNIT, cells):
         return None
-    units = [found[2] for cell in cells if (found := _WITH_UNIT.fullmatch(cell))]
+    units = [found[2] for cell in cells if (found := WITH_UNIT.fullmatch(cell))]
     return statistics.mode(units) if 2 * len(units) > len(cells) and is_unit(units[-1]) else None
 
 
@@ -248,7 +203,7 @@ def _decimal_marks(columns: Sequence[Sequence[str]]) -> str:
 
 def _decimal_mark(cells: Sequence[str]) -> str | None:
     """None if the column does not show it."""
-    numbers = [found[0] for cell in cells if is_value(cell) and (found := _NUMBER.match(cell))]
+    numbers = [found[0] for cell in cells if is_value(cell) and (found := NUMBER.match(cell))]
     numbers = [number.lstrip("+-") for number in numbers]
     marked = [number for number in numbers if "." in number or "," in number]
     if not marked:

@@ -1,165 +1,150 @@
-"""Scans the cells, and tells samples from the titles, messages and torn lines around them."""
+"""Tells samples from the titles, messages and torn lines around them, a piece at a time."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ecgfast._base._arrays import Array
-from ecgfast._base._errors import InputError
-from ecgfast._native import build_of, table
-from ecgfast.io._text.layout import BLANKS, Layout, no_samples
+from ecgfast._base._arrays import Array, IndexArray
+from ecgfast.io._text.account import Account, long_runs
+from ecgfast.io._text.cells import BLANKS, Cell, Scan
+from ecgfast.io._text.layout import Layout, no_samples
+from ecgfast.io._text.pieces import Text
 
-MAX_CELLS = 2**28
-_MOST_MALFORMED = 0.05
+MAX_PIECE_CELLS = 2**22
 # So many empty rows together are empty cells; fewer are a space between blocks.
 _EMPTY_RUN = 8
-# A torn value is judged against this many of its neighbours.
-_FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS = 50, 4000
+_FEWEST_NUMBERED_ROWS = 50
 
 
-class Cell:
-    """ecgfast_cell of csrc/host/ecgfast_table.h. NumPy would widen an enum to 64 bits."""
+class Piece(NamedTuple):
+    """Rows that are samples, as (columns, rows)."""
 
-    ABSENT = 0
-    EMPTY = 1
-    NUMBER = 2
-    CLOCK = 3
-    MISSING = 4
-    MALFORMED = 5
-    TEXT = 6
-
-
-class Rows(NamedTuple):
-    values: Array  # (columns, samples)
-    first_line: int
-    columns: list[int]  # those that hold numbers or times
-    clocks: set[int]
-    faults: dict[int, str]  # why a column cannot be used
-
-    def untorn(self) -> slice:
-        """The rows left without a first or last one that a logger caught only part of."""
-        head = self.values[self.columns, :_MOST_NEIGHBOURS]
-        tail = self.values[self.columns, :-_MOST_NEIGHBOURS:-1]
-        first = 0
-        while first < 2 and _is_stray(head[:, first:]):
-            first += 1
-        return slice(first, -1 if _is_stray(tail) else None)
+    values: Array
+    kinds: Array
+    fits: Array  # for each row, whether it is whole; those after the last such are a footer
+    lines: IndexArray  # each row's line in `scan`
+    scan: Scan
+    first_line: int  # that of `scan` in the file
 
 
-def scan_rows(layout: Layout) -> Rows:
-    values, kinds, overrun = _scan(layout)
-    usual = _usual_kinds(kinds)
-    first, last = _extent(layout, kinds, usual, overrun)
-    first += _numbers_its_columns(values[:, first:last])
-    values, kinds, overrun = values[:, first:last], kinds[:, first:last], overrun[first:last]
+class Rows:
+    def __init__(self, text: Text, layout: Layout) -> None:
+        self._layout = layout
+        self._bodies = self._rewritten(text)
+        self._head = self._scan(next(self._bodies))
+        self.usual = _usual_kinds(self._head.kinds[:-1])
+        if Cell.NUMBER not in self.usual.values():  # the leads were off at first
+            self.usual = _usual_kinds(self._scan(layout.specimen).kinds[:-1])
+        if Cell.NUMBER not in self.usual.values():
+            raise no_samples()
+        self._first = self._first_sample(self._head)
+        self.above = text.head.split("\n", self._first)[: self._first]
+        self.account = Account(self.above)
 
-    # A line that opens with words is a message. The time column, if any, shows what it hid.
-    leading = [i for i, kind in usual.items() if kind == Cell.NUMBER][:1]
-    message = overrun | (kinds[leading] == Cell.TEXT).any(axis=0)
-    sample = ((kinds == Cell.NUMBER) | (kinds == Cell.MISSING) | (kinds == Cell.MALFORMED)).any(0)
-    sample &= ~message
-    sample |= _long_runs(kinds.max(axis=0) <= Cell.EMPTY)
-    if not sample.all():
-        values, kinds = (np.compress(sample, cells, axis=1) for cells in (values, kinds))
-    numbers, clocks, words = (
-        np.count_nonzero(kinds == kind, axis=1) for kind in (Cell.NUMBER, Cell.CLOCK, Cell.TEXT)
-    )
-    columns = np.flatnonzero(numbers + clocks > words).tolist()
-    if not columns:
-        raise no_samples()
-    timed = {i for i in columns if clocks[i] > numbers[i]}
-    faults = {}
-    for i in columns:
-        values[i, kinds[i] != (Cell.CLOCK if i in timed else Cell.NUMBER)] = np.nan
-        bad = np.flatnonzero(kinds[i] == Cell.MALFORMED)
-        if len(bad) > max(_MOST_MALFORMED * numbers[i], 1):
-            faults[i] = _malformed(first + int(np.flatnonzero(sample)[bad[0]]), i, len(bad))
-    return Rows(values, first, columns, timed, faults)
+    def __iter__(self) -> Iterator[Piece]:
+        scan, first, first_line, blanks = self._head, self._first, 0, 0
+        # A line that opens with words is a message. The time column, if any, shows what it hid.
+        leading = next(i for i, kind in self.usual.items() if kind == Cell.NUMBER)
+        while True:
+            kinds, fits = scan.kinds[:-1], self._fits(scan)
+            lines = np.arange(first, len(fits))
+            blank = kinds.max(axis=0) <= Cell.EMPTY
+            sample = (kinds == Cell.NUMBER) | (kinds == Cell.MISSING) | (kinds == Cell.MALFORMED)
+            sample = sample.any(axis=0) & (kinds[leading] != Cell.TEXT) & ~self._overrun(scan)
+            self.account.add(scan, first, sample, blank, first_line)
+            if sample[first:].all():
+                values, kinds, fits = scan.values[:-1, first:], kinds[:, first:], fits[first:]
+                blanks = 0
+            else:
+                # The last empty lines are held over, to be judged with those that follow them.
+                sample |= long_runs(blank, _EMPTY_RUN)
+                blanks = min(int(np.argmin(np.append(blank[::-1], False))), _EMPTY_RUN)
+                lines = lines[: len(lines) - blanks][sample[first : len(sample) - blanks]]
+                values, kinds = scan.values[:-1].take(lines, axis=1), kinds.take(lines, axis=1)
+                fits = fits[lines]
+            yield Piece(values, kinds, fits, lines, scan, first_line)
+            if (body := next(self._bodies, None)) is None:
+                return
+            first, first_line = 0, first_line + len(blank) - blanks
+            scan = self._scan("\n" * blanks + body)
 
+    def _rewritten(self, text: Text) -> Iterator[str]:
+        yield from self._bounded(self._layout.rewritten(text.head))
+        for piece in text.rest:
+            yield from self._bounded(self._layout.rewritten(piece))
 
-def _scan(layout: Layout) -> tuple[Array, Array, Array]:
-    """Values and kinds as (columns, lines), and the lines where words follow a lone number."""
-    shape = (len(layout.marks) + 1, layout.body.count("\n") + 1)
-    if shape[0] * shape[1] > MAX_CELLS:
-        raise InputError(
-            f"it is over the limit of {MAX_CELLS:,} cells; split it, or save it as EDF"
+    def _bounded(self, body: str) -> Iterator[str]:
+        """Halve a piece whose lines are so many, for its columns, that it would fill the memory."""
+        most = MAX_PIECE_CELLS // (len(self._layout.marks) + 1)
+        cut = body.find("\n", len(body) // 2, -1) + 1 or body.rfind("\n", 0, -1) + 1
+        if len(body) > most and cut and body.count("\n") > most:
+            yield from self._bounded(body[:cut])
+            yield from self._bounded(body[cut:])
+        else:
+            yield body
+
+    def _scan(self, body: str) -> Scan:
+        """With one column more than the layout has."""
+        return Scan(body, self._layout.separator, f"{self._layout.marks}.")
+
+    def _overrun(self, scan: Scan) -> Array:
+        """The lines where words follow a lone number: "72 BPM" and "500 Hz" start like samples."""
+        is_lone = self._layout.separator == BLANKS and len(self._layout.marks) == 1
+        return scan.kinds[-1] == Cell.TEXT if is_lone else np.zeros(scan.kinds.shape[1], bool)
+
+    def _right(self, scan: Scan) -> Array:
+        expected = np.array(list(self.usual.values()), np.uint8)
+        return np.asarray(scan.kinds[list(self.usual)] == expected[:, None])
+
+    def _fits(self, scan: Scan) -> Array:
+        """The lines that are laid out like a sample."""
+        right = self._right(scan)
+        fits = whole = right.all(axis=0)
+        if not whole.all():
+            cells = scan.kinds[list(self.usual)]
+            written = right | (cells == Cell.MALFORMED)
+            fits = (written | (cells == Cell.EMPTY)).all(axis=0) & written.any(axis=0)
+            fits |= (scan.kinds[:-1] == Cell.MISSING).any(0) & (cells != Cell.TEXT).all(0)
+            fits[-1] = fits[-1] if scan.is_ended else whole[-1]
+        return np.asarray(fits & ~self._overrun(scan))
+
+    def _first_sample(self, scan: Scan) -> int:
+        fits = self._fits(scan)
+        if not fits.any():
+            raise no_samples()
+        # A date or a number in the header can fit too, but the next lines do not.
+        lines = np.flatnonzero(scan.kinds[:-1].max(axis=0) > Cell.EMPTY)
+        good = fits[lines]
+        steady = good[:-2] & good[1:-1] & good[2:]
+        # Labelled lines may alternate with others, and nothing in a header looks like them.
+        start = int(np.argmax(steady if steady[:1000].any() and not self._layout.labels else good))
+        first = int(lines[start])
+        # A rule under the headings, or a row of dashes for units, is no missing sample.
+        is_rule = Cell.NUMBER not in scan.kinds[:, first] and not scan.line(first).strip(
+            "-\"',;| \t"
         )
-    values, kinds = np.empty(shape), np.empty(shape, np.uint8)
-    marks = f"{layout.marks}.".encode()
-    build_of(table).scan(layout.body.encode(), ord(layout.separator), marks, values, kinds)
-    # "72 BPM" and "500 Hz" start like samples.
-    overrun = (kinds[-1] == Cell.TEXT) & (layout.separator == BLANKS and len(layout.marks) == 1)
-    return values[:-1], kinds[:-1], overrun
+        if is_rule and start + 1 < len(lines) and self._right(scan)[:, lines[start + 1]].any():
+            first = int(lines[start + 1])
+        return first + _numbers_its_columns(scan, first)
 
 
 def _usual_kinds(kinds: Array) -> dict[int, int]:
     """The columns that most rows of numbers fill, and with what."""
-    rows = np.compress((kinds == Cell.NUMBER).any(axis=0), kinds, axis=1)
+    numeric = (kinds == Cell.NUMBER).any(axis=0)
     return {
         i: kind
         for kind in (Cell.NUMBER, Cell.CLOCK)
-        for i in np.flatnonzero(2 * np.count_nonzero(rows == kind, axis=1) > rows.shape[1]).tolist()
+        for i, column in enumerate(kinds)
+        if 2 * np.count_nonzero((column == kind) & numeric) > np.count_nonzero(numeric)
     }
 
 
-def _extent(layout: Layout, kinds: Array, usual: dict[int, int], overrun: Array) -> tuple[int, int]:
-    """The lines from the first sample to the last."""
-    if Cell.NUMBER not in usual.values():
-        raise no_samples()
-    cells = kinds[list(usual)]
-    right = cells == np.array(list(usual.values()), np.uint8)[:, None]
-    fits = (right | (cells == Cell.EMPTY) | (cells == Cell.MALFORMED)).all(axis=0)
-    fits &= (right | (cells == Cell.MALFORMED)).any(axis=0)
-    fits |= (kinds == Cell.MISSING).any(axis=0) & (cells != Cell.TEXT).all(axis=0)
-    fits &= ~overrun
-    if not layout.body.endswith("\n"):
-        fits[-1] = right[:, -1].all() and not overrun[-1]
-    if not fits.any():
-        raise no_samples()
-    # A date or a number in the header can fit too, but the next lines do not.
-    lines = np.flatnonzero((kinds > Cell.EMPTY).any(axis=0))
-    good = fits[lines]
-    steady = good[:-2] & good[1:-1] & good[2:]
-    # Labelled lines may alternate with others, and nothing in a header looks like them.
-    start = np.argmax(steady if steady[:1000].any() and not layout.labels else good)
-    first = int(lines[start])
-    # A rule under the headings, or a row of dashes for units, is no missing sample.
-    is_rule = not layout.body.split("\n", first + 1)[first].strip("-\"',;| \t")
-    if is_rule and start + 1 < len(lines) and right[:, lines[start + 1]].any():
-        first = int(lines[start + 1])
-    return first, int(np.flatnonzero(fits)[-1]) + 1
-
-
-def _numbers_its_columns(values: Array) -> bool:
-    """Whether the first row is 0, 1, 2, ..., which pandas writes for columns without names."""
-    names = values[int(np.isnan(values[0, 0])) :, 0]
-    if values.shape[1] < _FEWEST_NEIGHBOURS or not np.array_equal(names, np.arange(len(names))):
+def _numbers_its_columns(scan: Scan, line: int) -> bool:
+    """Whether a line is 0, 1, 2, ..., which pandas writes for columns without names."""
+    has_index = bool(scan.kinds[0, line] != Cell.NUMBER)
+    names = scan.values[has_index:-1, line]
+    if scan.values.shape[1] - line < _FEWEST_NUMBERED_ROWS or not len(names):
         return False
-    return len(names) > 2 or bool(np.isnan(values[0, 0]))
-
-
-def _long_runs(flags: Array) -> Array:
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
-    lengths = edges[1::2] - edges[::2]
-    long = np.zeros_like(flags)
-    long[flags] = np.repeat(lengths >= _EMPTY_RUN, lengths)
-    return long
-
-
-def _is_stray(values: Array) -> bool:
-    """Whether in some column the first row is out of range, by a jump like no other."""
-    if values.shape[1] < _FEWEST_NEIGHBOURS:
-        return False
-    first, rest = values[:, 0], values[:, 1:-2]  # the far end may be torn too
-    with np.errstate(over="ignore", invalid="ignore"):
-        largest_step = np.fmax.reduce(np.abs(np.diff(rest)), axis=1)
-        jumps = (np.abs(first - rest[:, 0]) > 2 * largest_step) & (largest_step > 0)
-    outside = (first < np.fmin.reduce(rest, axis=1)) | (first > np.fmax.reduce(rest, axis=1))
-    return bool(np.any(jumps & outside))
-
-
-def _malformed(line: int, column: int, count: int) -> str:
-    return (
-        f"column {column + 1} has {count:,} cells that are not numbers, the first on line "
-        f"{line + 1}; write them like -1234.5, with one decimal mark throughout"
-    )
+    is_numbered = np.array_equal(names, np.arange(len(names)))
+    return is_numbered and bool(scan.kinds[0, line] == Cell.EMPTY if has_index else len(names) > 2)
