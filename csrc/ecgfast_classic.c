@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "base/vector.h"
 #include "beats/classic_rules.h"
 
 /* The stages. */
@@ -12,17 +13,18 @@
 #define BASELINE_S 0.2
 #define SMOOTHING_S 0.018 /* about one period of the mains */
 #define PLACEMENT_S 0.08  /* under half the refractory time, so marks stay in order */
-#define ROWS 4
+#define ROWS 5
+#define RADIX 8
 
 /* Signals of n samples, each with a margin on both sides for its repeated ends. */
 typedef struct {
     double fs;
     ptrdiff_t n, margin;
-    ecgfast_real *raw, *a, *b, *c;
+    ecgfast_real *raw, *a, *b, *c, *spare;
 } rows;
 
 static ptrdiff_t margin_at(double fs) {
-    return (ptrdiff_t)(MARGIN_S * fs) + 1;
+    return (ptrdiff_t)(MARGIN_S * fs) + 1 + 4 * ECGFAST_MAX_LANES; /* sums overrun their end */
 }
 
 size_t ecgfast_classic_memory(double fs, size_t length) {
@@ -41,25 +43,47 @@ static void repeat_ends(const rows *r, ecgfast_real *x) {
     }
 }
 
-/* y = the mean of x over the odd number of samples nearest to `seconds`. */
+/* y[i] = scale (x[i] + x[i + step] + ... of `terms`, and y[i] if `adding`). `y` may be `x`. */
+static void add_shifted(const ecgfast_real *x, ptrdiff_t n, ptrdiff_t step, ptrdiff_t terms,
+                        bool adding, ecgfast_real scale, ecgfast_real *y) {
+    enum { WAYS = 4 };
+    for (ptrdiff_t i = 0; i < n; i += WAYS * ECGFAST_LANES) {
+        ecgfast_vec sums[WAYS];
+        for (int w = 0; w < WAYS; w++)
+            sums[w] = adding ? ecgfast_load(y + i + w * ECGFAST_LANES) : ecgfast_splat(0);
+        for (ptrdiff_t k = 0; k < terms; k++)
+            for (int w = 0; w < WAYS; w++)
+                sums[w] += ecgfast_load(x + i + k * step + w * ECGFAST_LANES);
+        for (int w = 0; w < WAYS; w++)
+            ecgfast_store(y + i + w * ECGFAST_LANES, sums[w] * scale);
+    }
+}
+
+/* y = the mean of x over the odd number of samples nearest to `seconds`. A running sum would wait
+ * on itself, so the window is made of sums of 1, 8, 64, ... samples, by the digits of its length.
+ */
 static void average(const rows *r, ecgfast_real *x, double seconds, ecgfast_real *y) {
     const ptrdiff_t half = (ptrdiff_t)(seconds * r->fs / 2);
-    const double scale = 1 / (double)(2 * half + 1);
-    double sum = 0; /* wide, so that it does not drift */
+    const ecgfast_real *sums = x - half;
+    ptrdiff_t left = 2 * half + 1, size = 1;
+    bool adding = false;
     repeat_ends(r, x);
-    for (ptrdiff_t i = -half - 1; i < half; i++)
-        sum += x[i];
-    for (ptrdiff_t i = 0; i < r->n; i++) {
-        sum += (double)x[i + half] - x[i - half - 1];
-        y[i] = (ecgfast_real)(sum * scale);
+    for (; left >= 2 * RADIX; left /= RADIX, size *= RADIX) {
+        const ptrdiff_t digit = left % RADIX, reach = (left - digit - RADIX) * size;
+        if (digit)
+            add_shifted(sums, r->n, size, digit, adding, 1, y);
+        adding |= digit != 0;
+        add_shifted(sums + digit * size, r->n + reach, size, RADIX, false, 1, r->spare);
+        sums = r->spare;
     }
+    add_shifted(sums, r->n, size, left, adding, 1 / (ecgfast_real)(2 * half + 1), y);
 }
 
 /* y = |x − y|, and 0 where that is only rounding: a flat line must have no peaks. */
 static void distance(const rows *r, const ecgfast_real *x, ecgfast_real *y) {
-    for (ptrdiff_t i = 0; i < r->n; i++) {
-        const ecgfast_real d = x[i] > y[i] ? x[i] - y[i] : y[i] - x[i];
-        y[i] = d > 2e-6f * (x[i] < 0 ? -x[i] : x[i]) ? d : 0;
+    for (ptrdiff_t i = 0; i < r->n; i += ECGFAST_LANES) {
+        const ecgfast_vec own = ecgfast_load(x + i), d = ecgfast_abs(own - ecgfast_load(y + i));
+        ecgfast_store(y + i, ecgfast_select(d > 2e-6f * ecgfast_abs(own), d, ecgfast_splat(0)));
     }
 }
 
@@ -86,7 +110,7 @@ static size_t pan_tompkins(const rows *r, ecgfast_index *beats) {
     }
     average(r, r->c, 0.15, r->b);
     for (ptrdiff_t i = 0; i < r->n; i++)
-        r->a[i] = r->a[i] < 0 ? -r->a[i] : r->a[i];
+        r->a[i] = (ecgfast_real)fabs(r->a[i]);
     return ecgfast_peaks_pan_tompkins(r->b, r->a, r->c, r->n, r->fs, beats);
 }
 
@@ -146,8 +170,8 @@ size_t ecgfast_classic_detect(ecgfast_classic_method method, double fs, const ec
          at += run.length) {
         if ((double)run.length < SHORTEST_RUN_S * fs)
             continue;
-        const rows r = {fs,        (ptrdiff_t)run.length, margin,       raw,
-                        raw + row, raw + 2 * row,         raw + 3 * row};
+        const rows r = {fs,        (ptrdiff_t)run.length, margin,        raw,
+                        raw + row, raw + 2 * row,         raw + 3 * row, raw + 4 * row};
         ecgfast_samples_read(&run, 0, (size_t)run.length, raw);
         for (size_t count = detect_run(method, &r, beats + total); count > 0; count--)
             beats[total++] += at;

@@ -1,6 +1,6 @@
 #include "classic_rules.h"
 
-#include "../base/vector.h"
+#include "qrs.h"
 
 #define LEVEL_WINDOW_S 2.0 /* holds a beat down to 30 bpm */
 #define LEVEL_WINDOWS 5
@@ -11,23 +11,39 @@
 
 static ecgfast_real height(const ecgfast_real *x, ptrdiff_t n, ptrdiff_t start, ptrdiff_t stop) {
     ecgfast_real lanes[ECGFAST_LANES], most = 0;
-    ecgfast_vec wide = ecgfast_splat(0);
     ptrdiff_t i = start > 0 ? start : 0;
-    for (stop = stop < n ? stop : n; i + ECGFAST_LANES <= stop; i += ECGFAST_LANES)
-        wide = ecgfast_max(ecgfast_load(x + i), wide);
-    ecgfast_store(lanes, wide);
-    for (int lane = 0; lane < ECGFAST_LANES; lane++)
-        most = lanes[lane] > most ? lanes[lane] : most;
-    for (; i < stop; i++)
-        most = x[i] > most ? x[i] : most;
-    return most;
+    stop = stop < n ? stop : n;
+    if (stop - i < ECGFAST_LANES) {
+        for (; i < stop; i++)
+            most = x[i] > most ? x[i] : most;
+        return most;
+    }
+    /* The last vector may overlap the one before, which a maximum does not mind. */
+    ecgfast_vec even = ecgfast_splat(0), odd = ecgfast_load(x + stop - ECGFAST_LANES);
+    for (; i + 2 * ECGFAST_LANES <= stop; i += 2 * ECGFAST_LANES) {
+        even = ecgfast_max(ecgfast_load(x + i), even);
+        odd = ecgfast_max(ecgfast_load(x + i + ECGFAST_LANES), odd);
+    }
+    if (i + ECGFAST_LANES <= stop)
+        even = ecgfast_max(ecgfast_load(x + i), even);
+    ecgfast_store(lanes, ecgfast_max(odd, even));
+    for (int half = ECGFAST_LANES / 2; half > 0; half /= 2)
+        for (int lane = 0; lane < half; lane++)
+            lanes[lane] = lanes[lane + half] > lanes[lane] ? lanes[lane + half] : lanes[lane];
+    return lanes[0];
 }
 
 ptrdiff_t ecgfast_peaks_greatest(const ecgfast_real *x, ptrdiff_t n, ptrdiff_t start,
                                  ptrdiff_t stop) {
     const ecgfast_real most = height(x, n, start, stop);
+    const ptrdiff_t last = (stop < n ? stop : n) - 1;
     ptrdiff_t i = start > 0 ? start : 0;
-    while (i + 1 < stop && i + 1 < n && x[i] < most)
+    for (; i + ECGFAST_LANES <= last; i += ECGFAST_LANES) {
+        const uint32_t found = ecgfast_mask_bits(ecgfast_load(x + i) >= most);
+        if (found)
+            return i + qrs_lowest_bit(found);
+    }
+    while (i < last && x[i] < most)
         i++;
     return i;
 }
@@ -59,20 +75,34 @@ static ecgfast_real usual_height(const ecgfast_real *x, ptrdiff_t n, ptrdiff_t w
     return sorted[count / 2];
 }
 
+static ptrdiff_t first_above(const ecgfast_real *x, ptrdiff_t at, ptrdiff_t end,
+                             ecgfast_real level) {
+    for (; at + ECGFAST_LANES <= end; at += ECGFAST_LANES) {
+        const uint32_t found = ecgfast_mask_bits(ecgfast_load(x + at) > level);
+        if (found)
+            return at + qrs_lowest_bit(found);
+    }
+    while (at < end && !(x[at] > level))
+        at++;
+    return at;
+}
+
 size_t ecgfast_peaks_over_threshold(const ecgfast_real *x, ptrdiff_t n, double fs,
                                     ecgfast_real share, ecgfast_index *peaks) {
     const ptrdiff_t reach = (ptrdiff_t)(ECGFAST_REFRACTORY_S * fs);
     const ptrdiff_t width = (ptrdiff_t)(LEVEL_WINDOW_S * fs);
-    ptrdiff_t window = -1;
-    ecgfast_real threshold = 0;
     size_t count = 0;
-    for (ptrdiff_t at = 0; (at = next_peak(x, n, at, reach)) < n; at += reach + 1) {
-        if (at / width != window) {
-            window = at / width;
-            threshold = share * usual_height(x, n, width, window);
+    ptrdiff_t at = 0;
+    for (ptrdiff_t window = 0; window * width < n; window++) {
+        const ecgfast_real threshold = share * usual_height(x, n, width, window);
+        const ptrdiff_t end = (window + 1) * width < n ? (window + 1) * width : n;
+        /* Most of the signal is under the threshold, and needs no closer look. */
+        while ((at = first_above(x, at, end, threshold)) < end) {
+            const ptrdiff_t best = ecgfast_peaks_greatest(x, n, at, at + reach + 1);
+            if (best == at && x[at] > height(x, n, at - reach, at))
+                peaks[count++] = at;
+            at = best == at ? at + reach + 1 : best;
         }
-        if (x[at] > threshold)
-            peaks[count++] = at;
     }
     return count;
 }

@@ -11,28 +11,42 @@ ECGFAST_INLINE ecgfast_part change_of(const ecgfast_real *x, size_t index,
     return change;
 }
 
-void ecgfast_cslms_run(const ecgfast_adaptive_settings *settings, const ecgfast_taps_tile *tile) {
-    const size_t padded = ecgfast_taps_padded(settings->taps), parts = padded / ECGFAST_PART;
-    ecgfast_part *const w = ecgfast_parts_of(tile->weights);
+ECGFAST_INLINE void adapt_on_changes(const ecgfast_adaptive_settings *settings,
+                                     ecgfast_taps_tile tile, ecgfast_part *w, size_t parts) {
+    const ecgfast_real eps = settings->eps;
     ecgfast_part mask[ECGFAST_PARTS];
     ecgfast_taps_mask(settings->taps, mask);
-    ecgfast_real last_primary = *tile->own;
-    for (size_t n = 0; n < tile->count; n++) {
-        const ecgfast_real *x = tile->window + n, primary = tile->primary[n];
-        ecgfast_part expected[ECGFAST_PARTS] = {0}, power[ECGFAST_PARTS] = {0};
+    ecgfast_real last_primary = *tile.own;
+    for (size_t n = 0; n < tile.count; n++) {
+        const ecgfast_real *x = tile.window + n, primary = tile.primary[n];
+        ecgfast_part expected[ECGFAST_PARTS], power[ECGFAST_PARTS], noise[ECGFAST_PARTS];
         for (size_t k = 0; k < parts; k += ECGFAST_PARTS)
             for (size_t i = 0; i < ECGFAST_PARTS; i++) {
                 const ecgfast_part change = change_of(x, k + i, mask);
-                expected[i] += w[k + i] * change;
-                power[i] += change * change;
+                const ecgfast_part term = w[k + i] * ecgfast_part_load(x + (k + i) * ECGFAST_PART);
+                expected[i] = k ? expected[i] + w[k + i] * change : w[i] * change;
+                power[i] = k ? power[i] + change * change : change * change;
+                noise[i] = k ? noise[i] + term : term;
             }
-        const ecgfast_real rate = tile->mu[n] / (settings->eps + ecgfast_octet_sum(power));
-        const ecgfast_real gain =
-            ecgfast_usable_gain((primary - last_primary - ecgfast_octet_sum(expected)) * rate);
-        tile->error[n] = primary - ecgfast_taps_dot(tile->weights, x, padded);
-        for (size_t k = 0; k < parts; k++)
-            w[k] += gain * change_of(x, k, mask);
+        const ecgfast_real miss = primary - last_primary - ecgfast_octet_sum(expected);
+        const ecgfast_real gain = miss * (tile.mu[n] / (eps + ecgfast_octet_sum(power)));
+        tile.error[n] = primary - ecgfast_octet_sum(noise);
+        if (ecgfast_is_usable_gain(gain))
+            for (size_t k = 0; k < parts; k++)
+                w[k] += gain * change_of(x, k, mask);
         last_primary = primary;
     }
-    *tile->own = last_primary;
+    *tile.own = last_primary;
+}
+
+void ecgfast_cslms_run(const ecgfast_adaptive_settings *settings, const ecgfast_taps_tile *tile) {
+    const size_t parts = ecgfast_taps_padded(settings->taps) / ECGFAST_PART;
+    if (ECGFAST_LANES > 1 && parts == ECGFAST_PARTS) {
+        ecgfast_part in_registers[ECGFAST_PARTS];
+        memcpy(in_registers, tile->weights, sizeof in_registers);
+        adapt_on_changes(settings, *tile, in_registers, ECGFAST_PARTS);
+        memcpy(tile->weights, in_registers, sizeof in_registers);
+    } else {
+        adapt_on_changes(settings, *tile, ecgfast_parts_of(tile->weights), parts);
+    }
 }

@@ -31,15 +31,18 @@ ECGFAST_INLINE size_t ecgfast_taps_padded(size_t taps) {
     return (taps + 7) / 8 * 8;
 }
 
-ECGFAST_INLINE ecgfast_real ecgfast_usable_gain(ecgfast_real gain) {
-    return fabs(gain) < ECGFAST_LEAST_GAIN ? 0 : gain;
+/* True for NaN, so that an overflow shows in the weights. */
+ECGFAST_INLINE bool ecgfast_is_usable_gain(ecgfast_real gain) {
+    return !(fabs(gain) < ECGFAST_LEAST_GAIN);
 }
 
 /* Unrolling early lets a small array live in registers. */
 #if ECGFAST_LANES > 1 && __GNUC__ >= 8
 #define ECGFAST_UNROLLED _Pragma("GCC unroll 4")
+#define ECGFAST_OCTET_UNROLLED _Pragma("GCC unroll 8")
 #else
 #define ECGFAST_UNROLLED
+#define ECGFAST_OCTET_UNROLLED
 #endif
 
 /* An octet is ECGFAST_PARTS parts of ECGFAST_PART reals. */
@@ -91,6 +94,29 @@ ECGFAST_INLINE ecgfast_real ecgfast_octet_sum(ecgfast_part *octet) {
 #endif
     sum += (ecgfast_quad){sum[2], sum[3], sum[2], sum[3]};
     return sum[0] + sum[1];
+#endif
+}
+
+/* The sums of eight octets, with the bits of ecgfast_octet_sum. Overwrites them. */
+ECGFAST_INLINE void ecgfast_octet_sums(ecgfast_part (*octets)[ECGFAST_PARTS], ecgfast_real *sums) {
+#if ECGFAST_PART == 8 && (defined(__clang__) || __GNUC__ >= 12)
+    ecgfast_part quads[4], pairs[2];
+    for (int i = 0; i < 4; i++) {
+        const ecgfast_part a = *octets[i], b = *octets[i + 4];
+        quads[i] = __builtin_shufflevector(a, b, 0, 1, 2, 3, 12, 13, 14, 15) +
+                   __builtin_shufflevector(a, b, 4, 5, 6, 7, 8, 9, 10, 11);
+    }
+    for (int i = 0; i < 2; i++) {
+        const ecgfast_part a = quads[2 * i], b = quads[2 * i + 1];
+        pairs[i] = __builtin_shufflevector(a, b, 0, 1, 10, 11, 4, 5, 14, 15) +
+                   __builtin_shufflevector(a, b, 2, 3, 8, 9, 6, 7, 12, 13);
+    }
+    *ecgfast_parts_of(sums) =
+        __builtin_shufflevector(pairs[0], pairs[1], 0, 2, 8, 10, 4, 6, 12, 14) +
+        __builtin_shufflevector(pairs[0], pairs[1], 1, 3, 9, 11, 5, 7, 13, 15);
+#else
+    for (int i = 0; i < 8; i++)
+        sums[i] = ecgfast_octet_sum(octets[i]);
 #endif
 }
 
