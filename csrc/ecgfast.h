@@ -23,6 +23,7 @@
 #include "ecgfast_detect.h"
 #include "ecgfast_detrend.h"
 #include "ecgfast_hrv.h"
+#include "ecgfast_labels.h"
 #include "ecgfast_times.h"
 #include "ecgfast_waves.h"
 

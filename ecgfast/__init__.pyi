@@ -6,6 +6,7 @@ from . import rhythm as rhythm
 from . import synth as synth
 from . import waves as waves
 from ._base._errors import InputError as InputError
+from ._beats._classify import classify as classify
 from ._beats._detect import detect as detect
 from ._beats._detect import detect_batch as detect_batch
 from ._beats._detector import Detector as Detector

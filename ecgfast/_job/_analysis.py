@@ -14,12 +14,14 @@ from numpy.typing import ArrayLike
 from ecgfast._base._arrays import Array, FloatArray, IndexArray, Reader, as_beats, as_signal
 from ecgfast._base._errors import InputError
 from ecgfast._base._stage import stage
+from ecgfast._beats._classify import Labels, Survey, label_beats, survey_pieces
 from ecgfast._beats._detect import detect_pieces
 from ecgfast._beats._times import times_pieces
 from ecgfast._cleaning._methods import METHODS
 from ecgfast._job._recipe import Inputs, Recipe, open_inputs
 from ecgfast.io._source import Start
 from ecgfast.rhythm import Quality, Summary, summarize
+from ecgfast.rhythm._events import Event, find_events
 from ecgfast.rhythm._hrv import Intervals, nn_intervals
 from ecgfast.rhythm._quality import quality_pieces
 
@@ -159,9 +161,27 @@ class Analysis:
         return times_pieces(self.read, self.length, leads, self.fs, self.beats, scale)
 
     @stage
+    def survey(self) -> Survey:
+        """What the signal says of the beats, for the labels and the events."""
+        return survey_pieces(self.read, self.length, self.fs, self.beats, self.recipe.time_scale)
+
+    @stage
+    def labels(self) -> Labels:
+        found = label_beats(self.survey, self.beats, self.fs / self.recipe.time_scale)
+        return self.edits.labels(self.beats, found) if self.edits else found
+
+    @stage
+    def events(self) -> list[Event]:
+        quality, scale, barred = self.quality, self.recipe.time_scale, None
+        if self.edits:  # the gaps, and only what the user marked unusable
+            barred = self.edits.quality(replace(quality, score=quality.score * 0 + 1)).untrusted
+        return find_events(self.survey, self.beats, self.labels, quality, scale, barred)
+
+    @stage
     def intervals(self) -> Intervals:
         """Which intervals are NN; it gives the HRV and the charts of any stretch."""
-        return nn_intervals(self.times, None, self.quality, None, self.recipe.time_scale)
+        scale = self.recipe.time_scale
+        return nn_intervals(self.times, self.labels, self.quality, self.events, scale)
 
     @stage
     def hrv(self) -> dict[str, float]:
