@@ -2,20 +2,12 @@
 
 import contextlib
 import os
-import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ecgfast._base._errors import InputError
+from ecgfast.io._paths import may_be_record
 from ecgfast.io._wfdb_header import read_header
-
-_BINARY = (".edf", ".bdf", ".rec", ".mat", ".npy", ".npz", ".wav")
-_TEXT = (".csv", ".tsv", ".txt", ".log", ".asc", ".dat")
-RECORD_SUFFIXES = (".hea", *_BINARY, *_TEXT)
-_PAPERWORK = re.compile(
-    r"(?:readme|licen[cs]e|copying|changelog|(?:sha\d*|md5)sums|annotators|requirements)(?![a-z]).*"
-    r"|records(?:-\D.*)?\.txt|.*\.waves\.csv"
-)
 
 
 def find_records(
@@ -50,7 +42,14 @@ def _walk(folder: Path, closed: set[Path], failures: dict[Path, str]) -> Iterato
                 (folders if entry.is_dir() else files).append(entry.name)
             except OSError:  # a link that loops
                 files.append(entry.name)
-    yield from (folder / name for name in _records_among(folder, sorted(files)))
+    inside: list[Path] = []  # archives, whose recordings come later, as a subfolder's do
+    depth = len(folder.parts) + 1
+    for record in _records_among(folder, sorted(files)):
+        if len(record.parts) == depth:
+            yield record
+        else:
+            inside.append(record)
+    yield from inside
     for name in sorted(folders):
         if (folder / name).resolve() not in closed:
             try:
@@ -67,17 +66,17 @@ def unlisted(folder: Path, error: OSError) -> str:
     return f"{folder}: this folder cannot be read ({error.strerror}); check its permissions"
 
 
-def _records_among(folder: Path, names: list[str]) -> Iterator[str]:
+def _records_among(folder: Path, names: list[str]) -> Iterator[Path]:
     headers = [name for name in names if name[-4:].lower() == ".hea"]
     stems = {name[:-4] for name in headers}
     stored = {name[:-4] for name in names if name[-4:].lower() == ".dat"}
     others = {
         name
         for name in names
-        if name.lower().endswith(_BINARY + _TEXT)
+        if may_be_record(name)
         and not (name[-4:].lower() == ".dat" and name[:-4] in stems)
         and not (name[-4:].lower() == ".mat" and name[:-4] in stems and name[:-4] not in stored)
-        and not _PAPERWORK.fullmatch(name.lower())
+        and not (name[-4:].lower() == ".ecg" and name[:-4] in stems)  # WFDB annotations
     }
     parts: set[str] = set()
     for name in headers:
@@ -89,14 +88,11 @@ def _records_among(folder: Path, names: list[str]) -> Iterator[str]:
         if name in parts:
             continue
         if name[-4:].lower() == ".hea":
-            yield name
+            yield folder / name
         elif name in others:
-            from ecgfast.io._companions import is_companion
+            from ecgfast.io._companions import records_in
 
-            with contextlib.suppress(OSError):  # which it will meet again as a record
-                if is_companion(folder / name):
-                    continue
-            yield name
+            yield from records_in(folder / name)
 
 
 def _may_have_segments(header: Path) -> bool:

@@ -10,8 +10,9 @@ from typing import NamedTuple
 from ecgfast._base._errors import InputError
 from ecgfast._job._batch._job import OUTPUTS, SETTINGS_FILE, SIGNATURE
 from ecgfast._job._batch._summary import SUMMARY_FILE, is_summary
-from ecgfast.io._discover import RECORD_SUFFIXES, find_records, unlisted
+from ecgfast.io._discover import find_records, unlisted
 from ecgfast.io._open import record_file
+from ecgfast.io._paths import RECORD_SUFFIXES, on_disk, record_name
 from ecgfast.io._physionet import VERSION, Progress, resolve
 
 _LONGEST_OWN_HEADER = 1 << 20
@@ -37,7 +38,7 @@ class InputSet:
         self._unfetched = list(self.failures)
         folders = dict.fromkeys(path for path in paths if _is_folder(path))
         self.files = _main_files([path for path in paths if path not in folders])
-        if not folders and not any(map(os.path.exists, self.files)):
+        if not folders and not any(map(os.path.exists, map(on_disk, self.files))):
             raise InputError(f"{given[0]}: there is no such file, folder or record; check the path")
         self.folders = [path for path in folders if folders.keys().isdisjoint(path.parents)]
         self.files = [path for path in self.files if folders.keys().isdisjoint(path.parents)]
@@ -48,7 +49,9 @@ class InputSet:
         """The records, in a fixed order, with one folder's list in memory at a time."""
         named: dict[Path, list[Path]] = {}
         for file in self.files:
-            named.setdefault(self._places[file], []).append(file)
+            for record in _unzipped(file):
+                inner = record.parent.relative_to(file.parent)
+                named.setdefault(self._places[file] / inner, []).append(record)
         for root in self.folders:
             for file in self._unfetched:
                 if file.is_relative_to(root):
@@ -101,6 +104,15 @@ def _is_result(file: Path, among_results: bool) -> bool:
     return file.name.endswith(OUTPUTS["episodes"])
 
 
+def _unzipped(file: Path) -> list[Path]:
+    """A zip archive's recordings, if it has several."""
+    if file.suffix.lower() != ".zip":
+        return [file]
+    from ecgfast.io._companions import records_in
+
+    return records_in(file) or [file]
+
+
 def _is_folder(path: Path) -> bool:
     return os.path.isdir(path)  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
 
@@ -135,7 +147,7 @@ def _places(folders: list[Path], files: list[Path]) -> dict[Path, Path]:
     if len(folders) == 1 and not present:
         return places
     names = {(_label(folder), folder.parent) for folder in folders}
-    names |= {(file.stem, file.parent) for file in present}
+    names |= {(record_name(file), file.parent) for file in present}
     if len({name.casefold() for name, _ in names}) == len(names):
         return places | {folder: Path(_label(folder)) for folder in folders}
     levels = zip(*(parent.parts for _, parent in names), strict=False)

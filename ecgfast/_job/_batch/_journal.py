@@ -19,6 +19,7 @@ from typing import Any, BinaryIO, NamedTuple, Self
 
 import numpy as np
 
+from ecgfast.io._paths import on_disk
 from ecgfast.io._write_atomic import Staging
 
 _NAME = ".ecgfast-journal"
@@ -50,7 +51,8 @@ def input_stamp(path: str) -> list[int]:
     try:
         status = os.stat(path)  # noqa: PTH116 (several a record, and twice as fast)
     except OSError:
-        return []
+        archive = on_disk(Path(path))  # a recording inside one changes with it
+        return [] if archive == Path(path) else input_stamp(str(archive))
     return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
 
 

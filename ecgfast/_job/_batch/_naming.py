@@ -13,6 +13,7 @@ from ecgfast._job._batch._job import SETTINGS_FILE, Job
 from ecgfast._job._batch._journal import Journal, output_stamp
 from ecgfast._job._batch._record import Task
 from ecgfast._job._batch._summary import SUMMARY_FILE, is_summary
+from ecgfast.io._paths import record_name
 from ecgfast.io._write_atomic import remove_drafts
 
 
@@ -111,7 +112,7 @@ def _is_leftover(file: Path, prefix: str, journal: Journal) -> bool:
 
 def _wishes(files: list[Path]) -> list[str]:
     """Each file's stem; with its suffix if several share the stem, but for a WFDB record."""
-    stems = [file.stem for file in files]
+    stems = list(map(record_name, files))
     counts = collections.Counter(map(_folded, stems))
     return [
         stem

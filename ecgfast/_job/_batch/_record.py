@@ -29,6 +29,7 @@ from ecgfast._job._batch._journal import (
 from ecgfast._job._batch._outputs import Draft
 from ecgfast._job._edits._folder import EditFolder, Found
 from ecgfast._job._recipe import Inputs, open_inputs
+from ecgfast.io._paths import record_name
 from ecgfast.io._source import Source
 from ecgfast.io._write_atomic import Staging
 
@@ -118,7 +119,7 @@ class _Worker:
         if not self._edits:
             return not any(entry.edits[1:])
         files = (Path(task.folder, name) for name in entry.inputs)
-        return self._edits.is_as_it_was(entry.edits, Path(task.source).stem, files)
+        return self._edits.is_as_it_was(entry.edits, record_name(Path(task.source)), files)
 
     def _has_all_files(self, task: Task, entry: Entry) -> bool:
         folder, record = os.path.split(f"{self._job.out}/{task.name}")
@@ -131,8 +132,12 @@ class _Worker:
         stamps = {task.source: input_stamp(path)}
         inputs, notes = self._open(path, task.named)
         _check_length(inputs.source, self._job.recipe.time_scale)
-        for name in {file.name for file in inputs.files} - {task.source}:
-            stamps[name] = input_stamp(f"{task.folder}/{name}")
+        for file in inputs.files:
+            # A BIDS sidecar may be in a folder above.
+            is_above = os.fspath(file.parent) != task.folder and file.suffix == ".json"
+            name = os.path.relpath(file, task.folder) if is_above else file.name
+            if name not in stamps:
+                stamps[name] = input_stamp(f"{task.folder}/{name}")
         found = self._edits.find(inputs, self._job.recipe) if self._edits else Found()
         folder = os.path.dirname(record)
         if not os.path.isdir(folder):

@@ -13,6 +13,8 @@ from ecgfast._base._stop import check_stop
 from ecgfast._job._edits._apply import Edits
 from ecgfast._job._edits._format import Document, Head, read_document
 from ecgfast._job._recipe import Inputs, Recipe
+from ecgfast.io._archives import open_stored
+from ecgfast.io._paths import on_disk
 from ecgfast.io._wfdb_header import read_header
 
 _SUFFIX = ".edits"
@@ -32,13 +34,13 @@ def fingerprint(files: Iterable[Path]) -> str:
 
 def _digest(file: Path) -> bytes:
     digest = hashlib.sha256()
-    if file.suffix.lower() == ".hea":
+    if file.suffix.lower() == ".hea" and on_disk(file) == file:
         # Only where the samples lie: names, comments and gains may be mended after a review.
         header = read_header(file)
         layout = [(s.storage, s.per_frame, s.skew, s.offset) for s in header.signals]
         digest.update(repr((header.frames, layout, [n for _, n in header.segments])).encode())
     else:
-        with file.open("rb") as stream:
+        with open_stored(file) as stream:
             while piece := stream.read(_PIECE):
                 check_stop()
                 digest.update(piece)
