@@ -10,26 +10,28 @@
 #define MOST_HALF 16
 #define MOST_LAGS 32 /* the search, two more on each side to interpolate, and whole vectors */
 #define MOST_BAND_LAG 6
-#define SHAPE_CELLS (2 * MOST_HALF + 1)
-#define BEAT_CELLS (SHAPE_CELLS + MOST_LAGS + ECGFAST_MAX_LANES)
-#define RAW_CELLS (BEAT_CELLS + 2 * MOST_BAND_LAG + 2)
+#define GROUP 8 /* cells that are summed side by side, whatever the number of lanes */
+#define SHAPE_CELLS (2 * MOST_HALF + ECGFAST_MAX_LANES) /* past its end the taper is 0 */
+#define BEAT_CELLS (SHAPE_CELLS + MOST_LAGS)
+#define RAW_CELLS (BEAT_CELLS + 2 * MOST_BAND_LAG + 2 * ECGFAST_MAX_LANES)
 #define TILE 128
 
 #define SHAPES 6
-#define MEMORY 24                   /* beats that a shape averages over */
+#define MEMORY 16                   /* beats that a shape averages over */
+#define SPACING 4                   /* once it has as many, it takes one beat in this many */
 #define ALIKE ((ecgfast_real)0.75)  /* the correlation at which a beat has a known shape */
 #define RELATED ((ecgfast_real)0.5) /* and at which it is still timed by the closest */
 #define FADING ((ecgfast_real)0.98) /* of a shape's use, with each beat */
 #define LEAST_MISFIT ((ecgfast_real)0.05)
 
 typedef struct {
-    ecgfast_real shapes[SHAPES][SHAPE_CELLS];
+    ecgfast_real shapes[SHAPES][SHAPE_CELLS], energies[SHAPES];
     ecgfast_real beat[BEAT_CELLS]; /* band-passed; the mark is at cell `half + reach` */
     bool has_beat;
 } lead_state;
 
 typedef struct {
-    ecgfast_real use;
+    ecgfast_real use, peak; /* cells from its middle */
     int slot, beats;
 } shape_state;
 
@@ -63,9 +65,9 @@ ecgfast_status ecgfast_times_init(ecgfast_times *timer, double fs, double time_s
     timer->half = (int)(HALF_SHAPE_S * cells + 0.5);
     timer->reach = (int)(SEARCH_S * cells + 0.5) + 2;
     timer->band_lag = (int)(BAND_LAG_S * cells + 0.5);
-    for (int k = 0; k <= 2 * timer->half; k++) {
+    for (int k = 0; k < SHAPE_CELLS; k++) {
         const ecgfast_real out = (ecgfast_real)(k - timer->half) / (ecgfast_real)(timer->half + 1);
-        timer->taper[k] = 1 - out * out * out * out;
+        timer->taper[k] = out < 1 ? 1 - out * out * out * out : 0;
     }
     ecgfast_times_reset(timer);
     return ECGFAST_OK;
@@ -74,7 +76,7 @@ ecgfast_status ecgfast_times_init(ecgfast_times *timer, double fs, double time_s
 void ecgfast_times_reset(ecgfast_times *timer) {
     memset(timer->leads, 0, timer->lead_count * sizeof(lead_state));
     for (int s = 0; s < SHAPES; s++)
-        timer->shapes[s] = (shape_state){0, s, 0};
+        timer->shapes[s] = (shape_state){0, 0, s, 0};
 }
 
 static int raw_half(const ecgfast_times *timer) {
@@ -85,27 +87,46 @@ ecgfast_index ecgfast_times_margin(const ecgfast_times *timer) {
     return (ecgfast_index)(raw_half(timer) + 1) * timer->bin;
 }
 
-/* Sums `count` cells from sample `start`, all of which exist. */
+ECGFAST_INLINE void add_cells(const ecgfast_real *restrict x, int32_t width, int count,
+                              ecgfast_real *restrict cells) {
+    for (int k = 0; k < count; k++) {
+        ecgfast_real sum = cells[k];
+        for (int32_t i = 0; i < width; i++)
+            sum += x[k * width + i];
+        cells[k] = sum;
+    }
+}
+
+/* Adds to `count` cells the samples from `start`, all of which exist. */
 static void sum_cells(const ecgfast_samples *lead, ecgfast_index start, int32_t bin, int count,
                       ecgfast_real *cells) {
     ecgfast_real tile[TILE];
     const int32_t part = bin < TILE ? bin : TILE;
     const int at_once = (int)(TILE / part);
-    memset(cells, 0, (size_t)count * sizeof *cells);
     for (int first = 0; first < count; first += at_once) {
         const int n = count - first < at_once ? count - first : at_once;
         for (int32_t done = 0; done < bin; done += part) {
             const int32_t width = bin - done < part ? bin - done : part;
             const ecgfast_real *x = ecgfast_samples_borrow(
                 lead, start + (ecgfast_index)first * bin + done, (size_t)(n * width), tile);
-            for (int32_t i = 0; i < width; i++)
-                for (int k = 0; k < n; k++)
-                    cells[first + k] += x[k * width + i];
+            /* A constant width lets the compiler use whole vectors. */
+            if (width == 1)
+                add_cells(x, 1, n, cells + first);
+            else if (width == 2)
+                add_cells(x, 2, n, cells + first);
+            else if (width == 4)
+                add_cells(x, 4, n, cells + first);
+            else
+                add_cells(x, width, n, cells + first);
         }
     }
 }
 
-/* Band-passes the lead around `mark`. False if the complex itself is missing. */
+ECGFAST_INLINE ecgfast_vec smoothed(const ecgfast_real *x) {
+    return ecgfast_load(x) + ecgfast_load(x + 2) + 2 * ecgfast_load(x + 1);
+}
+
+/* Band-passes the lead around `mark`. False if the complex itself is missing or flat. */
 static bool cut_beat(const ecgfast_times *timer, const ecgfast_samples *lead, ecgfast_index mark,
                      ecgfast_real *beat) {
     const int middle = raw_half(timer), count = 2 * middle + 1, lag = timer->band_lag;
@@ -117,7 +138,7 @@ static bool cut_beat(const ecgfast_times *timer, const ecgfast_samples *lead, ec
     const int stop = start + (ecgfast_index)count * bin > lead->length
                          ? (int)((lead->length - start) / bin)
                          : count;
-    ecgfast_real cells[RAW_CELLS] = {0}, smooth[RAW_CELLS];
+    ecgfast_real cells[RAW_CELLS] = {0};
     sum_cells(lead, start + (ecgfast_index)first * bin, bin, stop - first, cells + first);
     if (stop - first < count || ecgfast_finite_prefix(cells, (size_t)count) < (size_t)count) {
         /* What is missing farther out continues the last level. */
@@ -129,21 +150,22 @@ static bool cut_beat(const ecgfast_times *timer, const ecgfast_samples *lead, ec
         for (int k = middle; k >= 0; k--)
             cells[k] = k >= first && isfinite(cells[k]) ? cells[k] : cells[k + 1];
     }
-    for (int k = 0; k < count - 2; k += ECGFAST_LANES) {
-        const ecgfast_real *at = cells + k;
-        ecgfast_store(smooth + k,
-                      ecgfast_load(at) + ecgfast_load(at + 2) + 2 * ecgfast_load(at + 1));
-    }
-    const int length = count - 2 - 2 * lag;
-    for (int k = 0; k < length; k++)
-        beat[k] = 2 * smooth[k + lag] - (smooth[k] + smooth[k + 2 * lag]);
-    return true;
+    for (int k = 0; k < count - 2 - 2 * lag; k += ECGFAST_LANES)
+        ecgfast_store(beat + k, 2 * smoothed(cells + k + lag) -
+                                    (smoothed(cells + k) + smoothed(cells + k + 2 * lag)));
+    /* Whole vectors overshoot, by a number of cells that must not show in the results. */
+    memset(beat + count - 2 - 2 * lag, 0, ECGFAST_MAX_LANES * sizeof *beat);
+    const ecgfast_real *top = beat + timer->half + timer->reach;
+    return top[-1] != 0 || top[0] != 0 || top[1] != 0;
 }
 
 static int greatest(const ecgfast_real *values, int first, int last) {
     int best = first;
-    for (int k = first + 1; k <= last; k++)
-        best = values[k] > values[best] ? k : best;
+    ecgfast_real most = values[first];
+    for (int k = first + 1; k <= last; k++) {
+        best = values[k] > most ? k : best;
+        most = values[k] > most ? values[k] : most;
+    }
     return best;
 }
 
@@ -167,47 +189,61 @@ static ecgfast_real summit(const ecgfast_real *y) {
 
 /* Σ taper·x², in an order that is the same for any number of lanes. */
 static ecgfast_real energy(const ecgfast_times *timer, const ecgfast_real *x) {
-    const int half = timer->half;
-    ecgfast_real left = 0, right = 0;
-    for (int k = 0; k < half; k++) {
-        left += timer->taper[k] * x[k] * x[k];
-        right += timer->taper[k] * x[2 * half - k] * x[2 * half - k];
-    }
-    return left + right + x[half] * x[half];
+    ecgfast_real sums[GROUP] = {0};
+    for (int k = 0; k <= 2 * timer->half; k += GROUP)
+        for (int j = 0; j < GROUP; j++)
+            sums[j] += timer->taper[k + j] * x[k + j] * x[k + j];
+    return ((sums[0] + sums[4]) + (sums[2] + sums[6])) +
+           ((sums[1] + sums[5]) + (sums[3] + sums[7]));
 }
 
 static bool is_signal(ecgfast_real power) {
     return power > 0 && isfinite(power);
 }
 
+/* Σ taper·shape·beat at each lag. Three sums at a time keep the adder busy. */
+static void correlate(const ecgfast_times *timer, const ecgfast_real *shape,
+                      const ecgfast_real *beat, ecgfast_real *sums) {
+    ecgfast_real tapered[SHAPE_CELLS];
+    for (int k = 0; k < SHAPE_CELLS; k++)
+        tapered[k] = timer->taper[k] * shape[k];
+    for (int lag = 0; lag <= 2 * timer->reach; lag += ECGFAST_LANES) {
+        ecgfast_vec a = ecgfast_splat(0), b = a, c = a;
+        for (int k = 0; k <= 2 * timer->half; k += 3) {
+            a += tapered[k] * ecgfast_load(beat + lag + k);
+            b += tapered[k + 1] * ecgfast_load(beat + lag + k + 1);
+            c += tapered[k + 2] * ecgfast_load(beat + lag + k + 2);
+        }
+        ecgfast_store(sums + lag, a + b + c);
+    }
+}
+
 /* With correlation r, a lead's most likely weight is r / (1 − r²): its gain over its noise. */
 static match fit_shape(const ecgfast_times *timer, int slot) {
-    const int lags = 2 * timer->reach + 1, cells = 2 * timer->half + 1;
-    ecgfast_real total[MOST_LAGS] = {0}, own[MOST_LAGS], weights = 0;
+    const int lags = 2 * timer->reach + 1;
+    ecgfast_real total[MOST_LAGS] = {0}, own[MOST_LAGS] = {0}, weights = 0;
+    int best = 0, fitting = 0;
     for (size_t l = 0; l < timer->lead_count; l++) {
         const lead_state *lead = &timer->leads[l];
         if (!lead->has_beat)
             continue;
         const ecgfast_real *shape = lead->shapes[slot];
-        for (int lag = 0; lag < lags; lag += ECGFAST_LANES) {
-            ecgfast_vec sum = ecgfast_splat(0);
-            for (int k = 0; k < cells; k++)
-                sum += timer->taper[k] * shape[k] * ecgfast_load(lead->beat + lag + k);
-            ecgfast_store(own + lag, sum);
-        }
-        const int best = greatest(own, 2, lags - 3);
-        const ecgfast_real power = energy(timer, shape) * energy(timer, lead->beat + best);
-        if (!is_signal(power) || !(own[best] > 0))
+        correlate(timer, shape, lead->beat, own);
+        const int own_best = greatest(own, 2, lags - 3);
+        const ecgfast_real power = lead->energies[slot] * energy(timer, lead->beat + own_best);
+        if (!is_signal(power) || !(own[own_best] > 0))
             continue;
-        const ecgfast_real scale = 1 / (ecgfast_real)sqrt(power), r = own[best] * scale;
+        const ecgfast_real scale = 1 / (ecgfast_real)sqrt(power), r = own[own_best] * scale;
         const ecgfast_real weight = r / (1 + LEAST_MISFIT - r * r);
-        for (int lag = 0; lag < lags; lag++)
+        for (int lag = 0; lag < MOST_LAGS; lag++)
             total[lag] += weight * scale * own[lag];
         weights += weight;
+        best = own_best, fitting++;
     }
     if (!is_signal(weights))
         return (match){0, 0};
-    const int best = greatest(total, 2, lags - 3);
+    if (fitting > 1)
+        best = greatest(total, 2, lags - 3);
     const ecgfast_real part = summit(total + best);
     const ecgfast_real top = total[best] + part * (total[best + 1] - total[best - 1]) / 4;
     return (match){(ecgfast_real)(best - timer->reach) + part, top / weights};
@@ -218,8 +254,9 @@ static ecgfast_real peak_of_shape(const ecgfast_times *timer, int slot) {
     ecgfast_real around[5] = {0};
     for (size_t l = 0; l < timer->lead_count; l++) {
         const ecgfast_real *middle = timer->leads[l].shapes[slot] + timer->half;
+        const ecgfast_real kept = timer->leads[l].energies[slot]; /* noise averages away */
         for (int k = -2; k <= 2; k++)
-            around[k + 2] += middle[0] * middle[k];
+            around[k + 2] += kept * kept * middle[0] * middle[k];
     }
     return summit(around + 2);
 }
@@ -256,13 +293,17 @@ static void learn(ecgfast_times *timer, shape_state *state, ecgfast_real shift) 
     const ecgfast_real u = at - (ecgfast_real)whole;
     const ecgfast_real a = -u * (u - 1) * (u - 2) / 6, b = (u + 1) * (u - 1) * (u - 2) / 2;
     const ecgfast_real c = -(u + 1) * u * (u - 2) / 2, d = (u + 1) * u * (u - 1) / 6;
-    state->beats += state->beats < MEMORY;
+    if (++state->beats > MEMORY) {
+        if (state->beats < MEMORY + SPACING)
+            return;
+        state->beats = MEMORY;
+    }
     const ecgfast_real share = 1 / (ecgfast_real)state->beats;
     for (size_t l = 0; l < timer->lead_count; l++) {
         lead_state *lead = &timer->leads[l];
         if (!lead->has_beat)
             continue;
-        ecgfast_real centred[SHAPE_CELLS + ECGFAST_MAX_LANES], *shape = lead->shapes[state->slot];
+        ecgfast_real centred[SHAPE_CELLS] = {0}, *shape = lead->shapes[state->slot];
         for (int k = 0; k < cells; k += ECGFAST_LANES) {
             const ecgfast_real *x = lead->beat + whole + k;
             ecgfast_store(centred + k, a * ecgfast_load(x - 1) + b * ecgfast_load(x) +
@@ -272,9 +313,13 @@ static void learn(ecgfast_times *timer, shape_state *state, ecgfast_real shift) 
         if (!is_signal(power))
             continue;
         const ecgfast_real scale = 1 / (ecgfast_real)sqrt(power);
-        for (int k = 0; k < cells; k++)
-            shape[k] += share * (scale * centred[k] - shape[k]);
+        for (int k = 0; k < cells; k += ECGFAST_LANES) {
+            const ecgfast_vec old = ecgfast_load(shape + k);
+            ecgfast_store(shape + k, old + share * (scale * ecgfast_load(centred + k) - old));
+        }
+        lead->energies[state->slot] = energy(timer, shape);
     }
+    state->peak = peak_of_shape(timer, state->slot);
 }
 
 /* The most used shape that fits is taken, not the closest: like beats must not be shared out
@@ -288,13 +333,14 @@ static ecgfast_real time_beat(ecgfast_times *timer) {
         if (found.likeness >= ALIKE || (chosen < 0 && found.likeness >= RELATED))
             best = found, chosen = s;
     }
-    const ecgfast_real shift =
-        chosen < 0 ? peak_of_beat(timer) : best.shift + peak_of_shape(timer, shapes[chosen].slot);
+    const ecgfast_real shift = chosen < 0 ? peak_of_beat(timer) : best.shift + shapes[chosen].peak;
     if (best.likeness < ALIKE) {
         chosen = SHAPES - 1;
         shapes[chosen].use = 0, shapes[chosen].beats = 0;
-        for (size_t l = 0; l < timer->lead_count; l++)
+        for (size_t l = 0; l < timer->lead_count; l++) {
             memset(timer->leads[l].shapes[shapes[chosen].slot], 0, sizeof timer->leads->shapes[0]);
+            timer->leads[l].energies[shapes[chosen].slot] = 0;
+        }
     }
     learn(timer, &shapes[chosen], shift);
     if (!shapes[chosen].beats)
@@ -302,11 +348,26 @@ static ecgfast_real time_beat(ecgfast_times *timer) {
     /* The floor keeps an unused shape clear of slow denormal numbers. */
     for (int s = 0; s < SHAPES; s++)
         shapes[s].use *= shapes[s].use > (ecgfast_real)1e-6 ? FADING : 1;
-    const shape_state used = {shapes[chosen].use + 1, shapes[chosen].slot, shapes[chosen].beats};
+    shapes[chosen].use++;
+    const shape_state used = shapes[chosen];
     for (; chosen > 0 && shapes[chosen - 1].use < used.use; chosen--)
         shapes[chosen] = shapes[chosen - 1];
     shapes[chosen] = used;
     return shift;
+}
+
+/* Beats lie too far apart for the processor to foresee the reads. */
+static void prefetch(const ecgfast_samples *lead, ecgfast_index mark, ecgfast_index margin) {
+#if ECGFAST_VECTOR_BYTES
+    const ptrdiff_t size = lead->type == ECGFAST_FLOAT64 ? 8 : lead->type == ECGFAST_INT16 ? 2 : 4;
+    const ptrdiff_t step = size * lead->stride;
+    if (mark < margin || mark + margin > lead->length || step < 0 || step * margin > 2048)
+        return;
+    for (ptrdiff_t at = (ptrdiff_t)(mark - margin) * step; at < (mark + margin) * step; at += 64)
+        __builtin_prefetch((const char *)lead->data + at);
+#else
+    (void)lead, (void)mark, (void)margin;
+#endif
 }
 
 void ecgfast_times_process(ecgfast_times *timer, const ecgfast_samples *leads,
@@ -317,8 +378,9 @@ void ecgfast_times_process(ecgfast_times *timer, const ecgfast_samples *leads,
         bool any = false;
         for (size_t l = 0; l < timer->lead_count; l++) {
             lead_state *lead = &timer->leads[l];
-            lead->has_beat = cut_beat(timer, &leads[l], beats[i], lead->beat) &&
-                             is_signal(energy(timer, lead->beat + timer->reach));
+            if (i + 1 < count)
+                prefetch(&leads[l], beats[i + 1], ecgfast_times_margin(timer));
+            lead->has_beat = cut_beat(timer, &leads[l], beats[i], lead->beat);
             any |= lead->has_beat;
         }
         shifts[i] = any ? centre + (double)time_beat(timer) * (double)timer->bin : 0;

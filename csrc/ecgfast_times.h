@@ -8,7 +8,8 @@
  *     ecgfast_times_init(timer, fs, 1, lead_count);
  *     ecgfast_times_process(timer, leads, beats, count, shifts);
  *     seconds = (beats[i] + shifts[i]) / fs;
- */
+ *
+ * The first beats are timed best if about two dozen of them have been through it once before. */
 #ifndef ECGFAST_TIMES_H
 #define ECGFAST_TIMES_H
 
@@ -18,7 +19,7 @@ ECGFAST_BEGIN_DECLS
 
 typedef struct ecgfast_times ecgfast_times;
 
-/* The bytes needed, about 1.4 kB a lead. */
+/* The bytes needed, about 1.5 kB a lead. */
 size_t ecgfast_times_size(size_t lead_count);
 
 /* `timer` points to that many bytes, aligned as by malloc. `time_scale` is as for

@@ -4,11 +4,12 @@
 #define NEIGHBOURS 5     /* on each side, whose median is the usual interval */
 #define SPREAD_BLOCK 32u /* intervals that share a tolerance, which is taken from twice as many */
 #define MISSED 1.7       /* times the usual interval, and one of the two beside it */
-/* The tolerance is a multiple of the lower quartile of the successive differences, which frequent
- * ectopy leaves alone, within these shares of the usual interval. */
-#define SPREADS 10.0
-#define LEAST_TOLERANCE 0.07
+/* The tolerance is a multiple of the median successive difference, within these shares of the usual
+ * interval. Without the upper one, frequent ectopy would excuse itself. */
+#define SPREADS 6.5
+#define LEAST_TOLERANCE 0.06
 #define MOST_TOLERANCE 0.25
+#define SHORT 0.3 /* an interval that lacks this share of the usual one is never NN */
 
 /* Sorts `values`, and gives the one of that rank. */
 static double ranked(double *values, size_t count, size_t rank) {
@@ -36,7 +37,7 @@ static double spread_of_block(const hrv_series *series, size_t first) {
     size_t count = 0, i = first < SPREAD_BLOCK / 2 ? 0 : first - SPREAD_BLOCK / 2;
     for (; i + 1 < series->count && count < 2 * SPREAD_BLOCK; i++)
         steps[count++] = fabs(hrv_ms(series, i + 1) - hrv_ms(series, i));
-    return count ? ranked(steps, count, count / 4) : 0;
+    return count ? ranked(steps, count, count / 2) : 0;
 }
 
 static void screen_early_beats(const hrv_series *series, uint8_t *is_nn) {
@@ -50,13 +51,17 @@ static void screen_early_beats(const hrv_series *series, uint8_t *is_nn) {
         const bool is_last = i + 1 == series->count;
         const double before = i ? hrv_ms(series, i - 1) : usual;
         const double after = is_last ? usual : hrv_ms(series, i + 1);
-        const bool dips = interval < fmin(before, after) - tolerance && interval < usual;
-        const bool is_short = interval < usual - fmin(2 * tolerance, 1.2 * MOST_TOLERANCE * usual);
+        const bool dips = interval < (before + after) / 2 - tolerance &&
+                          interval < fmin(before, after) - tolerance / 2 && interval < usual;
+        const bool is_short = interval < usual - fmin(2 * tolerance, SHORT * usual);
         const bool alternates = interval < (1 - MOST_TOLERANCE) * fmin(before, after);
         if (dips || is_short || alternates) {
             is_nn[i] = 0;
             if (!is_last)
                 is_nn[i + 1] = 0;
+            /* A false beat may have split one interval into the one before and this. */
+            if (i && fabs(before + interval - usual) < tolerance)
+                is_nn[i - 1] = 0;
         } else if (interval > fmax(fmax(before, after), usual) + 2 * tolerance) {
             is_nn[i] = 0;
         }

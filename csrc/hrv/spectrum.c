@@ -10,7 +10,7 @@
 #define LEAST_COVERED 0.7 /* of a segment, by NN intervals */
 #define LONGEST_HOLE 4    /* intervals that are estimated from those around them */
 #define ORDER 8           /* of the autoregression that does so */
-#define SWEEPS 12
+#define SWEEPS 8
 #define SPECTRUM_MEMORY (3 * POINTS + 5 * HRV_BLOCK)
 
 /* One segment: a knot at the end of each interval, with the interval less the mean. */
@@ -49,25 +49,26 @@ static void gather_knots(const hrv_series *series, size_t first, size_t stop, do
 /* Burg's method over the unbroken runs. Gives the autocorrelation of the whitening filter. */
 static void fit_autoregression(const knots *k, double kernel[ORDER + 1]) {
     double *forward = k->spare[0], *backward = k->spare[1], a[ORDER + 1] = {1};
-    memcpy(forward, k->value, k->count * sizeof *forward);
-    memcpy(backward, k->value, k->count * sizeof *backward);
+    /* NaN spreads from a hole to just the errors that would reach into it. */
+    for (size_t i = 0; i < k->count; i++)
+        forward[i] = backward[i] = k->gap[i] > 0 ? (double)NAN : k->value[i];
     for (size_t order = 1; order <= ORDER; order++) {
+        const size_t count = k->count - order;
         double cross = 0, power = 0;
         size_t terms = 0;
-        for (size_t i = 0, run = 0; i < k->count; i++) {
-            run = k->gap[i] > 0 ? 0 : run + 1;
-            if (run > order) {
-                cross += forward[i] * backward[i - 1];
-                power += forward[i] * forward[i] + backward[i - 1] * backward[i - 1];
-                terms++;
-            }
+        forward++;
+        for (size_t i = 0; i < count; i++) {
+            const double product = forward[i] * backward[i];
+            if (!isnan(product))
+                cross += product, power += forward[i] * forward[i] + backward[i] * backward[i],
+                    terms++;
         }
         if (terms < 4 * order || !(power > 0))
             break;
         const double reflection = -2 * cross / power;
-        for (size_t i = k->count - 1; i > 0; i--) {
-            backward[i] = backward[i - 1] + reflection * forward[i];
-            forward[i] += reflection * backward[i - 1];
+        for (size_t i = 0; i < count; i++) {
+            const double ahead = forward[i], behind = backward[i];
+            forward[i] = ahead + reflection * behind, backward[i] = behind + reflection * ahead;
         }
         for (size_t low = 0, high = order; low <= high && high > 0; low++, high--) {
             const double at_low = a[low], at_high = a[high];
@@ -126,19 +127,20 @@ static double sample_spline(const knots *k, double step, double *x, double *wind
     const double *t = k->time, *y = k->value, *bend = k->spare[0];
     const size_t count = (size_t)fmin((t[k->count - 1] - t[0]) / step + 1, POINTS);
     const double turn = 2 * cos(2 * ECGFAST_PI / (double)count);
-    double cosine = cos(ECGFAST_PI / (double)count), previous = cosine, sum = 0, energy = 0;
-    for (size_t j = 0, i = 1; j < count; j++) {
-        const double at = t[0] + (double)j * step;
-        while (i + 1 < k->count && t[i] < at)
-            i++;
-        const double width = t[i] - t[i - 1], u = (at - t[i - 1]) / width, v = 1 - u;
-        x[j] = v * y[i - 1] + u * y[i] -
-               width * width * u * v * ((1 + v) * bend[i - 1] + (1 + u) * bend[i]);
-        window[j] = (1 - cosine) / 2;
-        sum += window[j] * x[j];
-        energy += k->gap[i] > LONGEST_HOLE ? 0 : window[j] * window[j];
-        const double next = turn * cosine - previous;
-        previous = cosine, cosine = next;
+    double cosine = cos(ECGFAST_PI / (double)count), previous = cosine, sum = 0, energy = 0, at = 0;
+    for (size_t j = 0, i = 1; j < count; i++) {
+        const double width = t[i] - t[i - 1], from = t[i - 1] - t[0];
+        const double slope = (y[i] - y[i - 1]) / width - width * (2 * bend[i - 1] + bend[i]);
+        const double square = 3 * bend[i - 1], cube = (bend[i] - bend[i - 1]) / width;
+        const double end = i + 1 < k->count ? t[i] - t[0] : (double)INFINITY;
+        const double counts = k->gap[i] > LONGEST_HOLE ? 0 : 1;
+        for (; j < count && at <= end; j++, at += step) {
+            const double u = at - from, weight = (1 - cosine) / 2, next = turn * cosine - previous;
+            const double value = y[i - 1] + u * (slope + u * (square + u * cube));
+            x[j] = value, window[j] = weight;
+            sum += weight * value, energy += counts * weight * weight;
+            previous = cosine, cosine = next;
+        }
     }
     const double mean = 2 * sum / (double)count;
     for (size_t j = 0; j < POINTS; j++)
@@ -159,11 +161,10 @@ static void transform(double *z, const double *turns) {
             }
 }
 
+/* Of nine bits, those of POINTS / 2. */
 static size_t reversed(size_t k) {
-    size_t result = 0;
-    for (size_t bit = 1; bit < POINTS / 2; bit *= 2, k /= 2)
-        result = 2 * result + k % 2;
-    return result;
+    static const uint8_t three[8] = {0, 4, 2, 6, 1, 5, 3, 7};
+    return 64u * three[k % 8] + 8u * three[k / 8 % 8] + three[k / 64 % 8];
 }
 
 /* |X[k]|² of the real series whose even and odd points `transform` took as one complex series. */

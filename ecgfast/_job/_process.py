@@ -1,5 +1,6 @@
 """The main job on one recording, in memory."""
 
+import functools
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -14,12 +15,17 @@ from ecgfast._job._recipe import Recipe, make_recipe, open_inputs
 from ecgfast.io import Record
 from ecgfast.io._leads import Leads
 from ecgfast.io._source import blame
-from ecgfast.rhythm import Episode
+from ecgfast.rhythm import Episode, Event, Quality
+
+_STAGES = ("times", "labels", "events", "hrv", "quality")
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
     """What `process` found.
+
+    `times`, `labels`, `events`, `hrv` and `quality` are worked out from `raw` on first use, so
+    leave that array unchanged.
 
     Attributes:
         raw: The signal as it was read or given.
@@ -32,6 +38,7 @@ class Result:
         rhythm: "bradycardia", "normal", "tachycardia", or "" without a rate.
         usable: The share of the signal that can be trusted, from 0 to 1.
         episodes: The stretches of bradycardia and tachycardia that last 15 s or more.
+        time_scale: As it was given to `process`.
     """
 
     raw: Array
@@ -44,6 +51,44 @@ class Result:
     rhythm: str
     usable: float
     episodes: list[Episode]
+    time_scale: float = 1.0
+
+    @functools.cached_property
+    def times(self) -> FloatArray:
+        """The time of each beat in seconds, finer than a sample, as from `beat_times`."""
+        return self._analysis.times
+
+    @functools.cached_property
+    def labels(self) -> Array:
+        """The label of each beat, as from `classify`: "N", "S", "V" or "Q"."""
+        return self._analysis.labels
+
+    @functools.cached_property
+    def events(self) -> list[Event]:
+        """Atrial fibrillation, ventricular tachycardia and fibrillation, and pauses."""
+        return self._analysis.events
+
+    @functools.cached_property
+    def hrv(self) -> dict[str, float]:
+        """The heart-rate variability of the whole record, as from `ecgfast.hrv`."""
+        return self._analysis.hrv
+
+    @functools.cached_property
+    def quality(self) -> Quality:
+        """Which stretches can be trusted."""
+        return self._analysis.quality
+
+    @functools.cached_property
+    def _analysis(self) -> Analysis:
+        """`process` hands its own over; this is for a result that was unpickled or built."""
+        recipe = Recipe(time_scale=self.time_scale)
+        analysis = Analysis.of_array(self.raw, self.fs, recipe, self.leads, self.units)
+        analysis = analysis.knowing(beats=self.beats)
+        vars(analysis).update({name: vars(self)[name] for name in _STAGES if name in vars(self)})
+        return analysis
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_analysis"}
 
 
 def process(
@@ -94,7 +139,7 @@ def process(
         if recipe.fs not in (None, record.fs):
             raise InputError(f"the record was sampled at {record.fs:g} Hz; leave out fs")
         return _result(record.signal, record.fs, noise, recipe, record.leads, record.units)
-    raw = as_signal(path_or_array).array
+    raw = as_signal(path_or_array, 0).array  # `as_columns` sees to one that is transposed
     if raw.ndim == 3:
         raise InputError("process takes one record; give a stack of them to clean and detect_batch")
     return _result(raw, check_fs(fs), noise, recipe, None, None)
@@ -120,4 +165,6 @@ def _result(
     rate = analysis.rates
     cleaned = analysis.cleaned(0, analysis.length).reshape(raw.shape)
     findings = rate.mean_bpm, rate.label, rate.usable, rate.episodes
-    return Result(raw, cleaned, analysis.beats, fs, leads, units, *findings)
+    result = Result(raw, cleaned, analysis.beats, fs, leads, units, *findings, recipe.time_scale)
+    vars(result).update(_analysis=analysis, quality=analysis.quality)
+    return result

@@ -31,6 +31,7 @@ cdef extern from "ecgfast_hrv.h" nogil:
         const double *, const uint8_t *, size_t, double, double *, ecgfast_hrv *, double *)
 
 
+WARM_UP_BEATS = 24  # are timed twice, as the first pass has no average to go by
 SEGMENT_S = ECGFAST_HRV_SEGMENT_S
 # The members of ecgfast_hrv, in order.
 FIELDS = (
@@ -52,17 +53,19 @@ def shifts(read, int64_t length, size_t leads, double fs, double time_scale, bea
     cdef double[::1] found = result
     cdef const int64_t[::1] marks
     cdef int64_t margin = ecgfast_times_margin(timer), start
-    cdef Py_ssize_t first = 0, stop
-    while first < found.shape[0]:
-        stop = beats.searchsorted(beats[first] + piece)
-        start = max(beats[first] - margin, 0)
-        record = read(start, min(int(beats[stop - 1]) + margin, length))
-        for lead in range(leads):
-            view_lead(record[:, lead], &views[lead])
-        marks = beats[first:stop] - start
-        with nogil:
-            ecgfast_times_process(timer, views, &marks[0], stop - first, &found[first])
-        first = stop
+    cdef Py_ssize_t first, stop, count
+    for count in (min(WARM_UP_BEATS, len(beats)), len(beats)):
+        first = 0
+        while first < count:
+            stop = min(beats.searchsorted(beats[first] + piece), count)
+            start = max(beats[first] - margin, 0)
+            record = read(start, min(int(beats[stop - 1]) + margin, length))
+            for lead in range(leads):
+                view_lead(record[:, lead], &views[lead])
+            marks = beats[first:stop] - start
+            with nogil:
+                ecgfast_times_process(timer, views, &marks[0], stop - first, &found[first])
+            first = stop
     return result
 
 

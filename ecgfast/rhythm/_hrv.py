@@ -1,7 +1,6 @@
 """Heart-rate variability, from the intervals between normal beats."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -11,7 +10,9 @@ from numpy.typing import ArrayLike
 from ecgfast._base._arrays import Array, FloatArray, IndexArray, check_positive
 from ecgfast._base._errors import InputError
 from ecgfast._native import build_of, variability
+from ecgfast.rhythm._fibrillation import fibrillating, runs
 from ecgfast.rhythm._quality import Quality, _merged
+from ecgfast.rhythm._tally import Events, spans_of
 
 MEASURES = (
     *("mean_nn_ms", "sdnn_ms", "sdann_ms", "rmssd_ms", "pnn50", "triangular_index"),
@@ -59,11 +60,13 @@ class Intervals:
 
     def by_window(self, window: float) -> dict[str, Array]:
         """As `hrv` gives them with a window."""
-        first, stop = math.floor(self.start / window), math.ceil(self.end / window)
-        if stop - first > _MOST_WINDOWS:
+        if max(self.end - self.start, 1) > _MOST_WINDOWS * window:
             raise InputError(
-                f"a window of {window:g} s would give {stop - first} rows; give it in seconds"
+                f"a window of {window:g} s would give over {_MOST_WINDOWS:,} rows; "
+                "give a longer one, in seconds"
             )
+        first = math.floor(self.start / window)
+        stop = max(math.ceil(self.end / window), first + 1)
         bounds = np.minimum(np.arange(first, stop + 1) * window, self.end)
         edges = np.append(self.times.searchsorted(bounds[:-1]), len(self.times))
         columns, _ = self._measure(edges, np.maximum(bounds, self.start))
@@ -130,7 +133,7 @@ def hrv(
     quality: Quality | None = None,
     window: float | None = None,
     *,
-    events: Iterable[tuple[str, float, float]] | None = None,
+    events: Events | None = None,
     time_scale: float = 1.0,
 ) -> dict[str, Any]:
     """Heart-rate variability, by the definitions of the 1996 Task Force.
@@ -156,16 +159,34 @@ def hrv(
         number of NN intervals, ``used``, their share of all intervals, and ``coverage``, their
         share of the time. With a window each is an array, after ``start_s`` and ``end_s``.
     """
-    time_scale = check_positive("time_scale", time_scale)
-    seconds = as_times(times)
-    intervals = nn_intervals(seconds, labels, quality, events, time_scale)
+    intervals = intervals_of(times, labels, quality, events, time_scale)
     if window is None:
         return intervals.measures()
     return intervals.by_window(check_positive("window", window))
 
 
-def as_times(times: ArrayLike) -> FloatArray:
-    """Check a caller's beat times."""
+def intervals_of(
+    times: ArrayLike,
+    labels: ArrayLike | None,
+    quality: Quality | None,
+    events: Events | None,
+    time_scale: float,
+) -> Intervals:
+    """`nn_intervals`, for a caller's arguments."""
+    time_scale = check_positive("time_scale", time_scale)
+    seconds = _as_times(times)
+    if events is None:
+        # An episode begins at the beat before its first.
+        episodes = runs(fibrillating(seconds, time_scale=time_scale)) - 1
+        events = [(_FIBRILLATION, *span) for span in seconds[episodes.clip(0)].tolist()]
+    try:
+        listed = [(label, float(start), float(end)) for label, start, end in events]
+    except (TypeError, ValueError):
+        raise InputError("events must be a list of (label, start, end), in seconds") from None
+    return nn_intervals(seconds, labels, quality, listed, time_scale)
+
+
+def _as_times(times: ArrayLike) -> FloatArray:
     try:
         seconds = np.asarray(times)
         if seconds.dtype.kind not in "fiuO":
@@ -193,7 +214,7 @@ def nn_intervals(
     times: FloatArray,
     labels: ArrayLike | None,
     quality: Quality | None,
-    events: Iterable[tuple[str, float, float]] | None,
+    events: Events | None,
     time_scale: float,
 ) -> Intervals:
     """Decide which intervals count. `times` are rising float64 seconds."""
@@ -212,10 +233,11 @@ def nn_intervals(
             )
         start, end = 0.0, length
         is_nn &= ~touching(times, quality.untrusted / quality.fs)
-    listed = list(events or ())
-    fibrillation = _spans(event for event in listed if event[0] == _FIBRILLATION)
+    events = events or []
     # A pause is left out by its length, and the intervals on either side of it are sound.
-    is_nn &= ~touching(times, _spans(event for event in listed if event[0] != "pause"))
+    spans = np.array([event[1:3] for event in events if event[0] != "pause"], np.float64)
+    is_nn &= ~touching(times, _merged(spans.reshape(-1, 2)))
+    fibrillation = spans_of(events, _FIBRILLATION)
     return Intervals(times, is_nn, start, end, fibrillation, time_scale)
 
 
@@ -225,11 +247,6 @@ def touching(times: FloatArray, spans: Array) -> Array:
         return np.zeros(max(len(times) - 1, 0), bool)
     begun = spans[:, 0].searchsorted(times[1:], side="left")
     return begun > spans[:, 1].searchsorted(times[:-1], side="right")
-
-
-def _spans(events: Iterable[tuple[str, float, float]]) -> Array:
-    rows: Array = np.array([event[1:3] for event in events], np.float64).reshape(-1, 2)
-    return _merged(rows)
 
 
 def _are_normal(labels: ArrayLike, count: int) -> Array:

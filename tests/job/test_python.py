@@ -1,5 +1,8 @@
 """ecgfast.process"""
 
+import dataclasses
+import pickle
+
 import numpy as np
 import pytest
 
@@ -71,3 +74,34 @@ def test_a_reference_is_a_lead_or_an_array(tmp_path):
 def test_bad_input_is_explained(arguments, words):
     with pytest.raises(ecgfast.InputError, match=words):
         ecgfast.process(**{"path_or_array": np.zeros(900), "fs": 250, **arguments})
+
+
+def test_later_results_are_those_of_the_parts_and_cost_nothing_until_asked_for():
+    x = synth.ecg(90, 250, seed=0).signal
+    result = ecgfast.process(x, 250)
+    assert vars(result._analysis).keys().isdisjoint({"times", "labels", "events", "hrv"})
+    np.testing.assert_array_equal(result.times, ecgfast.beat_times(x, 250))
+    np.testing.assert_array_equal(result.labels, ecgfast.classify(x, 250))
+    assert (result.events, result.quality.usable) == ([], 1)
+    np.testing.assert_equal(result.hrv, ecgfast.hrv(result.times, result.labels, result.quality))
+
+
+@pytest.mark.parametrize("asked_first", [False, True])
+def test_a_result_pickles_and_copies_with_its_time_scale(asked_first):
+    result = ecgfast.process(synth.ecg(12, 2000, bpm=600, seed=0).signal, 2000, time_scale=7)
+    if asked_first:
+        assert result.hrv["hf_ms2"] > 0
+    for other in (pickle.loads(pickle.dumps(result)), dataclasses.replace(result, rhythm="")):
+        np.testing.assert_equal(other.hrv, result.hrv)
+
+
+def test_a_result_built_from_the_released_fields_has_the_later_ones():
+    made = synth.ecg(20, 250, seed=0)
+    result = ecgfast.Result(made.signal, made.signal, made.beats, 250, None, None, 72, "", 1, [])
+    assert result.times == pytest.approx(made.beats / 250, abs=0.005)
+
+
+def test_a_transposed_array_gets_advice_that_process_can_take():
+    with pytest.raises(ecgfast.InputError, match=r"x\.T") as raised:
+        ecgfast.process(np.zeros((2, 900)), 250)
+    assert "axis=" not in str(raised.value)
