@@ -21,10 +21,12 @@ SERIES = ("#0072b2", "#d55e00", "#009e73", "#a23b8f", "#e69f00", "#56b4e9")
 LABELS = {"N": BEAT, "S": "#009e73", "V": "#d55e00", "Q": RAW}
 EVENTS = {
     "atrial-fibrillation": "#a23b8f",
+    "pause": "#009e73",
     "ventricular-tachycardia": "#d55e00",
     "ventricular-fibrillation": "#b00020",
-    "pause": "#14213d",
 }
+EVENT_INITIALS = dict(zip(EVENTS, ("AF", "pause", "VT", "VF"), strict=True))
+GRAVEST_FIRST = tuple(reversed(EVENTS))
 BANDS = {"VLF": "#8a8f98", "LF": "#e69f00", "HF": "#0072b2"}
 LEFT_OUT = "#d55e00"  # an interval that is not NN
 PAPER = "#fffafa"
@@ -74,6 +76,16 @@ def clock(seconds: float) -> str:
     return text + f".{milliseconds:03}".rstrip("0").rstrip(".")
 
 
+def duration_text(seconds: float) -> str:
+    """A length of time with its units, such as "3.2 s", "4 min 5 s" or "23 h 59 min"."""
+    if not seconds >= 59.95:
+        return f"{seconds:.1f} s"
+    minutes, second = divmod(round(seconds), 60)
+    hours, minute = divmod(round(seconds / 60), 60)
+    text = f"{minutes} min {second} s" if minutes < 60 else f"{hours} h {minute} min"
+    return text.removesuffix(" 0 s").removesuffix(" 0 min")
+
+
 def since_midnight(start: Clock) -> float:
     """In seconds; 0 without a clock."""
     if start is None:
@@ -91,7 +103,7 @@ def time_text(seconds: float, start: Clock = None, decimals: int = 3) -> str:
 
 
 def time_label(seconds: float, start: Clock = None) -> str:
-    """What to call an axis that runs to `seconds`, so that it is not mistaken for the other kind."""
+    """What to call an axis that runs to `seconds`, lest it be mistaken for the other kind."""
     if start is not None:
         return "Time of day"
     return f"Elapsed time ({'h:mm:ss' if seconds >= 3600 else 'm:ss'})"
@@ -177,6 +189,26 @@ def distinct(x: Array, y: Array, columns: int, rows: int) -> tuple[Array, Array]
     )
     kept = np.sort(np.unique(across * (rows + 1) + up, return_index=True)[1])
     return x[kept], y[kept]
+
+
+def ellipse(hrv: dict[str, float]) -> tuple[Array, Array]:
+    """The Poincaré plot's: SD2 along the diagonal and SD1 across it, around the mean."""
+    turn = np.linspace(0, 2 * np.pi, 73)
+    along, across = hrv["sd2_ms"] * np.cos(turn), hrv["sd1_ms"] * np.sin(turn)
+    return hrv["mean_nn_ms"] + (along - across) / 2**0.5, hrv["mean_nn_ms"] + (
+        along + across
+    ) / 2**0.5
+
+
+def band_bins(
+    hertz: Array, density: Array, bands: dict[str, tuple[float, float]]
+) -> dict[str, Array]:
+    """Which bins to shade for each band that was measured, its two edges included."""
+    slack = hertz[1] / 2
+    bins = {
+        name: (hertz > low - slack) & (hertz < high + slack) for name, (low, high) in bands.items()
+    }
+    return {name: inside for name, inside in bins.items() if np.isfinite(density[inside]).all()}
 
 
 def rate_words(bpm: float) -> str:

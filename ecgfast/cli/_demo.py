@@ -4,7 +4,7 @@ import argparse
 
 from ecgfast import metrics, synth
 from ecgfast._base._arrays import check_count
-from ecgfast._base._drawing import percent
+from ecgfast._base._drawing import percent, rate_words
 from ecgfast._job._process import process
 from ecgfast.plots import plot
 from ecgfast.plots._figures import format_of
@@ -39,7 +39,8 @@ def run(args: argparse.Namespace) -> int:
     before, after = (metrics.snr(truth, x - x.mean()) for x in (noisy, result.cleaned))
     true_bpm = 60 * _FS * (len(made.beats) - 1) / (made.beats[-1] - made.beats[0])
     print(f"Signal      {_SECONDS} s of synthetic ECG at {_FS} Hz; noise: {', '.join(_NOISES)}")
-    print(f"Heart rate  {result.mean_bpm:.1f} bpm, {result.rhythm} (true: {true_bpm:.1f})")
+    bpm = result.mean_bpm
+    print(f"Heart rate  {bpm:.1f} bpm, {rate_words(bpm)} (true: {true_bpm:.1f})")
     print(
         f"Beats       {score.tp} found, {score.fn} missed, {score.fp} false; F1 {percent(score.f1)}"
     )

@@ -7,6 +7,7 @@ figure, and draws into `ax` if that is given.
 from ecgfast.plots._charts import convergence, heart_rate, histogram, overlaid_beats, spectrum
 from ecgfast.plots._errors import beat_errors
 from ecgfast.plots._plot import KINDS, plot
+from ecgfast.plots._variability import hrv_spectrum, intervals, poincare
 
 __all__ = [
     "KINDS",
@@ -14,7 +15,10 @@ __all__ = [
     "convergence",
     "heart_rate",
     "histogram",
+    "hrv_spectrum",
+    "intervals",
     "overlaid_beats",
     "plot",
+    "poincare",
     "spectrum",
 ]

@@ -24,8 +24,8 @@ from ecgfast.plots._figures import (
     legend,
     new_figure,
     plain,
-    time_label,
 )
+from ecgfast.rhythm._tally import Events, spans_of
 
 COLUMNS = 1500  # more than a chart has pixels
 _SEGMENT_S = 8
@@ -35,13 +35,21 @@ _BEFORE_S, _AFTER_S = 0.3, 0.55
 
 
 def heart_rate(
-    beats: ArrayLike, fs: float, *, quality: rhythm.Quality | None = None, ax: Axes | None = None
+    beats: ArrayLike,
+    fs: float,
+    *,
+    quality: rhythm.Quality | None = None,
+    events: Events = (),
+    ax: Axes | None = None,
 ) -> Figure:
-    """The rate of every beat over time, with episodes and, given `quality`, untrusted stretches."""
+    """The rate of every beat over time, with episodes and, given `quality`, untrusted stretches.
+
+    `events`, such as `Result.events`, are marked along the top.
+    """
     marks, fs = as_beats(beats), check_fs(fs)
     seconds = (marks.max(initial=1) if quality is None else quality.edges[-1]) / fs
     summary = rhythm.summarize(marks, fs, quality)
-    ax = chart(ax, time_label(seconds), "Heart rate (bpm)")
+    ax = chart(ax, _drawing.time_label(seconds), "Heart rate (bpm)")
     for name, spans in _drawing.stretches(summary, quality).items():
         if len(spans):
             bars = np.column_stack([spans[:, 0], spans[:, 1] - spans[:, 0]]).tolist()
@@ -49,6 +57,11 @@ def heart_rate(
             ax.broken_barh(
                 bars, (0, 1), transform=upright, color=colour, alpha=0.2, lw=0, label=name
             )
+    for name, colour in _drawing.EVENTS.items():
+        if len(spans := spans_of(events, name)):
+            bars = np.column_stack([spans[:, 0], spans[:, 1] - spans[:, 0]]).tolist()
+            upright, words = ax.get_xaxis_transform(), _drawing.EVENT_INITIALS[name]
+            ax.broken_barh(bars, (0.96, 0.04), transform=upright, color=colour, lw=0.8, label=words)
     rates = rhythm.heart_rate(marks, fs, quality=quality)
     line = _drawing.thin(marks[1:] / fs, rates, COLUMNS)
     if len(marks) > COLUMNS:
@@ -141,7 +154,7 @@ def convergence(
     fs, axes = check_fs(fs), axes_list(ax, 2) or list(new_figure().subplots(2, sharex=True))
     labels = {"mse": "Mean square error", "weight_change": "Change of weights"}
     for panel, (field, label) in zip(axes, labels.items(), strict=False):
-        chart(panel, "Time (s)" if panel is axes[-1] else "", label)
+        chart(panel, "Elapsed time (s)" if panel is axes[-1] else "", label)
         for (name, one), colour in zip(named.items(), itertools.cycle(_drawing.SERIES)):
             seconds, means = _block_means(one_lead(getattr(one, field)), fs)
             panel.plot(

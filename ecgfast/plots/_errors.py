@@ -18,7 +18,6 @@ from ecgfast.plots._figures import (
     heading,
     legend,
     new_figure,
-    time_label,
 )
 
 _CLOSE_UP_S = 2.0  # on each side of the error
@@ -52,16 +51,17 @@ def draw_errors(
     beats: IndexArray,
     score: BeatScore,
     unit: str = "mV",
+    clock: _drawing.Clock = None,
 ) -> Axes:
     """Draw the first lead of `read` over `span`, and return the axes that have the heading."""
     errors = np.sort(np.concatenate([score.missed, score.false]))
     errors = errors[errors < span[1]][:_MOST_CLOSE_UPS]
     ax, panels = _panels(target, len(errors)) if isinstance(target, Figure) else (target, [])
-    chart(ax, time_label(span[1] / fs), unit)
+    chart(ax, _drawing.time_label(span[1] / fs, clock), unit)
     samples, values = outline(read, *span)
     ax.plot(samples / fs, values, color=_drawing.RAW, linewidth=0.6)
     _mark(ax, fs, score, span)
-    clock_axis(ax, span[0] / fs, span[1] / fs)
+    clock_axis(ax, span[0] / fs, span[1] / fs, clock)
     shares = map(_drawing.percent, (score.sensitivity, score.positive_predictivity))
     caption = "{:,} found, {:,} missed, {:,} false · Se {}, +P {}"
     heading(ax, "Beat errors", caption.format(score.tp, score.fn, score.fp, *shares))
@@ -75,7 +75,7 @@ def draw_errors(
         panel.plot(near / fs, trace[near - start], "o", color=_drawing.BEAT, markersize=3)
         _mark(panel, fs, score, (start, stop))
         kind = "Missed" if error in score.missed else "False"
-        panel.set_title(f"{kind} at {_drawing.clock(round(error / fs, 1))}", loc="left", size=9)
+        panel.set_title(f"{kind} at {_drawing.time_text(error / fs, clock, 1)}", loc="left", size=9)
         panel.set(xticks=[], xlim=((error - reach) / fs, (error + reach) / fs))
     return ax
 

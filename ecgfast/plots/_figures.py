@@ -23,7 +23,6 @@ from ecgfast._base._errors import InputError
 _CHART_INCHES = (9.0, 4.0)
 _DPI = 150
 _LONGEST_TITLE = 76
-_CLOCK_STEPS_S = (0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800)
 _RENDERING = threading.Lock()  # Matplotlib's renderers are not thread-safe
 
 
@@ -63,18 +62,14 @@ def chart(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
     return ax
 
 
-def clock_axis(ax: Axes, start: float, stop: float) -> None:
-    """Show these seconds, with ticks at round clock times."""
-    ideal = (stop - start) / 12
-    six_hours = 6 * 3600
-    step = next((s for s in _CLOCK_STEPS_S if s >= ideal), six_hours * -(-ideal // six_hours))
+def clock_axis(
+    ax: Axes, start: float, stop: float, clock: _drawing.Clock = None, step: float | None = None
+) -> None:
+    """Show these elapsed seconds, with ticks at round times; of the day, given a `clock`."""
+    step = step or _drawing.time_step(stop - start)
     ax.set_xlim(start, stop)
-    ax.xaxis.set_major_locator(MultipleLocator(step))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: _drawing.clock(seconds)))
-
-
-def time_label(seconds: float) -> str:
-    return f"Time ({'h:mm:ss' if seconds >= 3600 else 'm:ss'})"
+    ax.xaxis.set_major_locator(MultipleLocator(step, -_drawing.since_midnight(clock) % step))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda at, _: _drawing.time_text(at, clock)))
 
 
 def heading(ax: Axes, title: str, caption: str = "") -> None:

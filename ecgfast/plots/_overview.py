@@ -1,9 +1,11 @@
 """A whole record on one page: ten seconds on paper, the outline of the signal, and the rate."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ecgfast._base import _drawing
@@ -19,29 +21,38 @@ _OUTLINE_MM, _RATE_MM = 24, 36
 def save_overview(path: str | os.PathLike[str], subject: Analysis) -> None:
     """Write the overview of the first lead as a PNG. Thread-safe, in bounded memory."""
     figure = new_figure(on_screen=False)
-    draw_overview(figure, subject, 0)
+    draw_overview(figure, subject, [0])
     Path(path).write_bytes(render(figure, "png"))
 
 
-def draw_overview(figure: Figure, subject: Analysis, column: int) -> None:
-    fs, seconds = subject.fs, subject.length / subject.fs
+def draw_overview(figure: Figure, subject: Analysis, columns: Sequence[int]) -> None:
+    """Strips of these leads, and the outline of the first."""
+    fs, seconds, column = subject.fs, subject.length / subject.fs, columns[0]
     start, stop = _first_trusted_strip(subject)
-    strip = _strip.cut_strip(subject, column, (start, stop), waves=False)
-    heights = [*_strip.heights(strip), _OUTLINE_MM, _RATE_MM]
-    *paper, whole, rate = _paper.lay_out(figure, _strip.ROW_S, heights, [2, 20, 20, 0])
-    _strip.draw_pair(paper, strip, (start / fs, start / fs + _strip.ROW_S))
-    _strip.add_heading(paper[0], strip)
+    strips = _strip.cut_strips(subject, columns, (start, stop), waves=False)
+    heights = [*_strip.heights(strips), _OUTLINE_MM, _RATE_MM]
+    *paper, whole, rate = _paper.lay_out(
+        figure, _strip.ROW_S, heights, [*_strip.gaps(strips, 20), 20, 0]
+    )
+    _strip.draw_row(paper, strips, (start / fs, start / fs + _strip.ROW_S))
+    _strip.add_heading(paper[0], strips[0])
 
     samples, values = outline(lambda a, b: subject.read(a, b)[:, column:], 0, subject.length)
     chart(whole, "", subject.units[column])
     whole.plot(samples / fs, values, color=_drawing.RAW, linewidth=0.6)
-    clock_axis(whole, 0, seconds)
-    facts = f"{_drawing.clock(round(seconds))} at {fs:g} Hz · {len(subject.beats):,} beats"
+    clock_axis(whole, 0, seconds, subject.clock)
+    facts = f"{_drawing.duration_text(seconds)} at {fs:g} Hz · {len(subject.beats):,} beats"
     if stop - start < subject.length:
         whole.axvspan(start / fs, stop / fs, color=_drawing.MISSED, alpha=0.35, zorder=3)
         facts += " · the strip above is the shaded stretch"
     heading(whole, "Whole record, raw", facts)
-    heart_rate(subject.beats, fs, quality=subject.quality, ax=rate)
+    draw_rate(rate, subject, (0, subject.length))
+
+
+def draw_rate(ax: Axes, subject: Analysis, span: tuple[int, int]) -> None:
+    heart_rate(subject.beats, subject.fs, quality=subject.quality, events=subject.events, ax=ax)
+    clock_axis(ax, span[0] / subject.fs, span[1] / subject.fs, subject.clock)
+    ax.xaxis.label.set_text(_drawing.time_label(span[1] / subject.fs, subject.clock))
 
 
 def _first_trusted_strip(subject: Analysis) -> tuple[int, int]:

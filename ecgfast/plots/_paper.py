@@ -1,75 +1,38 @@
-"""ECG paper: its scale, its grid, and pages on which a millimetre is a millimetre."""
+"""ECG paper: its grid, and pages on which a millimetre is a millimetre."""
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.ticker import MultipleLocator
 
 from ecgfast._base import _drawing
 from ecgfast._base._arrays import Array
-from ecgfast.plots._figures import clock_axis
+from ecgfast._base._paper import LARGE_SQUARE_MM, MM_PER_SECOND, Scale
+from ecgfast.plots._figures import clock_axis, plain
 
-MM_PER_SECOND = 25.0
-MM_PER_MV = 10.0
-LARGE_SQUARE_MM = 5
+# What can be printed on A4 and on Letter alike, in landscape, inside margins of a quarter inch.
+PAGE_MM = 266, 197
+
 _MM_PER_INCH = 25.4
-# A trace in mV keeps the standard gain unless it would be flat or taller than a hand.
-_STANDARD_SPAN_MV = (0.02, 10.0)
-_FITTED_HEIGHT_MM = 35
 _LEFT, _RIGHT, _TOP, _BOTTOM = 17, 7, 17, 12
-
-
-class Scale(NamedTuple):
-    """How many millimetres one `unit` of the signal takes."""
-
-    gain: float
-    unit: str
-
-    @classmethod
-    def fitting(cls, traces: Sequence[Array], unit: str) -> "Scale":
-        """10 mm/mV; for other units and extreme sizes, a round gain at which the traces fit."""
-        span = max(high - low for low, high in map(bounds, traces))
-        least, most = _STANDARD_SPAN_MV
-        if span == 0 or (unit == "mV" and least <= span <= most):
-            return cls(MM_PER_MV, unit or "unit")
-        ideal = _FITTED_HEIGHT_MM / span
-        decade = 10.0 ** math.floor(math.log10(ideal))
-        gain = max((m * decade for m in (2, 5) if m * decade <= ideal), default=decade)
-        return cls(gain, unit or "unit")
-
-    @property
-    def caption(self) -> str:
-        return f"{MM_PER_SECOND:g} mm/s, {self.gain:g} mm/{self.unit}"
-
-    @property
-    def square(self) -> float:
-        """The height of a large square, in the signal's unit."""
-        return LARGE_SQUARE_MM / self.gain
-
-    def limits(self, trace: Array) -> tuple[float, float]:
-        """Whole large squares around the trace, with room above it for marks and a label."""
-        low, high = (bound / self.square for bound in bounds(trace))
-        return math.floor(low - 0.4) * self.square, math.ceil(high + 1.4) * self.square
-
-
-def bounds(trace: Array) -> tuple[float, float]:
-    """The least and the greatest finite value; zeros if there is none."""
-    finite = trace[np.isfinite(trace)]
-    return (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
+TALLEST_MM = PAGE_MM[1] - _TOP - _BOTTOM
 
 
 def lay_out(
-    figure: Figure, seconds: float, heights: Sequence[float], gaps: Sequence[float]
+    figure: Figure,
+    seconds: float,
+    heights: Sequence[float],
+    gaps: Sequence[float],
+    margins: tuple[float, float] = (_LEFT, _RIGHT),
 ) -> list[Axes]:
     """Size `figure` for strips one below the other; `heights` and the `gaps` after them in mm."""
-    width = seconds * MM_PER_SECOND
+    width, (left, right) = seconds * MM_PER_SECOND, margins
     # Even the page of a single beat needs room for its heading.
-    page_width = _LEFT + max(width, 80) + _RIGHT
+    page_width = left + max(width, 80) + right
     page_height = _TOP + sum(heights) + sum(gaps[:-1]) + _BOTTOM
     figure.set_layout_engine("none")
     figure.set_size_inches(page_width / _MM_PER_INCH, page_height / _MM_PER_INCH)
@@ -77,13 +40,19 @@ def lay_out(
     for height, gap in zip(heights, gaps, strict=True):
         bottom = (top - height) / page_height
         axes.append(
-            figure.add_axes((_LEFT / page_width, bottom, width / page_width, height / page_height))
+            figure.add_axes((left / page_width, bottom, width / page_width, height / page_height))
         )
         top -= height + gap
     return axes
 
 
-def rule(ax: Axes, times: tuple[float, float], levels: tuple[float, float], scale: Scale) -> None:
+def rule(
+    ax: Axes,
+    times: tuple[float, float],
+    levels: tuple[float, float],
+    scale: Scale,
+    clock: _drawing.Clock,
+) -> None:
     """Make `ax` a piece of paper over these seconds and levels, with square squares."""
     ax.set(ylim=levels, facecolor=_drawing.PAPER, aspect=scale.gain / MM_PER_SECOND)
     for mm, colour in ((1, _drawing.SMALL_SQUARES), (LARGE_SQUARE_MM, _drawing.LARGE_SQUARES)):
@@ -94,25 +63,29 @@ def rule(ax: Axes, times: tuple[float, float], levels: tuple[float, float], scal
     ax.grid(False)
     ax.spines[:].set_color(_drawing.LARGE_SQUARES)
     ax.tick_params(length=0, labelsize=8, labelcolor=_drawing.RAW)
-    clock_axis(ax, *times)
-    if times[1] - times[0] < 12:
-        ax.xaxis.set_major_locator(MultipleLocator(1))
+    clock_axis(ax, *times, clock, 1 if times[1] - times[0] < 12 else None)
     # A label on the edge would run into the next strip's.
     ax.set_yticks(
         _multiples(2 * scale.square, levels[0] + scale.square / 2, levels[1] - scale.square / 2)
     )
 
 
+def name_time(ax: Axes, clock: _drawing.Clock) -> None:
+    words = _drawing.time_label(ax.get_xlim()[1], clock)
+    ax.set_xlabel(words, fontsize=8, color=_drawing.RAW, labelpad=2)
+
+
 def tag(ax: Axes, text: str, time: float, level: float) -> None:
     """Name a trace, with the text's top left corner at that point."""
     style: dict[str, Any] = {"fontsize": 8.5, "weight": "bold", "color": _drawing.CLEANED}
     ax.annotate(
-        text,
+        plain(text),
         (time, level),
         (3, -3),
         textcoords="offset points",
         va="top",
         annotation_clip=False,
+        parse_math=False,
         **style,
     )
 

@@ -13,34 +13,37 @@ from numpy.typing import ArrayLike
 
 from ecgfast import filters
 from ecgfast._base._arrays import Array, check_positive
-from ecgfast._base._drawing import clock
+from ecgfast._base._drawing import time_text
 from ecgfast._base._errors import InputError
+from ecgfast._base._paper import standard_columns
 from ecgfast._cleaning._methods._cancellers import build_stage
 from ecgfast._job._analysis import Analysis
 from ecgfast._job._recipe import make_recipe
 from ecgfast.filters._cancellers import MainsCanceller
 from ecgfast.filters._cascade import Cascade
 from ecgfast.filters._hum_reference import hum_reference
+from ecgfast.io._leads import Leads
 from ecgfast.io._write_atomic import Staging
 from ecgfast.metrics import score_beats
 from ecgfast.metrics._beats import read_reference
-from ecgfast.plots import _charts, _sheet, _strip
+from ecgfast.plots import _charts, _sheet, _strip, _variability
 from ecgfast.plots._errors import draw_errors
 from ecgfast.plots._figures import (
     axes_list,
-    clock_axis,
     figure_of,
     format_of,
     new_figure,
     render,
     retitle,
 )
-from ecgfast.plots._overview import draw_overview
-from ecgfast.plots._subject import Plottable, column_of, open_subject, title_of
+from ecgfast.plots._overview import draw_overview, draw_rate
+from ecgfast.plots._subject import Plottable, columns_of, open_subject, title_of
+from ecgfast.rhythm._hrv import Intervals
 from ecgfast.waves import delineate, features
 
 # Charts that hold their stretch in memory show this much of a longer record, unless told.
 _USUAL_CHART_S = 3600.0
+_BY_LEAD = ("spectrum", "beats", "histogram")  # these get a panel for each
 _CANCELLERS = ("lms", "nlms", "cslms", "rls")
 
 
@@ -48,7 +51,7 @@ class Options(NamedTuple):
     """What to draw; the fields are the arguments of `plot`."""
 
     kind: str | None = None
-    lead: int | str | None = None
+    lead: Leads = None
     start: float = 0.0
     duration: float | None = None
     waves: bool | Mapping[str, ArrayLike] = True
@@ -61,7 +64,7 @@ def plot(
     fs: float | None = None,
     *,
     kind: str | None = None,
-    lead: int | str | None = None,
+    lead: Leads = None,
     start: float = 0.0,
     duration: float | None = None,
     cleaned: ArrayLike | None = None,
@@ -69,6 +72,7 @@ def plot(
     waves: bool | Mapping[str, ArrayLike] = True,
     feature: str = "rr_ms",
     annotations: str | ArrayLike = "atr",
+    clock: bool = False,
     ax: Axes | Sequence[Axes] | None = None,
     path: str | os.PathLike[str] | None = None,
 ) -> Figure:
@@ -79,19 +83,20 @@ def plot(
         fs: Sampling rate in Hz, for an array or a file that gives none.
         kind: One of `KINDS`. By default ``"twelve-lead"`` for a record that has those leads,
             unless `lead` is given, and otherwise ``"strip"``.
-        lead: A name or a position; the first by default.
+        lead: A name or a position, or a list of them; the first by default.
         start: Where to begin, in seconds.
-        duration: Seconds to show. By default 10 on paper, everything for ``"rate"`` and
-            ``"errors"``, and at most an hour for the other charts.
+        duration: Seconds to show. By default 10 on paper, everything for ``"rate"``,
+            ``"errors"`` and the charts of HRV, and at most an hour for the others.
         cleaned: Your own cleaned signal, in place of `ecgfast.clean`'s.
         beats: Your own beats, in place of `ecgfast.detect`'s.
         waves: Whether to mark the waves on a strip, or what `ecgfast.delineate` returned.
         feature: For ``"histogram"``, a column of `ecgfast.waves.features`.
         annotations: For ``"errors"``, the reference beats, or the extension of their WFDB file.
+        clock: Whether to show a file's own time of day, in place of the elapsed time.
         ax: Axes to draw in. A strip takes one, or two for the raw and the cleaned trace.
         path: Also save the figure, as PNG, SVG or PDF. It is then not handed to pyplot.
     """
-    recipe = make_recipe(fs, None, "clean", {}, None, "ecgfast", 1.0)
+    recipe = make_recipe(fs, None, "clean", {}, None, "ecgfast", 1.0)._replace(clock=clock)
     subject = open_subject(record, recipe).knowing(cleaned, beats)
     return draw(
         subject, Options(kind, lead, start, duration, waves, feature, annotations), ax, path
@@ -104,14 +109,22 @@ def draw(
     ax: Axes | Sequence[Axes] | None = None,
     path: str | os.PathLike[str] | None = None,
 ) -> Figure:
-    has_twelve = options.lead is None and _sheet.standard_columns(subject.leads)
+    has_twelve = options.lead is None and standard_columns(subject.leads)
     kind = options.kind or ("twelve-lead" if has_twelve else "strip")
     if kind not in _DRAWERS:
         raise InputError(f"there is no kind {kind!r}; choose from {', '.join(KINDS)}")
     format_ = None if path is None else format_of(path)
-    axes = axes_list(ax, {"strip": 2, "convergence": 2, "overview": 0}.get(kind, 1))
+    axes = axes_list(ax, {"strip": 2, "convergence": 2, "overview": 0, "hrv": 0}.get(kind, 1))
+    columns = columns_of(subject, options.lead)
+    if axes and len(columns) > 1:
+        raise InputError("several leads need a figure of their own; leave out ax, or give one lead")
     figure = figure_of(axes[0]) if axes else new_figure(on_screen=path is None)
-    _DRAWERS[kind](_Job(subject, column_of(subject, options.lead), options, figure, axes))
+    if kind in _BY_LEAD and len(columns) > 1:
+        figure.set_size_inches(9, 2.8 * len(columns))
+        for column, panel in zip(columns, figure.subplots(len(columns)), strict=True):
+            _DRAWERS[kind](_Job(subject, [column], options, figure, [panel]))
+    else:
+        _DRAWERS[kind](_Job(subject, columns, options, figure, axes))
     if path is not None and format_:
         with Staging() as staging:
             staging.write(Path(path), render(figure, format_))
@@ -120,10 +133,14 @@ def draw(
 
 class _Job(NamedTuple):
     subject: Analysis
-    column: int
+    columns: list[int]
     options: Options
     figure: Figure
     axes: list[Axes]
+
+    @property
+    def column(self) -> int:
+        return self.columns[0]
 
     @property
     def target(self) -> Figure | Axes:
@@ -148,20 +165,22 @@ class _Job(NamedTuple):
     def chart(self) -> Axes:
         return self.axes[0] if self.axes else self.figure.add_subplot()
 
-    def sign(self, ax: Axes, span: tuple[int, int]) -> None:
+    def sign(self, ax: Axes, span: tuple[int, int], every_lead: bool = False) -> None:
         """Add to a chart's title which record, lead and stretch it shows."""
-        parts = [ax.get_title("left"), title_of(self.subject, self.column, "")]
-        if span != (0, self.subject.length):
-            parts.append(" to ".join(clock(round(end / self.subject.fs)) for end in span))
+        subject, columns = self.subject, self.columns if every_lead else [self.column]
+        parts = [ax.get_title("left"), title_of(subject, columns, "")]
+        if span != (0, subject.length):
+            ends = " to ".join(time_text(end / subject.fs, subject.clock, 0) for end in span)
+            parts.append(ends if subject.clock else f"{ends} elapsed")
         retitle(ax, " · ".join(filter(None, parts)))
 
 
 def _draw_strip(job: _Job) -> None:
-    strip = _strip.cut_strip(job.subject, job.column, job.span(_strip.ROW_S), job.options.waves)
+    strips = _strip.cut_strips(job.subject, job.columns, job.span(_strip.ROW_S), job.options.waves)
     if job.axes:
-        _strip.draw_into(job.axes, strip)
+        _strip.draw_into(job.axes, strips[0])
     else:
-        _strip.draw_page(job.figure, strip)
+        _strip.draw_page(job.figure, strips)
 
 
 def _draw_sheet(job: _Job) -> None:
@@ -171,10 +190,18 @@ def _draw_sheet(job: _Job) -> None:
 
 
 def _draw_rate(job: _Job) -> None:
-    subject, span, ax = job.subject, job.span(), job.chart()
-    _charts.heart_rate(subject.beats, subject.fs, quality=subject.quality, ax=ax)
-    clock_axis(ax, span[0] / subject.fs, span[1] / subject.fs)
-    job.sign(ax, (0, subject.length))
+    span, ax = job.span(), job.chart()
+    draw_rate(ax, job.subject, span)
+    job.sign(ax, (0, job.subject.length), every_lead=True)
+
+
+def _of_intervals(draw_one: Callable[[_Job, Intervals], Axes]) -> Callable[[_Job], None]:
+    def draw_signed(job: _Job) -> None:
+        span, fs = job.span(), job.subject.fs
+        found = job.subject.intervals.between(span[0] / fs, span[1] / fs)
+        job.sign(draw_one(job, found), span, every_lead=True)
+
+    return draw_signed
 
 
 def _draw_spectrum(job: _Job) -> None:
@@ -241,7 +268,8 @@ def _draw_errors(job: _Job) -> None:
     def read(start: int, stop: int) -> Array:
         return subject.read(start, stop)[:, job.column :]
 
-    job.sign(draw_errors(job.target, read, span, subject.fs, subject.beats, score, job.unit), span)
+    found = subject.beats, score
+    job.sign(draw_errors(job.target, read, span, subject.fs, *found, job.unit, subject.clock), span)
 
 
 def _feature_label(name: str, unit: str) -> str:
@@ -254,12 +282,18 @@ def _feature_label(name: str, unit: str) -> str:
 _DRAWERS: dict[str, Callable[[_Job], None]] = {
     "strip": _draw_strip,
     "twelve-lead": _draw_sheet,
-    "overview": lambda job: draw_overview(job.figure, job.subject, job.column),
+    "overview": lambda job: draw_overview(job.figure, job.subject, job.columns),
     "rate": _draw_rate,
     "spectrum": _draw_spectrum,
     "beats": _draw_beats,
     "histogram": _draw_histogram,
     "convergence": _draw_convergence,
     "errors": _draw_errors,
+    "hrv": _of_intervals(lambda job, nn: _variability.draw_all(job.figure, nn, job.subject.clock)),
+    "intervals": _of_intervals(
+        lambda job, nn: _variability.draw_intervals(job.chart(), nn, job.subject.clock)
+    ),
+    "poincare": _of_intervals(lambda job, nn: _variability.draw_poincare(job.chart(), nn)),
+    "hrv-spectrum": _of_intervals(lambda job, nn: _variability.draw_spectrum(job.chart(), nn)),
 }
 KINDS = tuple(_DRAWERS)

@@ -13,6 +13,7 @@ from ecgfast import rhythm
 from ecgfast._base import _drawing
 from ecgfast._base._arrays import Array, IndexArray
 from ecgfast._base._errors import InputError
+from ecgfast._base._paper import MM_PER_SECOND, Scale
 from ecgfast._job._analysis import Analysis
 from ecgfast.plots import _paper
 from ecgfast.plots._figures import heading, legend, plain
@@ -21,6 +22,7 @@ from ecgfast.waves import delineate
 
 ROW_S = 10.0
 _LONGEST_S = 120.0
+_MOST_ROWS = 48
 _CONTEXT_S = 20  # a beat's wave points depend on its neighbours
 
 
@@ -31,28 +33,65 @@ class Strip(NamedTuple):
     raw: Array
     cleaned: Array
     beats: IndexArray
+    labels: Array
     waves: dict[str, Array]
-    scale: _paper.Scale
+    scale: Scale
     title: str
     caption: str
+    clock: _drawing.Clock
+    lead: str = ""  # its name, where it is one of several on the page
 
 
-def cut_strip(
-    subject: Analysis, column: int, span: tuple[int, int], waves: bool | Mapping[str, ArrayLike]
-) -> Strip:
-    (start, stop), fs = span, subject.fs
-    if stop - start > round(_LONGEST_S * fs):
+def cut_strips(
+    subject: Analysis,
+    columns: Sequence[int],
+    span: tuple[int, int],
+    waves: bool | Mapping[str, ArrayLike],
+) -> list[Strip]:
+    """One for each of these leads. The first has the heading of them all."""
+    if span[1] - span[0] > round(_LONGEST_S * subject.fs):
         raise InputError(
             f"at 25 mm/s a picture holds at most {_LONGEST_S:g} s; give a shorter duration, "
             "or choose the kind overview"
         )
-    raw, cleaned = subject.read(start, stop)[:, column], subject.cleaned(start, stop)[:, column]
-    scale = _paper.Scale.fitting([raw, cleaned], subject.units[column])
+    if -(-(span[1] - span[0] - 1) // (ROW_S * subject.fs)) * len(columns) > _MOST_ROWS:
+        raise InputError(
+            f"a picture holds at most {_MOST_ROWS} rows of {ROW_S:g} s; give a shorter duration, "
+            "or fewer leads"
+        )
+    cleaned = subject.cleaned(*span)
+    strips = [_cut_strip(subject, column, span, cleaned[:, column], waves) for column in columns]
+    if len(strips) == 1:
+        return strips
+    names = [subject.leads[column] or f"lead {column}" for column in columns]
+    if len({strip.scale for strip in strips}) > 1:
+        names = [
+            f"{name}, {s.scale.gain:g} mm/{s.scale.unit}"
+            for name, s in zip(names, strips, strict=True)
+        ]
+        caption = f"{MM_PER_SECOND:g} mm/s · {rate_caption(subject, span)}"
+        strips[0] = strips[0]._replace(caption=caption)
+    strips[0] = strips[0]._replace(title=title_of(subject, columns))
+    return [strip._replace(lead=name) for strip, name in zip(strips, names, strict=True)]
+
+
+def _cut_strip(
+    subject: Analysis,
+    column: int,
+    span: tuple[int, int],
+    cleaned: Array,
+    waves: bool | Mapping[str, ArrayLike],
+) -> Strip:
+    (start, stop), fs = span, subject.fs
+    raw = subject.read(start, stop)[:, column]
+    scale = Scale.fitting([raw, cleaned], subject.units[column])
     beats = subject.beats_in(start, stop)
     points = _wave_points(subject, column, span, waves) if len(beats) else {}
     caption = f"{scale.caption} · {rate_caption(subject, span)}"
     times = np.arange(start, stop) / fs
-    return Strip(times, raw, cleaned, beats, points, scale, title_of(subject, column), caption)
+    labels = subject.labels[slice(*subject.beats.searchsorted(span))]
+    described = title_of(subject, [column]), caption, subject.clock
+    return Strip(times, raw, cleaned, beats, labels, points, scale, *described)
 
 
 def rate_caption(subject: Analysis, span: tuple[int, int]) -> str:
@@ -61,51 +100,65 @@ def rate_caption(subject: Analysis, span: tuple[int, int]) -> str:
     if not np.isfinite(intervals).any():
         return "no trusted rate"
     bpm = 60 / float(np.nanmean(intervals))
-    return f"{bpm:.0f} bpm, {rhythm.label(bpm)}"
+    return f"{bpm:.0f} bpm, {_drawing.rate_words(bpm)}"
 
 
-def heights(strip: Strip) -> list[float]:
-    """Millimetres that the raw and the cleaned trace take."""
-    scale = strip.scale
-    return [float(np.ptp(scale.limits(x))) * scale.gain for x in (strip.raw, strip.cleaned)]
+def heights(strips: Sequence[Strip]) -> list[float]:
+    """Millimetres that the raw and the cleaned trace of each lead take."""
+    return [
+        float(np.ptp(strip.scale.limits(trace))) * strip.scale.gain
+        for strip in strips
+        for trace in (strip.raw, strip.cleaned)
+    ]
 
 
-def draw_page(figure: Figure, strip: Strip) -> None:
+def gaps(strips: Sequence[Strip], last: float) -> list[float]:
+    """Millimetres under each of those traces."""
+    return [*[2, 4] * (len(strips) - 1), 2, last]
+
+
+def draw_page(figure: Figure, strips: Sequence[Strip]) -> None:
     """Fill `figure` at true size, in rows of ten seconds."""
-    start, seconds = strip.times[0], _duration(strip)
+    start, seconds = strips[0].times[0], _duration(strips[0])
     rows = max(1, int(np.ceil(seconds / ROW_S - 1e-3)))  # a sample or two over is no row
-    width = min(seconds, ROW_S)
-    axes = _paper.lay_out(figure, width, heights(strip) * rows, [2, 10] * rows)
+    width, each = min(seconds, ROW_S), 2 * len(strips)
+    axes = _paper.lay_out(figure, width, heights(strips) * rows, gaps(strips, 10) * rows)
     for row in range(rows):
-        draw_pair(
-            axes[2 * row : 2 * row + 2], strip, (start + row * width, start + (row + 1) * width)
-        )
-    add_heading(axes[0], strip, with_legend=width > 0.7 * ROW_S)
+        times = start + row * width, start + (row + 1) * width
+        draw_row(axes[each * row : each * (row + 1)], strips, times)
+    _paper.name_time(axes[-1], strips[0].clock)
+    add_heading(axes[0], strips[0], with_legend=width > 0.7 * ROW_S)
 
 
 def draw_into(axes: Sequence[Axes], strip: Strip) -> None:
     """Fill the caller's one or two axes."""
     times = strip.times[0], strip.times[0] + _duration(strip)
     if len(axes) == 2:
-        draw_pair(axes, strip, times)
+        draw_row(axes, [strip], times)
     else:
         low, high = strip.scale.limits(strip.cleaned)
         raw_low, raw_high = strip.scale.limits(strip.raw)
         lift = high - raw_low
-        _paper.rule(axes[0], times, (low, raw_high + lift), strip.scale)
+        _paper.rule(axes[0], times, (low, raw_high + lift), strip.scale, strip.clock)
         axes[0].set_yticks([y for y in axes[0].get_yticks() if low <= y < high])
         _draw_raw(axes[0], strip._replace(raw=strip.raw + lift), times, raw_high + lift)
         _draw_cleaned(axes[0], strip, times, high)
+    _paper.name_time(axes[-1], strip.clock)
     add_heading(axes[0], strip)
 
 
-def draw_pair(axes: Sequence[Axes], strip: Strip, times: tuple[float, float]) -> None:
-    drawers = _draw_raw, _draw_cleaned
-    for ax, trace, draw in zip(axes, (strip.raw, strip.cleaned), drawers, strict=True):
+def draw_row(axes: Sequence[Axes], strips: Sequence[Strip], times: tuple[float, float]) -> None:
+    """Two axes for each lead."""
+    traces = [
+        (strip, trace, draw)
+        for strip in strips
+        for trace, draw in ((strip.raw, _draw_raw), (strip.cleaned, _draw_cleaned))
+    ]
+    for ax, (strip, trace, draw) in zip(axes, traces, strict=True):
         levels = strip.scale.limits(trace)
-        _paper.rule(ax, times, levels, strip.scale)
+        _paper.rule(ax, times, levels, strip.scale, strip.clock)
         draw(ax, strip, times, levels[1])
-    axes[0].tick_params(labelbottom=False)
+        ax.tick_params(labelbottom=ax is axes[-1])
 
 
 def add_heading(ax: Axes, strip: Strip, with_legend: bool = True) -> None:
@@ -124,7 +177,7 @@ def _draw_raw(ax: Axes, strip: Strip, times: tuple[float, float], top: float) ->
     shown = _within(strip.times, times)
     ax.plot(strip.times[shown], strip.raw[shown], color=_drawing.RAW, linewidth=0.6, label="raw")
     ax.set_ylabel(plain(strip.scale.unit), fontsize=8, color=_drawing.RAW, parse_math=False)
-    _paper.tag(ax, "Raw", times[0], top)
+    _paper.tag(ax, f"{strip.lead}, raw" if strip.lead else "Raw", times[0], top)
 
 
 def _draw_cleaned(ax: Axes, strip: Strip, times: tuple[float, float], top: float) -> None:
@@ -139,11 +192,15 @@ def _draw_cleaned(ax: Axes, strip: Strip, times: tuple[float, float], top: float
         ends = ends[(ends >= shown.start) & (ends < min(shown.stop, len(trace)))].astype(np.intp)
         ax.plot(strip.times[ends], trace[ends], "|", ms=5, mew=0.7, color=style["color"])
     beats = strip.times[strip.beats]
-    beats = beats[(beats >= times[0]) & (beats < times[1])]
+    inside = (beats >= times[0]) & (beats < times[1])
+    beats, labels = beats[inside], strip.labels[inside]
     height = np.full(len(beats), top - 1.15 * strip.scale.square)
     ax.plot(beats, height, "v", color=_drawing.BEAT, markersize=3.5, label="beats")
+    for at in np.flatnonzero(labels != "N"):
+        letter: dict[str, Any] = {"color": _drawing.LABELS[labels[at]], "size": 8, "weight": "bold"}
+        ax.text(beats[at] + 0.05, height[at], labels[at], va="center", **letter)
     ax.set_ylabel(plain(strip.scale.unit), fontsize=8, color=_drawing.RAW, parse_math=False)
-    _paper.tag(ax, "Cleaned", times[0], top)
+    _paper.tag(ax, f"{strip.lead}, cleaned" if strip.lead else "Cleaned", times[0], top)
 
 
 def _within(times: Array, limits: tuple[float, float]) -> slice:

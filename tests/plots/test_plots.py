@@ -1,4 +1,5 @@
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -220,7 +221,7 @@ def test_a_name_is_never_markup(tmp_path):
         (["-o", "a.docx"], ".png"),
         (["-o", "absent/a.png", "--duration", "1"], "absent"),
         (["--start", "41"], "lasts 40 s"),
-        (["--start", "nan"], "lasts 40 s"),
+        (["--start", "inf"], "lasts 40 s"),
         (["--duration", "-1"], "duration"),
         (["--lead", "V9"], "V1"),
         (["--kind", "twelve-lead"], "aVR"),
@@ -257,3 +258,60 @@ def test_the_demo_reports_and_saves_its_picture(tmp_path, monkeypatch, capsys):
     assert "0 missed, 0 false" in report["Beats"]
     assert float(report["SNR gained"].split()[0]) > 10
     assert Image.open("ecgfast-demo.png").width > 1000
+
+
+def test_every_lead_that_is_asked_for_is_drawn(record, tmp_path):
+    axes = ecgfast.plot(record, lead=["V1", "II"]).axes
+    assert [ax.texts[-1].get_text() for ax in axes[1:]] == ["V1, cleaned", "II, raw", "II, cleaned"]
+    assert line(axes[0], "raw")[1] == pytest.approx(-line(axes[2], "raw")[1])
+    assert millimetres(axes[3]) == pytest.approx([25, 10])
+    for kind, expected in (("strip", "V1, cleaned"), ("beats", "rec · V1")):
+        options = "--leads", "II,V1", "--kind", kind, "--start", "0:12.5", "--duration", "3"
+        assert main(["plot", record, "-o", str(tmp_path / "a.svg"), *options]) == 0
+        assert expected in (tmp_path / "a.svg").read_text("utf-8")
+
+
+@pytest.mark.parametrize(("size", "gain"), [(1, 10), (2.5, 10), (6, 5)])
+def test_the_sheet_says_that_it_is_filtered_and_fits_a4_and_letter(size, gain):
+    figure = ecgfast.plot(size * MADE.signal[:2500, None].repeat(12, axis=1), FS)
+    assert f"{gain} mm/mV · filtered" in words(figure)
+    assert "normal rate" in words(figure)
+    assert millimetres(figure.axes[0]) == pytest.approx([25, gain])
+    assert (25.4 * figure.get_size_inches() <= np.array([279.4, 210]) - 12.7).all()
+
+
+@pytest.mark.parametrize("kind", ["strip", "rate", "intervals", "errors"])
+def test_time_is_called_elapsed_unless_it_is_the_clocks(record, kind):
+    header = Path(f"{record}.hea")
+    header.write_text(header.read_text().replace("\n", " 13:53:22.5 01/03/2024\n", 1))
+    for clock, label, tick in (
+        (False, "Elapsed time (m:ss)", "0:05"),
+        (True, "Time of day", "13:53:25"),
+    ):
+        (ax,) = (ax for ax in ecgfast.plot(record, kind=kind, clock=clock).axes if ax.get_xlabel())
+        ticks = {text.get_text(): text.get_position()[0] for text in ax.get_xticklabels()}
+        assert (ax.get_xlabel(), ticks[tick]) == (label, 2.5 if clock else 5)
+
+
+def test_the_hrv_charts_show_what_hrv_measures():
+    times = np.cumsum(0.8 + 0.03 * np.sin(2 * np.pi * 0.2 * np.arange(200) + 0.1))
+    times[100] -= 0.2
+    (ax,) = plots.intervals(times).axes
+    assert line(ax, "left out")[0].tolist() == times[100:102].tolist()
+    assert np.nanmax(np.abs(line(ax, "NN")[1] - 800)) <= 30
+    (ax,) = plots.poincare(times).axes
+    assert np.abs(line(ax, "pairs") - 800).max() <= 30
+    across = np.diff(line(ax, "ellipse"), axis=0).max() / np.sqrt(2)
+    assert across == pytest.approx(ecgfast.hrv(times)["sd1_ms"])
+    (ax,) = plots.hrv_spectrum(times).axes
+    hertz, density = ax.lines[0].get_data()
+    assert hertz[np.nanargmax(density)] == pytest.approx(0.25, abs=0.004)
+    assert np.nansum(density) * hertz[1] == pytest.approx(450, rel=0.03)
+    assert ax.get_legend_handles_labels()[1] == ["LF", "HF"]
+
+
+def test_charts_without_hrv_say_why():
+    times = np.cumsum(np.full(99, 0.8))
+    for draw in (plots.intervals, plots.poincare, plots.hrv_spectrum):
+        assert "atrial fibrillation" in words(draw(times, events=[("atrial-fibrillation", 0, 60)]))
+        assert "too few beats" in words(draw([]))

@@ -12,6 +12,7 @@ from ecgfast.io._write_atomic import Staging
 from ecgfast.io._write_wfdb import signal_stem
 
 SETTINGS_FILE = "ecgfast.json"
+INDEX_FILE = "index.html"
 # Of the settings file and the journal alike.
 FORMAT_VERSION = 1
 # What --write can ask for, and how that file's name ends.
@@ -21,9 +22,18 @@ OUTPUTS = {
     "waves": ".waves.csv",
     "episodes": ".episodes.csv",
     "plot": ".png",
+    "table": ".beats.csv",
+    "labels": ".cls",
+    "events": ".events.csv",
+    "hrv": ".hrv.csv",
+    "csv": ".clean.csv",
+    "edf": ".edf",
+    "report": ".html",
 }
 # The comment in every header that a run writes starts so.
 SIGNATURE = "Cleaned by ecgfast"
+# What an EDF file that a run writes names as its equipment.
+EQUIPMENT = "ecgfast"
 
 
 class Job(NamedTuple):
@@ -40,6 +50,11 @@ class Job(NamedTuple):
         """Equal for runs that give the same results from the same input."""
         text = json.dumps([FORMAT_VERSION, self.version, self.recipe], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+    @property
+    def labels_beats(self) -> bool:
+        """Whether the summary gets the counts of ectopic beats and events, and the HRV."""
+        return not {"table", "labels", "events", "hrv", "report"}.isdisjoint(self.write)
 
     def file_names(self, name: str) -> list[str]:
         """The files that the record `name` gets."""

@@ -1,26 +1,31 @@
 """Computes one record's results and drafts its files, in bounded memory."""
 
-import collections
+import contextlib
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any
+from pathlib import Path
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from ecgfast._base._arrays import Array, Reader
 from ecgfast._job._analysis import Analysis
-from ecgfast._job._batch._job import OUTPUTS, SIGNATURE, Job
+from ecgfast._job._batch import _tables
+from ecgfast._job._batch._job import EQUIPMENT, OUTPUTS, SIGNATURE, Job
+from ecgfast._job._batch._spool import Spool
 from ecgfast._job._edits._apply import Edits
 from ecgfast._job._recipe import Inputs
 from ecgfast.io._source import Source
-from ecgfast.io._write_annotations import encode_beats
+from ecgfast.io._write_annotations import encode_beats, encode_labels
 from ecgfast.io._write_atomic import Staging
 from ecgfast.io._write_wfdb import RecordWriter
-from ecgfast.rhythm import Episode
 
 # A record of up to this many values is decoded once; a longer one again for each pass over it.
 _HELD_VALUES = 1 << 21
+_COARSE_STEP_MV = 0.005
+
+Row = dict[str, Any]
 
 
 class Draft:
@@ -36,6 +41,8 @@ class Draft:
         edits: Edits,
     ) -> None:
         self._job, self._record, self._staging = job, record, staging
+        self._check_stop, self._source_notes = check_stop, inputs.source.notes
+        self._notes: list[str] = []
         self._takes_two_cores = job.has_spare_cores and not _is_held(inputs.source)
         # In float64, as `read` gives it: rounding could tip a doubtful beat the other way.
         self._analysis = replace(
@@ -44,26 +51,30 @@ class Draft:
             read_reference=_reader(inputs.reference, check_stop) if inputs.reference else None,
         ).corrected(edits)
 
-    def write(self) -> dict[str, Any]:
+    def write(self) -> Row:
         """Add the files to the staging, and return the record's row of the summary."""
         if self._takes_two_cores:
             with ThreadPoolExecutor(1) as helper:
                 later = helper.submit(self._write_findings)
                 self._write_signal(later.result)
-                return later.result()
-        row = self._write_findings()
-        self._write_signal(lambda: row)
-        return row
+                row = later.result()
+        else:
+            row = self._write_findings()
+            self._write_signal(lambda: row)
+        return row | {"message": "; ".join(self._notes)}
 
     def _file(self, output: str) -> str:
         return self._record + OUTPUTS[output]
 
-    def _write_findings(self) -> dict[str, Any]:
+    def _open(self, output: str) -> BinaryIO:
+        return self._staging.open(self._file(output))
+
+    def _write_findings(self) -> Row:
         analysis = self._analysis
-        fs, beats, rate = analysis.fs, analysis.beats, analysis.rates
-        row = {
+        fs, length, beats, rate = analysis.fs, analysis.length, analysis.beats, analysis.rates
+        row: Row = {
             "fs": fs,
-            "duration_s": round(analysis.length / fs, 3),
+            "duration_s": round(length / fs, 3),
             "beats": len(beats),
             "mean_bpm": round(rate.mean_bpm, 2),
             "rhythm": rate.label,
@@ -73,58 +84,100 @@ class Draft:
         for label in ("bradycardia", "tachycardia"):
             seconds = (each.end - each.start for each in rate.episodes if each.label == label)
             row[f"{label}_s"] = round(sum(seconds), 3)
-        if "episodes" in self._job.write:
-            self._staging.write(self._file("episodes"), _episode_table(rate.episodes))
         if "beats" in self._job.write:
             self._staging.write(self._file("beats"), encode_beats(beats, fs))
+        if "labels" in self._job.write:
+            marks = analysis.labels, analysis.events, analysis.quality.untrusted
+            self._staging.write(self._file("labels"), encode_labels(beats, *marks, fs, length))
+        for output, write_table in _TABLES.items():
+            if output in self._job.write:
+                with self._open(output) as file:
+                    write_table(file, analysis)
         if "waves" in self._job.write:
             from ecgfast.waves._table import write_wave_table
 
-            with self._staging.open(self._file("waves")) as file:
+            with self._open("waves") as file:
                 medians = write_wave_table(file, analysis)
             row |= {column: round(float(value), 1) for column, value in medians.items()}
+        if self._job.labels_beats:
+            row |= _tables.rhythm_figures(analysis)
+        if analysis.clock is not None:
+            row["clock"] = _tables.clock_texts(analysis.clock, np.zeros(1))[0].decode()
+        elif analysis.recipe.clock:
+            self._notes.append("the file does not say when it began, so times are elapsed")
         return row
 
-    def _write_signal(self, wait_for_findings: Callable[[], object]) -> None:
+    def _write_signal(self, wait_for_findings: Callable[[], Row]) -> None:
         analysis, job = self._analysis, self._job
-        if "clean" not in job.write and "plot" not in job.write:
+        later = [output for output in _FROM_WHOLE_SIGNAL if output in job.write]
+        if "clean" not in job.write and not later:
             return
         pieces: Iterator[Array] = analysis.cleaned_pieces()
-        if "plot" in job.write:
-            pieces = self._plotted(pieces)
-        if "clean" not in job.write:
-            collections.deque(pieces, maxlen=0)
-            return
-        described = self._record, analysis.fs, analysis.leads, analysis.units
-        comments = [f"{SIGNATURE} {job.version}, method {job.recipe.method}"]
-        with RecordWriter(*described, comments=comments, staging=self._staging) as writer:
+        with contextlib.ExitStack() as stack:
+            if later:
+                leads = 1 if later == ["plot"] else len(analysis.leads)
+                spool = Spool(str(Path(self._record).parent), leads, self._check_stop)
+                pieces = stack.enter_context(contextlib.closing(spool)).keeping(pieces)
+            if "clean" in job.write:
+                described = self._record, analysis.fs, analysis.leads, analysis.units
+                writer = RecordWriter(*described, comments=[self._signature], staging=self._staging)
+                # It adds its header as the block ends, so that this is published last.
+                stack.enter_context(writer)
             for piece in pieces:
-                writer.write(piece)
-            wait_for_findings()  # the header is added last, so that it is published last
+                if "clean" in job.write:
+                    writer.write(piece)
+            self._row = wait_for_findings()
+            for output in later:
+                _FROM_WHOLE_SIGNAL[output](self, spool)
 
-    def _plotted(self, pieces: Iterator[Array]) -> Iterator[Array]:
-        """Pass the cleaned pieces on, and after the last draw the first lead."""
-        import tempfile
+    @property
+    def _signature(self) -> str:
+        return f"{SIGNATURE} {self._job.version}, method {self._job.recipe.method}"
 
+    def _write_plot(self, spool: Spool) -> None:
         from ecgfast.plots._overview import save_overview
 
-        size = np.dtype(np.float32).itemsize
         picture = self._staging.path(self._file("plot"))
-        with tempfile.SpooledTemporaryFile(size * _HELD_VALUES, dir=str(picture.parent)) as kept:
+        save_overview(picture, self._analysis.with_cleaned(spool.read))
 
-            def read_cleaned(start: int, stop: int) -> Array:
-                kept.seek(start * size)
-                return np.frombuffer(kept.read((stop - start) * size), np.float32)[:, None]
+    def _write_csv(self, spool: Spool) -> None:
+        with self._open("csv") as file:
+            _tables.write_signal_table(file, self._analysis, spool.read, spool.peaks)
 
-            for piece in pieces:
-                kept.write(np.ascontiguousarray(piece[:, 0], np.float32).data)
-                yield piece
-            save_overview(picture, self._analysis.with_cleaned(read_cleaned))
+    def _write_edf(self, spool: Spool) -> None:
+        from ecgfast.io import _write_edf as edf
+
+        analysis = self._analysis
+        described = analysis.length, analysis.fs, analysis.leads, analysis.units
+        signal = edf.Signal(spool.read, *described, spool.peaks, self._signature)
+        marks = analysis.beats / analysis.fs, analysis.labels, _tables.all_events(analysis)
+        with self._open("edf") as file:
+            edf.write_edf(file, signal, *marks, analysis.clock, EQUIPMENT)
+        step = spool.peaks[np.equal(analysis.units, "mV")].max(initial=0) / edf.STEPS
+        if step > _COARSE_STEP_MV:
+            self._notes.append(f"a very large peak makes the EDF file's steps {step:.2g} mV")
+
+    def _write_report(self, spool: Spool) -> None:
+        from ecgfast._report._record import record_page
+
+        analysis = self._analysis.with_cleaned(spool.read)
+        notes = [*self._source_notes, *self._notes]
+        page = record_page(analysis, Path(self._record).name, self._row, notes)
+        self._staging.write(self._file("report"), page)
 
 
-def _episode_table(episodes: list[Episode]) -> bytes:
-    rows = [f"{e.label},{e.start:.3f},{e.end:.3f},{e.mean_bpm:.2f}\n" for e in episodes]
-    return "".join(["label,start_s,end_s,mean_bpm\n", *rows]).encode()
+_TABLES = {
+    "episodes": _tables.write_episode_table,
+    "table": _tables.write_beat_table,
+    "events": _tables.write_event_table,
+    "hrv": _tables.write_hrv_table,
+}
+_FROM_WHOLE_SIGNAL = {
+    "plot": Draft._write_plot,
+    "csv": Draft._write_csv,
+    "edf": Draft._write_edf,
+    "report": Draft._write_report,
+}
 
 
 def _is_held(source: Source) -> bool:
