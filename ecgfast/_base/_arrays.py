@@ -66,11 +66,13 @@ class Signal(NamedTuple):
         return out
 
 
-def as_signal(x: ArrayLike, axis: int | None = None, *, block: bool = False) -> Signal:
+def as_signal(
+    x: ArrayLike, axis: int | None = None, *, block: bool = False, takes_axis: bool = True
+) -> Signal:
     """Check `x`: (samples,), (samples, leads) or (records, samples, leads) unless `axis` is given.
 
     A `block` of a stream may be empty, or shorter than it is wide. float32, float64, int16 and
-    int32 are not copied, whatever their strides.
+    int32 are not copied, whatever their strides. `takes_axis` is whether the caller has an `axis`.
     """
     array = _real_array(x)
     if not 1 <= array.ndim <= 3:
@@ -87,9 +89,10 @@ def as_signal(x: ArrayLike, axis: int | None = None, *, block: bool = False) -> 
     if array.size == 0:
         raise InputError(f"the signal is empty (shape {array.shape}); give at least one sample")
     if axis is None and array.ndim > 1 and array.shape[-1] > max(_MOST_LEADS, array.shape[-2]):
+        remedy = "pass axis=-1" if takes_axis else "pass its transpose, x.T,"
         raise InputError(
             f"shape {array.shape} means {array.shape[-1]} leads of {array.shape[-2]} samples; "
-            "pass axis=-1 if time runs along the last axis"
+            f"{remedy} if time runs along the last axis"
         )
     return Signal(array, time_axis)
 

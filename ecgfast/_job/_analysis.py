@@ -228,7 +228,7 @@ class Analysis:
 
 def as_columns(x: ArrayLike) -> Array:
     """One record as (samples, leads)."""
-    signal = as_signal(x)
+    signal = as_signal(x, takes_axis=False)
     if signal.array.ndim > 2:
         raise InputError(
             "this takes one record, (samples,) or (samples, leads); "

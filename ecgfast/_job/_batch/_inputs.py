@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ecgfast._base._errors import InputError
 from ecgfast._job._batch._job import OUTPUTS, SETTINGS_FILE, SIGNATURE
-from ecgfast._job._batch._summary import SUMMARY_FILE, is_summary
+from ecgfast._job._batch._summary import SUMMARY_FILE, is_own_signal, is_own_table, is_summary
 from ecgfast.io._discover import find_records, unlisted
 from ecgfast.io._open import record_file
 from ecgfast.io._paths import RECORD_SUFFIXES, on_disk, record_name
@@ -101,7 +101,9 @@ def _is_result(file: Path, among_results: bool) -> bool:
         return among_results and is_own_header(file)
     if file.name == SUMMARY_FILE:
         return is_summary(file)
-    return file.name.endswith(OUTPUTS["episodes"])
+    if among_results and is_own_signal(file):
+        return True
+    return file.name.endswith(OUTPUTS["episodes"]) or is_own_table(file)
 
 
 def _unzipped(file: Path) -> list[Path]:

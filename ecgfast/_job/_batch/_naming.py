@@ -9,10 +9,10 @@ from pathlib import Path
 
 from ecgfast._base._errors import InputError
 from ecgfast._job._batch._inputs import Group, InputSet, is_own_header
-from ecgfast._job._batch._job import SETTINGS_FILE, Job
+from ecgfast._job._batch._job import INDEX_FILE, SETTINGS_FILE, Job
 from ecgfast._job._batch._journal import Journal, output_stamp
 from ecgfast._job._batch._record import Task
-from ecgfast._job._batch._summary import SUMMARY_FILE, is_summary
+from ecgfast._job._batch._summary import SUMMARY_FILE, is_own_signal, is_summary
 from ecgfast.io._paths import record_name
 from ecgfast.io._write_atomic import remove_drafts
 
@@ -62,7 +62,8 @@ class Planner:
             guarded = is_in_place or self._holds_input(folder, self._searched)
             if is_in_place and not group.named:
                 files = [file for file in files if not _is_leftover(file, prefix, journal)]
-        used: set[str] = set()
+        # The report of a record of that name would be the list of reports.
+        used = {Path(INDEX_FILE).stem} if "report" in self._job.write and not prefix else set()
         for file, wish in zip(files, _wishes(files), strict=True):
             for name in _candidates(wish, _folded(wish) in used):
                 if _folded(name) in used:
@@ -87,8 +88,15 @@ class Planner:
         """Whether `name` would cost a file that no run wrote.
 
         Any such file counts in a `guarded` folder, one with input in it. Elsewhere a file with a
-        result's name is taken for a result, unless it belongs to somebody's WFDB record.
+        result's name is taken for a result, unless it belongs to somebody's WFDB or EDF record.
         """
+        edf = folder / f"{name}.edf"
+        if (
+            "edf" in self._job.write
+            and os.path.lexists(edf)
+            and (edf in self._named or not is_own_signal(edf))
+        ):
+            return True
         if not guarded and f"{name}.hea" in own:
             return False
         header = folder / f"{name}.hea"
