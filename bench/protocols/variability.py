@@ -8,6 +8,9 @@ import numpy as np
 
 import ecgfast
 from ecgfast._base._arrays import Array
+from ecgfast._beats._classify import survey_pieces
+from ecgfast._job._analysis import Analysis
+from ecgfast._job._recipe import Recipe
 
 STRETCH_S = 300
 BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
@@ -49,9 +52,13 @@ def stretches(path: Path) -> Iterator[Stretch]:
             yield Stretch(path.name, signal, record.fs, *beats)
 
 
-def from_signal(stretch: Stretch, leads: int = 1) -> float:
-    signal = stretch.signal[:, :leads]
-    return ecgfast.process(signal, stretch.fs, method="none").hrv["rmssd_ms"]
+def from_signal(stretch: Stretch, leads: int = 1, weights: dict[str, Array] | None = None) -> float:
+    """`weights` are those of a fit of the labels, in place of the shipped ones."""
+    found = Analysis.of_array(stretch.signal[:, :leads], stretch.fs, Recipe())
+    if weights:
+        described = found.read, found.length, found.fs, found.beats
+        vars(found)["survey"] = survey_pieces(*described, weights=weights)
+    return found.hrv["rmssd_ms"]
 
 
 def from_bare_times(stretch: Stretch) -> float:
