@@ -10,6 +10,7 @@ from bokeh.models.ui import UIElement
 from ecgfast._beats import _detect
 from ecgfast._cleaning._methods import METHODS, Setting
 from ecgfast._viewer import _readouts
+from ecgfast._viewer._address import Address
 from ecgfast._viewer._analyst import ADDED_NOISE, NOISES, Choices
 from ecgfast._viewer._html import panel
 from ecgfast._viewer._library import Recording
@@ -46,16 +47,19 @@ class Controls:
         self._snr = self._watched(slider, "value_throttled")
         self._summary, self._noise_note, self._grid = panel(), panel(), stack()
         self._settings: dict[str, Any] = {}
-        self._settings_of = ""
+        self._settings_of = "", 0.0
+        self._addressed = {"lead": self.lead, "method": self._method}
+        self._addressed |= {"detector": self._detector, "heart": self._heart}
         self.parts = {
+            "lead": self.lead,
             "filter": stack(self._method, self._summary, self._grid, self._reference),
             "detector": stack(pair(self._detector, self._heart), self._fused),
             "noise": stack(self._noise, self._snr, self._noise_note),
         }
         self._arrange()
 
-    def offer(self, recording: Recording) -> None:
-        """Adapt to another recording, keeping the choices that still apply."""
+    def offer(self, recording: Recording, wanted: Address) -> None:
+        """Adapt to another recording, keeping the choices that still apply, or taking `wanted`."""
         before, self._recording, self._quiet = self._recording, recording, True
         names = recording.leads.names
         if before is None or before.leads.names != names:
@@ -64,6 +68,10 @@ class Controls:
             self.lead.value = str(names.index(kept) if kept in names else 0)
         if before and before.signals.names != recording.signals.names:
             self._reference.value = _OFF
+        for key, select in self._addressed.items():
+            offered = [each[0] if isinstance(each, tuple) else each for each in select.options]
+            if getattr(wanted, key) in offered:
+                select.value = getattr(wanted, key)
         # The demo is dull without noise, and a real record must not be given any unasked.
         if recording.path is None:
             self._noise.value = _DEMO_NOISE
@@ -71,6 +79,13 @@ class Controls:
             self._noise.value = _OFF
         self._arrange()
         self._quiet = False
+
+    def address(self, address: Address) -> Address:
+        """`address` with those of the choices that differ from the usual."""
+        usual = {"lead": "0", "method": Choices().method, "detector": Choices().detector}
+        usual["heart"] = next(iter(_HEARTS))
+        chosen = {key: select.value for key, select in self._addressed.items()}
+        return address._replace(**{key: text for key, text in chosen.items() if text != usual[key]})
 
     def choices(self) -> Choices:
         noise = None if self._noise.value == _OFF else self._noise.value
@@ -109,10 +124,14 @@ class Controls:
             self._noise.value != _OFF,
             self._recording,
         )
-        if self._settings_of != self._method.value:
-            self._settings_of = self._method.value
+        scale = _HEARTS[self._heart.value]
+        # Cut-offs begin at values that suit the heart.
+        wanted = self._method.value, scale * any(s.follows_heart for s in method.settings)
+        if self._settings_of != wanted:
+            self._settings_of = wanted
             self._summary.text = _readouts.note(method.summary)
-            self._settings = {s.name: self._watched(_setting_widget(s)) for s in method.settings}
+            made = {s.name: _setting_widget(s, scale) for s in method.settings}
+            self._settings = {name: self._watched(widget) for name, widget in made.items()}
             fields = list(self._settings.values())
             self._grid.children = [pair(*fields[i : i + 2]) for i in range(0, len(fields), 2)]
 
@@ -134,7 +153,7 @@ class Controls:
         self._noise_note.text = _readouts.note(truth if real else "")
 
 
-def _setting_widget(setting: Setting) -> widgets.InputWidget:
+def _setting_widget(setting: Setting, time_scale: float) -> widgets.InputWidget:
     """Numbers are typed as text, so that the method itself explains what it refuses."""
     title = setting.name.replace("_", " ").capitalize()
     widget: widgets.InputWidget
@@ -143,7 +162,7 @@ def _setting_widget(setting: Setting) -> widgets.InputWidget:
     elif setting.choices:
         widget = _select_widget(title, setting.choices, str(setting.default))
     else:
-        widget = widgets.TextInput(title=title, value=str(setting.default), **FILL)
+        widget = widgets.TextInput(title=title, value=str(setting.default_at(time_scale)), **FILL)
     widget.description = setting.help
     return widget
 

@@ -21,7 +21,7 @@ def fill_page(
     """Put each of `parts` where the template embeds the root of that name."""
     document.title = "ecgfast"
     document.template = get_env().from_string(asset(template))
-    document.template_variables.update(values, css=asset("page.css"), script=asset("upload.js"))
+    document.template_variables.update(values, css=asset("page.css"))
     for name, part in parts.items():
         part.name = name
         document.add_root(part)

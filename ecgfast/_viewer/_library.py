@@ -1,8 +1,9 @@
 """The records that a page may open: one file, a folder's, an upload's, or the demo."""
 
+import hashlib
 import itertools
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +13,8 @@ import numpy as np
 from ecgfast import synth
 from ecgfast._base._arrays import Array, IndexArray, Reader
 from ecgfast._base._errors import InputError, describe
+from ecgfast._job._edits._folder import DIGITS, fingerprint
+from ecgfast._job._edits._format import Head
 from ecgfast.io._discover import find_records
 from ecgfast.io._leads import Leads
 from ecgfast.io._open import open_source, record_file
@@ -56,15 +59,23 @@ class Recording:
     length: int
     leads: Channels
     signals: Channels  # the leads and whatever else was sampled with them
+    fingerprint: str
     path: Path | None = None
     given_fs: float | None = None
     leads_are_default: bool = True
     reference: tuple[IndexArray, IndexArray] | None = None  # beats, and spans not to score
     problem: str = ""
+    notes: tuple[str, ...] = ()
+    leads_are_known: bool = True  # to be an ECG
 
     @property
     def stem(self) -> str:
         return self.path.stem if self.path else "demo"
+
+    def head(self, lead: int) -> Head:
+        """How a file of corrections names this recording, while `lead` is shown."""
+        leads = self.leads.names if self.leads_are_known else [self.leads.names[lead]]
+        return Head(self.stem, self.fingerprint, leads, self.length)
 
 
 @dataclass(frozen=True)
@@ -86,13 +97,19 @@ class Library:
 
     def find(self, words: str = "") -> dict[str, Path]:
         """The first `MOST_LISTED` + 1 records whose names hold `words`, by name."""
+        return dict(itertools.islice(self._records(words), MOST_LISTED + 1))
+
+    def named(self, name: str) -> Path | None:
+        """The record that `find` calls `name`, however many there are."""
+        return next((path for found, path in self._records(name) if found == name), None)
+
+    def _records(self, words: str) -> Iterator[tuple[str, Path]]:
         if self.folder is None:
-            return {_shown(self.record.name): self.record} if self.record else {}
+            return iter([(_shown(self.record.name), self.record)] if self.record else [])
         named = (
             (_shown(p.relative_to(self.folder).as_posix()), p) for p in find_records(self.folder)
         )
-        found = (e for e in named if words.casefold() in e[0].casefold() and self._holds([e[1]]))
-        return dict(itertools.islice(found, MOST_LISTED + 1))
+        return (e for e in named if words.casefold() in e[0].casefold() and self._holds([e[1]]))
 
     def open(self, path: Path, fs: float | None) -> Recording:
         """Open one of `find`'s records. `fs` is used only if the file gives no rate."""
@@ -114,6 +131,7 @@ class Library:
             ecg, default, problem = everything, False, _WHICH_LEAD
         if everything is None or (everything.fs, everything.length) != (ecg.fs, ecg.length):
             everything = ecg
+        known = not problem
         self._check([*ecg.files, *everything.files], path)
         reference = None
         if (annotations := ecg.path.with_suffix(f".{self.annotator}")).exists():
@@ -129,8 +147,9 @@ class Library:
             ecg.length,
             _channels(ecg),
             _channels(everything),
+            fingerprint(ecg.path, ecg.files),
         )
-        return Recording(*described, path, fs, default, reference, problem)
+        return Recording(*described, path, fs, default, reference, problem, ecg.notes, known)
 
     def _holds(self, files: Iterable[Path]) -> bool:
         folder = self.folder
@@ -160,7 +179,9 @@ def demo() -> Recording:
     signal = np.concatenate(pieces)[:, None]
     lead = Channels(lambda start, stop: signal[start:stop], ["II"], ["mV"])
     reference = np.concatenate(beats), np.empty((0, 2), np.int64)
-    return Recording("Demo (synthetic)", _DEMO_FS, len(signal), lead, lead, reference=reference)
+    key = hashlib.sha256(signal.tobytes()).hexdigest()[:DIGITS]
+    described = "Demo (synthetic)", _DEMO_FS, len(signal), lead, lead, key
+    return Recording(*described, reference=reference)
 
 
 def _all_signals(path: Path, fs: float | None) -> Source | None:

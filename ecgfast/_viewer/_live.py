@@ -13,9 +13,12 @@ from ecgfast._viewer._html import fill_page, panel
 
 if TYPE_CHECKING:
     from ecgfast._monitor import LiveStream
+    from ecgfast._monitor._live import Snapshot
 
 _SECONDS = 10
 _REFRESH_MS = 100
+_WORDS = {"normal": "normal rate"}  # the board does not judge the rhythm
+_KEYS = ("Unfiltered", []), ("Filtered", [("▾", _drawing.BEAT, "beat")])
 
 
 class LivePage:
@@ -24,8 +27,8 @@ class LivePage:
     def __init__(self, document: Document, stream: "LiveStream") -> None:
         self._stream = stream
         seconds = models.Range1d(start=-_SECONDS, end=0)
-        self._papers = _charts.paper(seconds), _charts.paper(seconds)
-        raw, filtered = self._papers
+        self._papers = _charts.Paper(seconds), _charts.Paper(seconds)
+        raw, filtered = self._charts = [paper.chart for paper in self._papers]
         raw.xaxis.visible = False
         filtered.xaxis.formatter = models.PrintfTickFormatter(format="%d s")
         self._lines = (
@@ -34,8 +37,7 @@ class LivePage:
         )
         self._beats = _charts.add_marks(filtered, "beats", _drawing.BEAT, "inverted_triangle", 8)
         self._title, self._rate, raw_key, filtered_key = (panel() for _ in range(4))
-        raw_key.text = _readouts.key("Unfiltered, ADC counts")
-        filtered_key.text = _readouts.key("Filtered", [("▾", _drawing.BEAT, "beat")])
+        self._keys = raw_key, filtered_key
         self._freeze = widgets.Toggle(label="Freeze", margin=0)
         parts = {"title": self._title, "rate": self._rate, "freeze": self._freeze, "raw": raw}
         parts |= {"filtered": filtered, "raw_key": raw_key, "filtered_key": filtered_key}
@@ -46,14 +48,18 @@ class LivePage:
     def _refresh(self) -> None:
         now, fs = self._stream.snapshot(_SECONDS), self._stream.fs
         self._title.text = _readouts.title("Live ECG", f"{fs:g} Hz" if fs else "")
-        self._rate.text = _readouts.rate(now.bpm, now.status)
-        if self._freeze.active or not fs:
-            return
+        self._rate.text = _readouts.rate(now.bpm, _WORDS.get(now.status, now.status))
+        if fs and not self._freeze.active:
+            self._draw(now, fs)
+        for key, paper, (title, marks) in zip(self._keys, self._papers, _KEYS, strict=True):
+            key.text = _readouts.key(title, marks, paper.rule("counts"))
+
+    def _draw(self, now: "Snapshot", fs: float) -> None:
         times = np.arange(-len(now.raw), 0) / fs
         for chart, line, trace in zip(
-            self._papers, self._lines, (now.raw, now.filtered), strict=True
+            self._charts, self._lines, (now.raw, now.filtered), strict=True
         ):
             _charts.send(line, *_drawing.thin(times, trace, _charts.COLUMNS))
-            _charts.fit(chart.y_range, trace)
-        _charts.align(*self._papers)
-        _charts.send(self._beats, times[now.beats], _charts.mark_height(self._papers[1]))
+            _charts.fit(chart.y_range, trace, above=0.25)
+        _charts.align(*self._charts)
+        _charts.send(self._beats, times[now.beats], _charts.level(self._charts[1], 0.95))

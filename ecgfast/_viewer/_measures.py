@@ -11,7 +11,8 @@ from ecgfast._base import _drawing
 from ecgfast._base._arrays import Array
 from ecgfast._base._errors import InputError
 from ecgfast._cleaning._noise import NoiseEstimates, estimate_noise
-from ecgfast._viewer._analyst import Beats, Findings
+from ecgfast._viewer._analyst import Findings
+from ecgfast._viewer._beats import Beats
 
 _SHORTEST_S, _LONGEST_S = 10, 60
 _MOST_SAMPLES = 1 << 19
@@ -31,20 +32,20 @@ class Measures:
     errors: dict[str, tuple[float, float]] = field(default_factory=dict)  # raw, cleaned
 
 
-def measure(analysis: Findings, left: float, right: float) -> Measures:
+def measure(findings: Findings, left: float, right: float) -> Measures:
     """Measure the seconds on screen, widened to ten or narrowed to the middle minute."""
-    fs, length = analysis.recording.fs, analysis.recording.length
+    fs, length = findings.recording.fs, findings.recording.length
     size = min(round(np.clip(right - left, _SHORTEST_S, _LONGEST_S) * fs), _MOST_SAMPLES, length)
     start = int(np.clip(round((left + right) / 2 * fs - size / 2), 0, length - size))
     result, stretch = Measures(start, start + size), slice(start, start + size)
-    raw = analysis.raw.samples[stretch]
-    if analysis.beats:
-        _measure_beats(result, raw, analysis.beats, fs, analysis.choices.time_scale)
+    raw = findings.raw.samples[stretch]
+    if findings.beats:
+        _measure_beats(result, raw, findings.beats, fs, findings.choices.time_scale)
     # Both refuse a stretch that is all gap; the page then shows dashes.
     with contextlib.suppress(InputError):
-        result.noise = estimate_noise(raw, fs)
-    if analysis.truth and analysis.cleaned:
-        signals = analysis.truth.samples[stretch], raw, analysis.cleaned.samples[stretch]
+        result.noise = estimate_noise(raw, fs, time_scale=findings.choices.time_scale)
+    if findings.truth and findings.cleaned:
+        signals = findings.truth.samples[stretch], raw, findings.cleaned.samples[stretch]
         truth, *outputs = (_centred(x) for x in signals)
         with contextlib.suppress(InputError):
             for name, score in (("SNR", metrics.snr), ("PRD", metrics.prd), ("MSE", metrics.mse)):
@@ -54,7 +55,7 @@ def measure(analysis: Findings, left: float, right: float) -> Measures:
 
 def _measure_beats(result: Measures, raw: Array, beats: Beats, fs: float, scale: float) -> None:
     inside = beats.samples[slice(*np.searchsorted(beats.samples, [result.start, result.stop]))]
-    rr = rhythm.rr_intervals(inside, fs, quality=beats.quality)
+    rr = rhythm.rr_intervals(inside, fs, quality=beats.analysis.quality)
     if not np.isfinite(rr).any():
         return
     result.bpm = 60 / float(np.nanmean(rr))

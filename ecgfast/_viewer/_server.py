@@ -19,9 +19,11 @@ from tornado.httpserver import HTTPServer
 from tornado.ioloop import IOLoop
 
 from ecgfast._base._errors import InputError
+from ecgfast._viewer._address import Address
 from ecgfast._viewer._library import Library
 from ecgfast._viewer._live import LivePage
 from ecgfast._viewer._page import RecordPage
+from ecgfast._viewer._shared import Shared, edits_folder
 from ecgfast._viewer._transfers import Download, Upload
 
 if TYPE_CHECKING:
@@ -42,23 +44,27 @@ _HEADERS = {
 
 @contextlib.contextmanager
 def serving(
-    library: Library, live: "LiveStream | None", ports: Sequence[int], upload_limit: int
+    library: Library,
+    live: "LiveStream | None",
+    edits: Path | None,
+    ports: Sequence[int],
+    upload_limit: int,
 ) -> Iterator[str]:
     """Serve on the first free one of `ports`, where 0 is any."""
-    pages: dict[str, RecordPage] = {}
     with _listener(ports) as listener, tempfile.TemporaryDirectory(prefix="ecgfast-") as scratch:
+        shared = Shared(library, Path(scratch), upload_limit, edits and edits_folder(edits))
 
         def build(document: Document) -> None:
             if live:
                 LivePage(document, live)
             else:
-                RecordPage(document, library, Path(scratch), upload_limit, pages)
+                RecordPage(document, shared)
 
         application = _Application(
             build,
             extra_patterns=[
-                (r"/upload/(\w+)", Upload, {"pages": pages}),
-                (r"/download/(\w+)/(\w+)", Download, {"pages": pages}),
+                (r"/upload/(\w+)", Upload, {"shared": shared}),
+                (r"/download/(\w+)/(\w+)", Download, {"shared": shared}),
             ],
             extra_websocket_origins=[f"{_ADDRESS}:*", "localhost:*"],
             websocket_max_message_size_bytes=_LARGEST_MESSAGE,
@@ -67,7 +73,7 @@ def serving(
             # Cookies are not kept apart by port: other local applications' come along.
             include_cookies=["none"],
             include_headers=["Host"],
-            transforms=[_SecurityHeaders],
+            transforms=[_Headers],
             log_function=lambda handler: None,
             ico_path="none",
         )
@@ -75,7 +81,7 @@ def serving(
             with _running(application, listener):
                 yield f"http://{_ADDRESS}:{listener.getsockname()[1]}/"
         finally:
-            for page in list(pages.values()):
+            for page in list(shared.pages.values()):
                 page.close()
 
 
@@ -130,15 +136,22 @@ def _is_own(request: httputil.HTTPServerRequest) -> bool:
     # A foreign name that resolves to loopback would make its pages our origin.
     own_host = _OWN_HOST.fullmatch(request.host.lower())
     own_origin = headers.get("Origin") in (None, f"http://{request.host}")
-    # Script and image tags send no Origin. A link to the front page reveals nothing to its site.
+    # Script and image tags send no Origin. A link to a record reveals nothing to its site.
     own_site = headers.get("Sec-Fetch-Site", "none") in ("none", "same-origin")
-    link = request.uri == "/" and headers.get("Sec-Fetch-Dest") == "document"
+    is_address = request.path == "/" and request.query_arguments.keys() <= set(Address._fields)
+    link = is_address and headers.get("Sec-Fetch-Dest") == "document"
     return bool(own_host) and own_origin and (own_site or link)
 
 
-class _SecurityHeaders(web.OutputTransform):
+class _Headers(web.OutputTransform):
+    def __init__(self, request: httputil.HTTPServerRequest) -> None:
+        self._is_script = request.path.endswith(".js")
+
     def transform_first_chunk(
         self, status_code: int, headers: httputil.HTTPHeaders, chunk: bytes, finishing: bool
     ) -> tuple[int, httputil.HTTPHeaders, bytes]:
         headers.update(_HEADERS)
+        # Windows' registry may call it text/plain, which a browser refuses to run.
+        if self._is_script and status_code == 200:
+            headers["Content-Type"] = "text/javascript; charset=utf-8"
         return status_code, headers, chunk

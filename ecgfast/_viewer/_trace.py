@@ -9,20 +9,19 @@ from ecgfast._base._arrays import Array
 from ecgfast._base._drawing import extremes
 
 _BLOCK = 256
-# Longer leads live in a temporary file, which the system pages in and out.
+# Longer signals live in a temporary file, which the system pages in and out.
 _MOST_IN_MEMORY = 1 << 25
 
 
 class Trace:
     """A lead's samples, and the least and greatest value of each block of them."""
 
-    def __init__(self, pieces: Iterable[Array], length: int) -> None:
-        self.samples = _allocate(length)
-        filled = 0
-        for piece in pieces:
-            self.samples[filled : filled + len(piece)] = piece.ravel()
-            filled += len(piece)
-        self._outline = extremes(self.samples, _BLOCK)
+    def __init__(self, samples: Array) -> None:
+        self.samples, self._outline = samples, extremes(samples, _BLOCK)
+
+    @property
+    def peak(self) -> float:
+        return float(np.fmax.reduce(np.abs(self._outline), initial=0))
 
     def read(self, start: int, stop: int) -> Array:
         """That stretch as (samples, 1), as the piecewise algorithms take it."""
@@ -45,6 +44,15 @@ class Trace:
             values = extremes(self.samples[start:stop], size)
         centres = np.minimum(np.arange(start, stop, size) + size // 2, stop - 1)
         return np.repeat(centres, 2), values
+
+
+def traces(pieces: Iterable[Array], length: int, leads: int = 1) -> list[Trace]:
+    """Each lead of a signal that comes in consecutive (samples, leads) pieces."""
+    samples, filled = _allocate(leads * length).reshape(leads, length), 0
+    for piece in pieces:
+        samples[:, filled : filled + len(piece)] = piece.T
+        filled += len(piece)
+    return [Trace(lead) for lead in samples]
 
 
 def _allocate(length: int) -> Array:

@@ -12,8 +12,9 @@ from tornado.http1connection import HTTP1Connection
 from tornado.iostream import StreamClosedError
 
 from ecgfast._base._errors import describe
-from ecgfast._viewer._exports import EXPORTS
+from ecgfast._viewer._exports import DOWNLOADS, download_name, export
 from ecgfast._viewer._page import RecordPage
+from ecgfast._viewer._shared import Shared
 
 _MOST_FILES = 200
 _FILE_NAME = re.compile(r"(?!\.)[^/\\:\x00-\x1f]{1,200}")
@@ -22,11 +23,11 @@ _FILE_NAME = re.compile(r"(?!\.)[^/\\:\x00-\x1f]{1,200}")
 class _PageHandler(web.RequestHandler):
     """Serves one open page, which proves itself by the secret token that it was given."""
 
-    def initialize(self, pages: dict[str, RecordPage]) -> None:
-        self._pages = pages
+    def initialize(self, shared: Shared) -> None:
+        self._shared = shared
 
     def page(self) -> RecordPage | None:
-        if (page := self._pages.get(self.path_args[0])) is None:
+        if (page := self._shared.pages.get(self.path_args[0])) is None:
             self.refuse(404, "This page has expired; reload it.")
         return page
 
@@ -45,16 +46,17 @@ class Upload(_PageHandler):
     _folder: Path | None = None
 
     def prepare(self) -> None:
-        if (page := self.page()) is None:
+        if self.page() is None:
             return
+        limit = self._shared.upload_limit
         names, sizes = self.get_query_arguments("name"), self.get_query_arguments("size")
         length = self.request.headers.get("Content-Length", "")
         if not all(re.fullmatch(r"[0-9]{1,18}", size) for size in [length, *sizes]):
             self.refuse(411, "An upload must state its size.")
-        elif int(length) > page.upload_limit or len(names) > _MOST_FILES:
+        elif int(length) > limit or len(names) > _MOST_FILES:
             self.refuse(
                 413,
-                f"An upload is limited to {page.upload_limit / 1e6:g} MB and {_MOST_FILES} files.",
+                f"An upload is limited to {limit / 1e6:g} MB and {_MOST_FILES} files.",
             )
         elif not (names and all(map(_FILE_NAME.fullmatch, names))):
             self.refuse(
@@ -69,7 +71,7 @@ class Upload(_PageHandler):
         else:
             assert isinstance(self.request.connection, HTTP1Connection)
             self.request.connection.set_max_body_size(int(length))
-            self._folder = Path(tempfile.mkdtemp(dir=page.scratch))
+            self._folder = Path(tempfile.mkdtemp(dir=self._shared.scratch))
             self._awaited = [(self._folder / n, int(s)) for n, s in zip(names, sizes, strict=True)]
             self._failure: OSError | None = None
 
@@ -105,20 +107,19 @@ class Upload(_PageHandler):
 
 
 class Download(_PageHandler):
-    """One of the `EXPORTS` of what the page shows."""
+    """One of the `DOWNLOADS` of what the page shows."""
 
     async def get(self, _token: str, kind: str) -> None:
         if (page := self.page()) is None:
             return
-        if kind not in EXPORTS or (analysis := page.analysis) is None:
+        if kind not in DOWNLOADS or (findings := page.findings) is None:
             self.refuse(404, "There is no such download.")
             return
-        suffix, write = EXPORTS[kind]
-        name = quote(analysis.recording.stem + suffix, errors="replace")
+        name = quote(download_name(findings, kind), errors="replace")
         self.set_header("Content-Type", "application/octet-stream")
         self.set_header("Content-Disposition", f"attachment; filename*=UTF-8''{name}")
         self.set_header("Cache-Control", "no-store")
-        chunks = write(analysis)
+        chunks = export(findings, kind)
         try:
             chunk = await asyncio.to_thread(next, chunks, b"")
         except (ValueError, OSError) as error:

@@ -1,15 +1,28 @@
 """Slow work off the server's thread, where only the newest request counts."""
 
+import contextlib
 import logging
 import threading
-from collections.abc import Callable
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 from bokeh.document import Document
 
+from ecgfast._base._stop import Stopped, check_stop, stopping_on
+
 T = TypeVar("T")
 _log = logging.getLogger(__name__)
+
+
+@contextlib.contextmanager
+def at_once(document: Document) -> Iterator[None]:
+    """Only the last value of each thing is sent, so that nothing flickers."""
+    document.hold("combine")
+    try:
+        yield
+    finally:
+        document.unhold()
 
 
 class Worker:
@@ -18,25 +31,32 @@ class Worker:
     def __init__(self, document: Document, failed: Callable[[Exception], None]) -> None:
         self._document, self._failed = document, failed
         self._thread = ThreadPoolExecutor(1, "viewer work")
-        self._newest = self._running = threading.Event()  # set when abandoned
+        self._newest = threading.Event()  # set when abandoned
+        self.busy = False
 
     def submit(self, work: Callable[[], T], done: Callable[[T], None]) -> None:
         """Run `work` in the thread, then `done` where the page may be changed."""
-        self._newest.set()
+        self.abandon()
         self._newest = abandoned = threading.Event()
+        self.busy = True
+
+        def finish(action: Callable[[], None]) -> None:
+            if abandoned.is_set():
+                return
+            self.busy = False
+            with at_once(self._document):
+                action()
 
         def deliver(action: Callable[[], None]) -> None:
             if not abandoned.is_set():
-                self._document.add_next_tick_callback(
-                    lambda: None if abandoned.is_set() else action()
-                )
+                self._document.add_next_tick_callback(lambda: finish(action))
 
         def run() -> None:
-            self._running = abandoned
             try:
-                self.checkpoint()
-                result = work()
-            except CancelledError:
+                with stopping_on(abandoned):
+                    check_stop()
+                    result = work()
+            except Stopped:
                 pass
             except Exception as error:
                 if not isinstance(error, ValueError | OSError | MemoryError):
@@ -48,11 +68,11 @@ class Worker:
 
         self._thread.submit(run)
 
-    def checkpoint(self) -> None:
-        """Called by a job, ends it if it has been abandoned."""
-        if self._running.is_set():
-            raise CancelledError
+    def abandon(self) -> None:
+        """End the job at its next `check_stop`, and drop its result."""
+        self._newest.set()
+        self.busy = False
 
     def close(self) -> None:
-        self._newest.set()
+        self.abandon()
         self._thread.shutdown(wait=False)

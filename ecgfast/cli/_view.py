@@ -1,10 +1,11 @@
-"""Explore records, or watch a board, in the browser. Stop with Ctrl-C."""
+"""Review and correct records, or watch a board, in the browser. Stop with Ctrl-C."""
 
 import argparse
 import contextlib
 import signal
 import time
 import webbrowser
+from pathlib import Path
 
 from ecgfast._base._arrays import check_count, check_fs, check_positive
 from ecgfast._base._errors import InputError
@@ -16,6 +17,7 @@ from ecgfast.cli._recipe_options import split_list
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("input", nargs="?", metavar="RECORD|FOLDER", help="what to show (default: a demo signal)")
+    add("--edits", metavar="DIR", help="the folder for your corrections (default: ask in the page)")
     add("--fs", type=float, metavar="HZ", help="the sampling rate of files that give none")
     add("--leads", metavar="A,B", help="names, positions from 0, or all (default: the ECG leads)")
     add(
@@ -42,6 +44,9 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("give either a record to explore or --monitor, not both")
     if not args.annotator.isalnum():
         raise InputError(f"--annotator takes an extension such as atr, not {args.annotator!r}")
+    if args.edits is not None and (args.monitor or not args.edits):
+        raise InputError("--edits takes a folder, and is for records rather than for --monitor")
+    edits = Path(args.edits) if args.edits else None
     port = None if args.port is None else check_count("--port", args.port, 0, 65535)
     upload_mb = check_positive("--upload-limit", args.upload_limit)
     fs = None if args.fs is None else check_fs(args.fs)
@@ -58,7 +63,8 @@ def run(args: argparse.Namespace) -> int:
             from ecgfast._monitor import LiveStream
 
             live = stack.enter_context(LiveStream(args.monitor, args.fs, args.baud))
-        url = stack.enter_context(start_viewer(library, live=live, port=port, upload_mb=upload_mb))
+        viewer = start_viewer(library, live=live, edits=edits, port=port, upload_mb=upload_mb)
+        url = stack.enter_context(viewer)
         print(f"The viewer is at {url} (stop it with Ctrl-C)", flush=True)
         if not args.no_browser:
             webbrowser.open(url)

@@ -45,7 +45,9 @@ def store_for(tmp_path):
     def make(path, leads=None):
         (tmp_path / "edits").mkdir(exist_ok=True)
         source = open_source(path, leads=leads)
-        head = Head(source.name, fingerprint(source.files), source.leads, source.length)
+        head = Head(
+            source.name, fingerprint(source.path, source.files), source.leads, source.length
+        )
         return EditStore(tmp_path / "edits", head, source.fs)
 
     return make
@@ -151,13 +153,22 @@ def test_they_follow_the_samples_and_not_the_name(make_record, store_for, comman
 def test_one_changed_byte_is_another_recording_but_a_header_comment_is_not(make_record):
     files = open_source(make_record("a")).files
     header, data = files
-    before = fingerprint(files)
+    before = fingerprint(header, files)
     header.write_text(header.read_text() + "# reviewed\n")
-    assert fingerprint(files) == before
+    assert fingerprint(header, files) == before
     content = bytearray(data.read_bytes())
     content[len(content) // 2] ^= 1
     data.write_bytes(content)
-    assert fingerprint(files) != before
+    assert fingerprint(header, files) != before
+
+
+def test_the_recordings_of_one_archive_are_told_apart(tmp_path):
+    archive = tmp_path / "export.zip"
+    archive.write_bytes(b"two recordings")
+    first = fingerprint(archive / "ecg/1.csv", [archive])
+    assert fingerprint(archive / "ecg/2.csv", [archive]) != first
+    moved = archive.rename(tmp_path / "renamed.zip")
+    assert fingerprint(moved / "ecg/1.csv", [moved]) == first
 
 
 def test_other_signals_of_the_same_file_are_not_corrected(make_record, store_for, command):

@@ -1,6 +1,7 @@
 """The server's guards. Every request goes to the test's own server; only its headers differ."""
 
 import http.client
+import mimetypes
 import re
 import subprocess
 import sys
@@ -13,6 +14,7 @@ import pytest
 from ecgfast import InputError, synth
 from ecgfast._viewer import start_viewer
 from ecgfast._viewer._library import Library
+from ecgfast._viewer._shared import Shared
 from ecgfast.cli import main
 from ecgfast.io._write_wfdb import write_beats, write_record
 
@@ -78,12 +80,29 @@ def test_other_origins_are_refused(url, path, headers):
     assert fetch(url, path, headers | (WEBSOCKET if path == "/ws" else {})).status == 403
 
 
+def test_scripts_have_their_type_whatever_the_systems_table_says(url, monkeypatch):
+    monkeypatch.setattr(mimetypes, "guess_type", lambda *_, **__: ("text/plain", None))
+    script = re.search(r'<script[^>]* src="([^"]+)"', fetch(url, "/").text)[1]
+    assert fetch(url, script).headers["Content-Type"].startswith("text/javascript")
+
+
 def test_a_tunnel_and_a_link_are_let_in(url):
     assert fetch(url, "/metadata", {"Host": "localhost:8000"}).status == 200
-    assert (
-        fetch(url, "/", {"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Dest": "document"}).status
-        == 200
-    )
+    link = {"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Dest": "document"}
+    assert fetch(url, "/?record=demo&t=1:41.9", link).status == 200
+    assert fetch(url, "/?bokeh-session-id=chosen", link).status == 403
+
+
+@pytest.mark.parametrize("typed", ["", "../beside", "/elsewhere", ".hidden/edits", "~/x", "file"])
+def test_a_page_may_choose_only_a_plain_folder_under_the_working_one(tmp_path, monkeypatch, typed):
+    (tmp_path / "home").mkdir()
+    (tmp_path / "home" / "file").touch()
+    monkeypatch.chdir(tmp_path / "home")
+    shared = Shared(Library(), tmp_path, 0, None)
+    with pytest.raises(InputError, match="folder"):
+        shared.choose_edits(typed.replace("/elsewhere", str(tmp_path / "elsewhere")))
+    assert shared.edits is None
+    assert sorted(path.name for path in tmp_path.rglob("*")) == ["file", "home"]
 
 
 def test_no_file_is_served_by_its_path(url):

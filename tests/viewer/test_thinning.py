@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 
 from ecgfast._base._drawing import clock
 from ecgfast._viewer import _trace
-from ecgfast._viewer._trace import Trace
+from ecgfast._viewer._trace import Trace, traces
 
 LENGTH = 300_001
 SIGNAL = np.random.default_rng(0).standard_normal(LENGTH).astype(np.float32)
-TRACE = Trace(np.array_split(SIGNAL, 7), LENGTH)
+(TRACE,) = traces(np.array_split(SIGNAL[:, None], 7), LENGTH)
 
 
 @given(st.integers(-1000, LENGTH - 1), st.integers(1001, 2 * LENGTH), st.integers(20, 2000))
@@ -31,13 +31,13 @@ def test_close_up_every_sample_is_sent():
 def test_a_gap_stays_a_gap_but_a_dropout_does_not_become_one():
     signal = SIGNAL.copy()
     signal[::50] = signal[100_000:200_000] = np.nan
-    samples, values = Trace([signal], LENGTH).screenful(0, LENGTH, 500)
+    samples, values = Trace(signal).screenful(0, LENGTH, 500)
     assert np.ptp(samples[np.isnan(values)]) == pytest.approx(100_000, rel=0.02)
 
 
 def test_a_lead_too_long_for_memory_gives_the_same(monkeypatch):
     monkeypatch.setattr(_trace, "_MOST_IN_MEMORY", 70_000)
-    on_disk = Trace([SIGNAL], LENGTH)
+    _, on_disk = traces([np.column_stack([-SIGNAL, SIGNAL])], LENGTH, 2)
     assert isinstance(on_disk.samples, np.memmap)
     assert np.array_equal(on_disk.screenful(0, LENGTH, 300), TRACE.screenful(0, LENGTH, 300))
 

@@ -79,6 +79,11 @@ class Edits:
         index = self._marked(beats)
         return np.unique(index[index >= 0])
 
+    def touched(self, beats: IndexArray) -> IndexArray:
+        """The samples of the reviewed `beats`, and of those that were deleted."""
+        deleted = np.array([c.sample for c in self.corrections if c.action == "delete"], np.int64)
+        return np.union1d(beats[self.reviewed(beats)], deleted)
+
     def quality(self, found: Quality) -> Quality:
         """`found` with its windows split at the marked stretches. A gap stays a gap."""
         marked = [c for c in self.corrections if c.action in STRETCH_ACTIONS]

@@ -18,18 +18,23 @@ from ecgfast.io._paths import on_disk
 from ecgfast.io._wfdb_header import read_header
 
 _SUFFIX = ".edits"
-_DIGITS = 16
-_NAME = re.compile(rf"(.*)\.([0-9a-f]{{{_DIGITS}}})\{_SUFFIX}", re.DOTALL)
+DIGITS = 16
+_NAME = re.compile(rf"(.*)\.([0-9a-f]{{{DIGITS}}})\{_SUFFIX}", re.DOTALL)
 _LONGEST_STEM = 48  # characters, of up to four bytes each
 _PIECE = 1 << 20
 
 
-def fingerprint(files: Iterable[Path]) -> str:
+def fingerprint(record: Path, files: Iterable[Path]) -> str:
     """Tells recordings apart by every byte of their samples, whatever their names and places.
 
     It is taken from the files, so that it depends on neither the leads chosen nor the reader.
     """
-    return hashlib.sha256(b"".join(sorted(map(_digest, set(files))))).hexdigest()[:_DIGITS]
+    # A sidecar only describes the samples, and may be mended after a review.
+    stored = {file for file in files if file.suffix.lower() != ".json" or file == record}
+    parts = sorted(map(_digest, stored))
+    # The recordings of one archive have only their names to tell them apart.
+    parts += [os.fsencode(record.relative_to(f).as_posix()) for f in stored if f in record.parents]
+    return hashlib.sha256(b"".join(parts)).hexdigest()[:DIGITS]
 
 
 def _digest(file: Path) -> bytes:
@@ -122,15 +127,19 @@ class EditFolder:
     def find(self, inputs: Inputs, recipe: Recipe) -> Found:
         """The corrections of these inputs, counted from the start of their stretch."""
         source = inputs.source
-        key, is_cut = fingerprint(inputs.files), recipe.start or recipe.duration is not None
+        key, is_cut = (
+            fingerprint(source.path, inputs.files),
+            recipe.start or recipe.duration is not None,
+        )
         head = Head(source.name, key, source.leads, 0 if is_cut else source.length)
         edits, note = self.document(head).edits, self.note(source.name, key)
         return Found(edits.counted_from(inputs.offset), note, (key, _state(edits, note)))
 
-    def is_as_it_was(self, stamp: Sequence[str], record: str, files: Iterable[Path]) -> bool:
+    def is_as_it_was(self, stamp: Sequence[str], path: Path, files: Iterable[Path]) -> bool:
         """Whether `find` would give what it gave with `stamp`, or nothing if there is none."""
+        record = Path(path).stem
         try:
-            key, state = stamp or (fingerprint(files), "")
+            key, state = stamp or (fingerprint(Path(path), files), "")
             file = self.file_of(record, key)
             edits = read_document(file).edits if key in self._by_fingerprint else Edits()
         except (InputError, OSError):
@@ -140,7 +149,7 @@ class EditFolder:
 
 def _state(edits: Edits, note: str) -> str:
     text = repr(([tuple(correction) for correction in edits.corrections], note))
-    return hashlib.sha256(text.encode()).hexdigest()[:_DIGITS] if edits or note else ""
+    return hashlib.sha256(text.encode()).hexdigest()[:DIGITS] if edits or note else ""
 
 
 def _stem(record: str) -> str:

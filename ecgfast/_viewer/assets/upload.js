@@ -1,7 +1,6 @@
 // Sends the chosen or dropped files as one request, which the browser streams from the disk.
 const input = document.getElementById("upload");
 const note = document.getElementById("upload-note");
-const advice = note.textContent;
 
 function say(text, failed = false) {
   note.textContent = text;
@@ -19,7 +18,7 @@ async function upload(files) {
   say("Uploading…");
   try {
     const reply = await fetch(`/upload/${input.dataset.token}?${query}`, { method: "POST", body });
-    say(reply.ok ? advice : await reply.text(), !reply.ok);
+    say(reply.ok ? "" : await reply.text(), !reply.ok);
   } catch {
     say("The upload failed. Choose files, not a folder, and check that the viewer is running.", true);
   }
