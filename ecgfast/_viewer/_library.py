@@ -18,6 +18,7 @@ from ecgfast._job._edits._format import Head
 from ecgfast.io._discover import find_records
 from ecgfast.io._leads import Leads
 from ecgfast.io._open import open_source, record_file
+from ecgfast.io._paths import record_name
 from ecgfast.io._physionet import resolve
 from ecgfast.io._source import MissingRateError, Source
 from ecgfast.metrics._beats import read_reference
@@ -70,7 +71,7 @@ class Recording:
 
     @property
     def stem(self) -> str:
-        return self.path.stem if self.path else "demo"
+        return record_name(self.path) if self.path else "demo"
 
     def head(self, lead: int) -> Head:
         """How a file of corrections names this recording, while `lead` is shown."""

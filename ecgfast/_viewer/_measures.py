@@ -11,11 +11,14 @@ from ecgfast._base import _drawing
 from ecgfast._base._arrays import Array
 from ecgfast._base._errors import InputError
 from ecgfast._cleaning._noise import NoiseEstimates, estimate_noise
+from ecgfast._job._analysis import Analysis
 from ecgfast._viewer._analyst import Findings
 from ecgfast._viewer._beats import Beats
+from ecgfast.rhythm._tally import trusted_beats
 
 _SHORTEST_S, _LONGEST_S = 10, 60
 _MOST_SAMPLES = 1 << 19
+_FEWEST_BEATS = 3
 _INTERVALS = {"PR": "pr_ms", "QRS": "qrs_ms", "QT": "qt_ms", "QTc": "qtc_fridericia_ms"}
 
 
@@ -40,7 +43,7 @@ def measure(findings: Findings, left: float, right: float) -> Measures:
     result, stretch = Measures(start, start + size), slice(start, start + size)
     raw = findings.raw.samples[stretch]
     if findings.beats:
-        _measure_beats(result, raw, findings.beats, fs, findings.choices.time_scale)
+        _measure_beats(result, raw, findings.beats)
     # Both refuse a stretch that is all gap; the page then shows dashes.
     with contextlib.suppress(InputError):
         result.noise = estimate_noise(raw, fs, time_scale=findings.choices.time_scale)
@@ -53,18 +56,25 @@ def measure(findings: Findings, left: float, right: float) -> Measures:
     return result
 
 
-def _measure_beats(result: Measures, raw: Array, beats: Beats, fs: float, scale: float) -> None:
-    inside = beats.samples[slice(*np.searchsorted(beats.samples, [result.start, result.stop]))]
-    rr = rhythm.rr_intervals(inside, fs, quality=beats.analysis.quality)
+def _measure_beats(result: Measures, raw: Array, beats: Beats) -> None:
+    """As in the summary, the medians are of trusted normal beats, if most have the wave."""
+    whole, near = beats.analysis, beats.between(result.start, result.stop)
+    fs, inside = whole.fs, beats.samples[near]
+    rr = rhythm.rr_intervals(inside, fs, quality=whole.quality)
     if not np.isfinite(rr).any():
         return
     result.bpm = 60 / float(np.nanmean(rr))
-    result.intervals["RR"] = 1000 * waves.statistics(rr)["median"]
-    if _drawing.can_delineate(fs / scale) and _drawing.can_delineate(fs):
-        result.points = waves.delineate(raw, fs / scale, inside - result.start)
-        table = waves.features(raw, fs, result.points)
-        for name, column in _INTERVALS.items():
-            result.intervals[name] = waves.statistics(table[column])["median"]
+    if not (_drawing.can_delineate(fs / whole.recipe.time_scale) and _drawing.can_delineate(fs)):
+        return
+    stretch = Analysis.of_array(raw, fs, whole.recipe).knowing(beats=inside - result.start)
+    result.points = {name: column[:, 0] for name, column in stretch.waves.items()}
+    table = waves.features(raw, fs, result.points)
+    normal = (beats.labels[near] == "N") & trusted_beats(inside, whole.quality)
+    after_normal = normal & np.append(False, normal[:-1] & np.isfinite(rr))
+    for name, column in _INTERVALS.items():
+        values = table[column][after_normal if name == "QTc" else normal]
+        if np.isfinite(values).sum() >= max(_FEWEST_BEATS, len(values) / 2):
+            result.intervals[name] = float(np.nanmedian(values))
 
 
 def _centred(x: Array) -> Array:

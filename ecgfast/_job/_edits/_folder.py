@@ -15,6 +15,7 @@ from ecgfast._job._edits._format import Document, Head, read_document
 from ecgfast._job._recipe import Inputs, Recipe
 from ecgfast.io._archives import open_stored
 from ecgfast.io._paths import on_disk
+from ecgfast.io._paths import record_name
 from ecgfast.io._wfdb_header import read_header
 
 _SUFFIX = ".edits"
@@ -137,7 +138,7 @@ class EditFolder:
 
     def is_as_it_was(self, stamp: Sequence[str], path: Path, files: Iterable[Path]) -> bool:
         """Whether `find` would give what it gave with `stamp`, or nothing if there is none."""
-        record = Path(path).stem
+        record = record_name(Path(path))
         try:
             key, state = stamp or (fingerprint(Path(path), files), "")
             file = self.file_of(record, key)
