@@ -2,10 +2,10 @@
 
 #include "base/vector.h"
 
-/* The signal around a beat is summed into cells, 125 to 250 a second where the rate allows. */
-#define CELLS_A_SECOND 125.0
+/* The signal around a beat is summed into cells, 120 to 240 a second where the rate allows. */
+#define CELLS_A_SECOND 120.0
 #define HALF_SHAPE_S 0.064
-#define SEARCH_S 0.048
+#define SEARCH_S 0.042
 #define BAND_LAG_S 0.022
 #define MOST_HALF 16
 #define MOST_LAGS 32 /* the search, two more on each side to interpolate, and whole vectors */
@@ -41,6 +41,7 @@ struct ecgfast_times {
     int half, reach, band_lag;  /* in cells */
     shape_state shapes[SHAPES]; /* the most used first */
     ecgfast_real taper[SHAPE_CELLS];
+    ecgfast_real cells[RAW_CELLS]; /* scratch, which whole vectors may read past its use */
     lead_state leads[];
 };
 
@@ -74,6 +75,7 @@ ecgfast_status ecgfast_times_init(ecgfast_times *timer, double fs, double time_s
 }
 
 void ecgfast_times_reset(ecgfast_times *timer) {
+    memset(timer->cells, 0, sizeof timer->cells);
     memset(timer->leads, 0, timer->lead_count * sizeof(lead_state));
     for (int s = 0; s < SHAPES; s++)
         timer->shapes[s] = (shape_state){0, 0, s, 0};
@@ -88,16 +90,16 @@ ecgfast_index ecgfast_times_margin(const ecgfast_times *timer) {
 }
 
 ECGFAST_INLINE void add_cells(const ecgfast_real *restrict x, int32_t width, int count,
-                              ecgfast_real *restrict cells) {
+                              bool is_first, ecgfast_real *restrict cells) {
     for (int k = 0; k < count; k++) {
-        ecgfast_real sum = cells[k];
-        for (int32_t i = 0; i < width; i++)
+        ecgfast_real sum = is_first ? x[k * width] : cells[k] + x[k * width];
+        for (int32_t i = 1; i < width; i++)
             sum += x[k * width + i];
         cells[k] = sum;
     }
 }
 
-/* Adds to `count` cells the samples from `start`, all of which exist. */
+/* Sums into `count` cells the samples from `start`, all of which exist. */
 static void sum_cells(const ecgfast_samples *lead, ecgfast_index start, int32_t bin, int count,
                       ecgfast_real *cells) {
     ecgfast_real tile[TILE];
@@ -110,16 +112,27 @@ static void sum_cells(const ecgfast_samples *lead, ecgfast_index start, int32_t 
             const ecgfast_real *x = ecgfast_samples_borrow(
                 lead, start + (ecgfast_index)first * bin + done, (size_t)(n * width), tile);
             /* A constant width lets the compiler use whole vectors. */
-            if (width == 1)
-                add_cells(x, 1, n, cells + first);
-            else if (width == 2)
-                add_cells(x, 2, n, cells + first);
-            else if (width == 4)
-                add_cells(x, 4, n, cells + first);
+            if (bin == 1)
+                add_cells(x, 1, n, true, cells + first);
+            else if (bin == 2)
+                add_cells(x, 2, n, true, cells + first);
+            else if (bin == 3)
+                add_cells(x, 3, n, true, cells + first);
+            else if (bin == 4)
+                add_cells(x, 4, n, true, cells + first);
             else
-                add_cells(x, width, n, cells + first);
+                add_cells(x, width, n, done == 0, cells + first);
         }
     }
+}
+
+/* Of at least a vector of values. x − x is 0 only for a finite x. */
+static bool are_finite(const ecgfast_real *x, int count) {
+    const ecgfast_vec last = ecgfast_load(x + count - ECGFAST_LANES);
+    ecgfast_vec sum = last - last;
+    for (int k = 0; k + ECGFAST_LANES < count; k += ECGFAST_LANES)
+        sum += ecgfast_load(x + k) - ecgfast_load(x + k);
+    return !ecgfast_mask_bits(sum != ecgfast_splat(0));
 }
 
 ECGFAST_INLINE ecgfast_vec smoothed(const ecgfast_real *x) {
@@ -127,7 +140,7 @@ ECGFAST_INLINE ecgfast_vec smoothed(const ecgfast_real *x) {
 }
 
 /* Band-passes the lead around `mark`. False if the complex itself is missing or flat. */
-static bool cut_beat(const ecgfast_times *timer, const ecgfast_samples *lead, ecgfast_index mark,
+static bool cut_beat(ecgfast_times *timer, const ecgfast_samples *lead, ecgfast_index mark,
                      ecgfast_real *beat) {
     const int middle = raw_half(timer), count = 2 * middle + 1, lag = timer->band_lag;
     const int32_t bin = timer->bin;
@@ -138,9 +151,9 @@ static bool cut_beat(const ecgfast_times *timer, const ecgfast_samples *lead, ec
     const int stop = start + (ecgfast_index)count * bin > lead->length
                          ? (int)((lead->length - start) / bin)
                          : count;
-    ecgfast_real cells[RAW_CELLS] = {0};
+    ecgfast_real *cells = timer->cells;
     sum_cells(lead, start + (ecgfast_index)first * bin, bin, stop - first, cells + first);
-    if (stop - first < count || ecgfast_finite_prefix(cells, (size_t)count) < (size_t)count) {
+    if (stop - first < count || !are_finite(cells, count)) {
         /* What is missing farther out continues the last level. */
         for (int k = middle - lag; k <= middle + lag; k++)
             if (k < first || k >= stop || !isfinite(cells[k]))
@@ -205,8 +218,8 @@ static bool is_signal(ecgfast_real power) {
 static void correlate(const ecgfast_times *timer, const ecgfast_real *shape,
                       const ecgfast_real *beat, ecgfast_real *sums) {
     ecgfast_real tapered[SHAPE_CELLS];
-    for (int k = 0; k < SHAPE_CELLS; k++)
-        tapered[k] = timer->taper[k] * shape[k];
+    for (int k = 0; k <= 2 * timer->half + 2; k += ECGFAST_LANES)
+        ecgfast_store(tapered + k, ecgfast_load(timer->taper + k) * ecgfast_load(shape + k));
     for (int lag = 0; lag <= 2 * timer->reach; lag += ECGFAST_LANES) {
         ecgfast_vec a = ecgfast_splat(0), b = a, c = a;
         for (int k = 0; k <= 2 * timer->half; k += 3) {
@@ -221,7 +234,7 @@ static void correlate(const ecgfast_times *timer, const ecgfast_real *shape,
 /* With correlation r, a lead's most likely weight is r / (1 − r²): its gain over its noise. */
 static match fit_shape(const ecgfast_times *timer, int slot) {
     const int lags = 2 * timer->reach + 1;
-    ecgfast_real total[MOST_LAGS] = {0}, own[MOST_LAGS] = {0}, weights = 0;
+    ecgfast_real total[MOST_LAGS], own[MOST_LAGS], weights = 0;
     int best = 0, fitting = 0;
     for (size_t l = 0; l < timer->lead_count; l++) {
         const lead_state *lead = &timer->leads[l];
@@ -235,12 +248,14 @@ static match fit_shape(const ecgfast_times *timer, int slot) {
             continue;
         const ecgfast_real scale = 1 / (ecgfast_real)sqrt(power), r = own[own_best] * scale;
         const ecgfast_real weight = r / (1 + LEAST_MISFIT - r * r);
-        for (int lag = 0; lag < MOST_LAGS; lag++)
-            total[lag] += weight * scale * own[lag];
+        for (int lag = 0; lag < lags; lag += ECGFAST_LANES) {
+            const ecgfast_vec part = weight * scale * ecgfast_load(own + lag);
+            ecgfast_store(total + lag, fitting ? ecgfast_load(total + lag) + part : part);
+        }
         weights += weight;
         best = own_best, fitting++;
     }
-    if (!is_signal(weights))
+    if (!fitting || !is_signal(weights))
         return (match){0, 0};
     if (fitting > 1)
         best = greatest(total, 2, lags - 3);
@@ -286,7 +301,7 @@ static ecgfast_real peak_of_beat(const ecgfast_times *timer) {
  */
 static void learn(ecgfast_times *timer, shape_state *state, ecgfast_real shift) {
     const ecgfast_real at = (ecgfast_real)timer->reach + shift;
-    const int whole = (int)at, cells = 2 * timer->half + 1;
+    const int whole = (int)at, cells = (2 * timer->half / GROUP + 1) * GROUP;
     if (whole < 1 || whole > 2 * timer->reach - 2)
         return;
     /* Lagrange's cubic. */
@@ -303,7 +318,7 @@ static void learn(ecgfast_times *timer, shape_state *state, ecgfast_real shift) 
         lead_state *lead = &timer->leads[l];
         if (!lead->has_beat)
             continue;
-        ecgfast_real centred[SHAPE_CELLS] = {0}, *shape = lead->shapes[state->slot];
+        ecgfast_real centred[SHAPE_CELLS], *shape = lead->shapes[state->slot];
         for (int k = 0; k < cells; k += ECGFAST_LANES) {
             const ecgfast_real *x = lead->beat + whole + k;
             ecgfast_store(centred + k, a * ecgfast_load(x - 1) + b * ecgfast_load(x) +

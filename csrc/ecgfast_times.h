@@ -35,7 +35,7 @@ void ecgfast_times_reset(ecgfast_times *timer);
 ecgfast_index ecgfast_times_margin(const ecgfast_times *timer);
 
 /* For each of `beats`, which are indices into `leads`, stores the samples to add to it: up to about
- * 60 ms either way, and 0 where every lead is flat or missing. */
+ * 55 ms either way, and 0 where every lead is flat or missing. */
 void ecgfast_times_process(ecgfast_times *timer, const ecgfast_samples *leads,
                            const ecgfast_index *beats, size_t count, double *shifts);
 

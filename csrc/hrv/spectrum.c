@@ -151,14 +151,23 @@ static double sample_spline(const knots *k, double step, double *x, double *wind
 /* Gentleman and Sande's FFT of POINTS / 2 interleaved complex values, left in bit-reversed order.
  * `turns` holds the cosine and the sine of −2 pi k / POINTS for k < POINTS / 2. */
 static void transform(double *z, const double *turns) {
-    for (size_t span = POINTS / 2, stride = 4; span >= 2; span /= 2, stride *= 2)
-        for (size_t start = 0; start < POINTS; start += 2 * span)
-            for (size_t i = start, at = 0; i < start + span; i += 2, at += stride) {
-                const double re = z[i] - z[i + span], im = z[i + 1] - z[i + span + 1];
-                z[i] += z[i + span], z[i + 1] += z[i + span + 1];
-                z[i + span] = re * turns[at] - im * turns[at + 1];
-                z[i + span + 1] = re * turns[at + 1] + im * turns[at];
+    for (size_t span = POINTS / 2, stride = 4; span > 4; span /= 2, stride *= 2)
+        for (size_t i = 0, at = 0; i < span; i += 2, at += stride) {
+            const double cosine = turns[at], sine = turns[at + 1];
+            for (double *p = z + i; p < z + POINTS - span; p += 2 * span) {
+                const double a = p[0], b = p[1], c = p[span], d = p[span + 1];
+                p[0] = a + c, p[1] = b + d;
+                p[span] = (a - c) * cosine - (b - d) * sine;
+                p[span + 1] = (a - c) * sine + (b - d) * cosine;
             }
+        }
+    /* The last two passes need no product. */
+    for (double *p = z; p < z + POINTS; p += 8) {
+        const double a = p[0] + p[4], b = p[1] + p[5], c = p[2] + p[6], d = p[3] + p[7];
+        const double e = p[0] - p[4], f = p[1] - p[5], g = p[3] - p[7], h = p[6] - p[2];
+        p[0] = a + c, p[1] = b + d, p[2] = a - c, p[3] = b - d;
+        p[4] = e + g, p[5] = f + h, p[6] = e - g, p[7] = f - h;
+    }
 }
 
 /* Of nine bits, those of POINTS / 2. */

@@ -27,7 +27,7 @@ def beat_times(
     Args:
         x: ``(samples,)`` or ``(samples, leads)``, raw or cleaned, in any unit.
         fs: Sampling rate in Hz, at least 50.
-        beats: Sample indices within about 40 ms of each complex's peak; by default `detect`'s.
+        beats: Sample indices within about 35 ms of each complex's peak; by default `detect`'s.
         axis: The time axis, if it is not the first.
         time_scale: As for `detect`.
     """

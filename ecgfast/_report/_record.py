@@ -32,7 +32,7 @@ def record_page(
             _strips.strip(analysis, _strips.usual_example(analysis)),
             _quiet(
                 "Strips show the cleaned signal, at the stated scale when printed at 100 %. Grey "
-                "marks a stretch that is not trusted: it counts towards no figure here."
+                "marks a stretch that is not trusted: its beats count towards no rate or HRV."
             ),
         ],
         "Hour by hour": [_figures.hourly_table(analysis)],

@@ -168,6 +168,8 @@ class _Job(NamedTuple):
     def sign(self, ax: Axes, span: tuple[int, int], every_lead: bool = False) -> None:
         """Add to a chart's title which record, lead and stretch it shows."""
         subject, columns = self.subject, self.columns if every_lead else [self.column]
+        if every_lead and self.options.lead is None:
+            columns = []  # the beats are those of all the leads, not of the first
         parts = [ax.get_title("left"), title_of(subject, columns, "")]
         if span != (0, subject.length):
             ends = " to ".join(time_text(end / subject.fs, subject.clock, 0) for end in span)

@@ -93,10 +93,10 @@ def _fit_to_page(signal: Array, unit: str) -> tuple[Scale, float, tuple[float, f
 
 def _filtering(subject: Analysis) -> str:
     """Whoever reads a sheet must know this, as a filter can change the ST segments."""
-    if subject.read_cleaned:
-        return "filtered"
     method = subject.recipe.method
-    return "not filtered" if method == "none" else f"filtered by ecgfast, method {method}"
+    if method == "none":
+        return "not filtered"
+    return "filtered" if subject.read_cleaned else f"filtered by ecgfast, method {method}"
 
 
 def _calibration_pulse(ax: Axes, end: float, level: float, height: float) -> None:

@@ -95,12 +95,16 @@ def _cut_strip(
 
 
 def rate_caption(subject: Analysis, span: tuple[int, int]) -> str:
+    """The rate in that stretch, and the events, of which a normal rate says nothing."""
     beats = subject.beats_in(*span) + span[0]
     intervals = rhythm.rr_intervals(beats, subject.fs, quality=subject.quality)
-    if not np.isfinite(intervals).any():
-        return "no trusted rate"
-    bpm = 60 / float(np.nanmean(intervals))
-    return f"{bpm:.0f} bpm, {_drawing.rate_words(bpm)}"
+    rate = "no trusted rate"
+    if np.isfinite(intervals).any():
+        bpm = 60 / float(np.nanmean(intervals))
+        rate = f"{bpm:.0f} bpm, {_drawing.rate_words(bpm)}"
+    start, end = np.divide(span, subject.fs)
+    shown = {event.label for event in subject.events if event.start < end and event.end > start}
+    return " · ".join([rate, *map(_drawing.event_words, sorted(shown))])
 
 
 def heights(strips: Sequence[Strip]) -> list[float]:

@@ -79,7 +79,7 @@ static void check_times(double fs) {
 
 int main(void) {
     check_variability();
-    const double rates[] = {50, 130, 249.9, 360, 500, 1000, 17000};
+    const double rates[] = {50, 130, 239.9, 360, 500, 1000, 17000};
     for (size_t i = 0; i < sizeof rates / sizeof *rates; i++)
         check_times(rates[i]);
     return 0;

@@ -29,8 +29,8 @@ def summit(y):
 
 class Timer:
     def __init__(self, fs, leads):
-        self.bin = max(int(fs / 125), 1)
-        self.half, reach, self.lag = (int(s * fs / self.bin + 0.5) for s in (0.064, 0.048, 0.022))
+        self.bin = max(int(fs / 120), 1)
+        self.half, reach, self.lag = (int(s * fs / self.bin + 0.5) for s in (0.064, 0.042, 0.022))
         self.reach, self.size = reach + 2, 2 * self.half + 1
         self.taper = 1 - (np.arange(-self.half, self.half + 1) / (self.half + 1)) ** 4
         self.shapes = [Shape(np.zeros((leads, self.size))) for _ in range(SHAPES)]
