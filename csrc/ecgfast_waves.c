@@ -6,18 +6,15 @@
 #include "waves/stages.h"
 
 /* The stages. */
+#include "waves/amplitudes.c"
 #include "waves/inputs.c"
+#include "waves/marks.c"
 #include "waves/network.c"
 #include "waves/points.c"
 #include "waves/segments.c"
-#include "weights/waves.c"
 
 #define SMOOTHING_REACH_S 0.012
 #define SMOOTHING_TILE 1024
-
-static bool is_rate(ecgfast_real fs) {
-    return fs >= ECGFAST_WAVES_MIN_RATE && fs <= REAL(ECGFAST_WAVES_MAX_RATE);
-}
 
 static size_t horizon_at(ecgfast_real fs) {
     return 2 * (size_t)samples_in(SMOOTHING_REACH_S, fs) + 1;
@@ -53,14 +50,15 @@ static ecgfast_real lane_of(ecgfast_vec vector, int lane) {
 static void keep_wave(const ecgfast_waves_stretch *stretch, int wave, ptrdiff_t i,
                       const ecgfast_waves_outputs *outputs, int lane) {
     ecgfast_waves_beat *beat = stretch->beats + i;
-    const bool room = lane_of(outputs->bins[PEAK], lane) >= 0;
+    const bool room = lane_of(outputs->room, lane) > 0;
     for (int m = 0; m < MARKS; m++) {
         const ecgfast_real bin = clamp_real(lane_of(outputs->bins[m], lane), 0, BINS - 1);
         beat->found[wave][m] =
             room ? ecgfast_waves_position(stretch, wave, i, bin + REAL(0.5)) : beat->centre;
+        beat->sure[wave][m] = lane_of(outputs->sure[m], lane) > 0;
     }
     const bool possible = wave == QRS_WAVE ? beat->size > 0 : beat->present[QRS_WAVE];
-    beat->present[wave] = room && possible && lane_of(outputs->presence, lane) > 0;
+    beat->present[wave] = possible && lane_of(outputs->present, lane) > 0;
 }
 
 static void keep_comparison(ecgfast_waves_beat *beat, const ecgfast_waves_block *block,
@@ -84,11 +82,13 @@ static void find_in_block(const ecgfast_waves_stretch *stretch, int wave, ptrdif
     for (int done = 0; done < beats; done += ECGFAST_LANES) {
         const int column = NEIGHBOURS + done;
         ecgfast_waves_inputs inputs;
+        ecgfast_waves_scores scores;
         ecgfast_waves_outputs outputs;
         if (wave == QRS_WAVE)
             ecgfast_waves_compare(block, column);
         ecgfast_waves_gather(block, wave, column, &inputs);
-        ecgfast_waves_infer(ecgfast_waves_weights[wave], &inputs, &outputs);
+        ecgfast_waves_infer(wave, &inputs, &scores);
+        ecgfast_waves_decide(wave, inputs.inside, &scores, &outputs);
         for (int lane = 0; lane < ECGFAST_LANES && done + lane < beats; lane++) {
             const ptrdiff_t i = first + done + lane;
             if (wave == QRS_WAVE)
@@ -100,9 +100,11 @@ static void find_in_block(const ecgfast_waves_stretch *stretch, int wave, ptrdif
 
 static void find_waves(const ecgfast_waves_stretch *stretch, ecgfast_waves_block *block) {
     ecgfast_waves_place(stretch);
-    for (int wave = 0; wave < WAVES; wave++)
+    for (int wave = 0; wave < WAVES; wave++) {
+        ecgfast_waves_lay_out(stretch->fs, wave, block);
         for (ptrdiff_t first = 0; first < stretch->count; first += BLOCK)
             find_in_block(stretch, wave, first, block);
+    }
 }
 
 static bool rise_inside(const ecgfast_index *beats, size_t count, size_t length) {

@@ -33,17 +33,35 @@ typedef enum {
     ECGFAST_POINTS
 } ecgfast_point;
 
+typedef enum {
+    ECGFAST_P_AMPLITUDE, /* the peak less the onset, like T's */
+    ECGFAST_Q_AMPLITUDE, /* the peak less the level before the QRS, like the next three */
+    ECGFAST_R_AMPLITUDE,
+    ECGFAST_S_AMPLITUDE,
+    ECGFAST_QRS_AMPLITUDE, /* the largest of Q, R and S, with its sign */
+    ECGFAST_T_AMPLITUDE,
+    ECGFAST_ST_LEVEL, /* 60 ms after the QRS, less the level before it */
+    ECGFAST_AMPLITUDES
+} ecgfast_amplitude;
+
 /* The bytes of memory that ecgfast_waves_delineate needs; 0 if `fs` is out of range. */
 size_t ecgfast_waves_memory(ecgfast_real fs, size_t length, size_t count);
 
 /* Writes ECGFAST_POINTS sample indices for each of `count` beats into `points`. Those that are not
- * ECGFAST_WAVES_ABSENT rise strictly, within a beat and from beat to beat.
+ * ECGFAST_WAVES_ABSENT rise strictly, within a beat and from beat to beat. A bound that cannot be
+ * told is absent, though the wave's other points may be there.
  *
  * `beats` must rise strictly and lie in the lead (else ECGFAST_BAD_SETTING); each may be anywhere
  * in its QRS. `memory` is aligned as by malloc, and holds nothing between calls. */
 ecgfast_status ecgfast_waves_delineate(const ecgfast_real *lead, size_t length, ecgfast_real fs,
                                        const ecgfast_index *beats, size_t count,
                                        ecgfast_index *points, void *memory, size_t bytes);
+
+/* Writes ECGFAST_AMPLITUDES values, in the lead's unit, for each of `count` rows of `points`; NaN
+ * where a point is absent. Wander is taken out as the line through the levels before each QRS. */
+ecgfast_status ecgfast_waves_amplitudes(const ecgfast_real *lead, size_t length, ecgfast_real fs,
+                                        const ecgfast_index *points, size_t count,
+                                        double *amplitudes);
 
 ECGFAST_END_DECLS
 

@@ -49,7 +49,7 @@ def mitdb_strips(folder: Path) -> Iterator[Strip]:
         record = ecgfast.read(header, leads=0)
         x, fs = record.signal[:, 0], record.fs
         beats = ecgfast.detect(x, fs)
-        table = features(x, fs, ecgfast.delineate(x, fs, beats))
+        table = features(x, fs, beats=beats)
         labels = ecgfast.read_annotations(header)
         changes = np.flatnonzero(labels.symbols == "+")
         bounds = np.append(labels.samples[changes], len(x))

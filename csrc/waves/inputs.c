@@ -49,15 +49,16 @@ void ecgfast_waves_level(ecgfast_waves_block *block, int column) {
     const ecgfast_vec drift = ecgfast_load(block->drift + column);
     const ecgfast_vec zero = ecgfast_splat(0);
     for (int k = 0; k < BINS; k++) {
-        const ecgfast_real middle = REAL(k) + REAL(0.5);
+        const ecgfast_real middle = block->middles[k], edge = block->edges[k];
         const ecgfast_mask inside = (low <= middle) & (high >= middle);
         const ecgfast_vec left = ecgfast_load(block->lead[k] + column);
-        const ecgfast_vec slope = ecgfast_load(block->lead[k + 1] + column) - left - drift;
+        const ecgfast_vec slope =
+            ecgfast_load(block->lead[k + 1] + column) - left - drift * (block->edges[k + 1] - edge);
         ecgfast_store(block->inside[k] + column, ecgfast_select(inside, ecgfast_splat(1), zero));
         ecgfast_store(block->slope[k] + column, ecgfast_select(inside, slope, zero));
         if (k % CELL_BINS == CELL_BINS / 2)
             ecgfast_store(block->value[k / CELL_BINS] + column,
-                          ecgfast_select(inside, left - level - drift * REAL(k), zero));
+                          ecgfast_select(inside, left - level - drift * edge, zero));
     }
     ecgfast_store(block->roughness + column, dot(block, 0, BINS, column, column));
     ecgfast_store(block->core_roughness + column,
@@ -108,7 +109,7 @@ ECGFAST_INLINE ecgfast_vec pool(const ecgfast_real *row, const ecgfast_real *ins
 static void copy_and_pool(const ecgfast_waves_block *block, int column, const ecgfast_vec *shares,
                           ecgfast_waves_inputs *inputs) {
     for (int c = 0; c < CELLS; c++) {
-        ecgfast_vec *cell = CELL(&inputs->layer, c), bins = ecgfast_splat(0);
+        ecgfast_vec *cell = inputs->cells[c], bins = ecgfast_splat(0);
         for (int j = 0; j < CELL_BINS; j++) {
             const int k = c * CELL_BINS + j;
             bins += inputs->inside[k] = ecgfast_load(block->inside[k] + column);
@@ -128,7 +129,7 @@ static void copy_and_pool(const ecgfast_waves_block *block, int column, const ec
 static void measure(const ecgfast_waves_inputs *inputs, ecgfast_vec *size, ecgfast_vec *scatter) {
     ecgfast_vec power = ecgfast_splat(0), departure = power, bins = power;
     for (int c = 0; c < CELLS; c++) {
-        const ecgfast_vec *cell = CELL(&inputs->layer, c);
+        const ecgfast_vec *cell = inputs->cells[c];
         bins += cell[SHARE_INSIDE] * REAL(CELL_BINS);
         for (int j = 0; j < CELL_BINS; j++) {
             const ecgfast_vec mean = cell[MEAN_SLOPE + j], apart = cell[OWN_SLOPE + j] - mean;
@@ -146,13 +147,12 @@ static ecgfast_vec upright(const ecgfast_waves_inputs *inputs, ecgfast_vec gain)
     const ecgfast_vec *known = inputs->inside + CELL_BINS / 2;
     ecgfast_vec total = ecgfast_splat(0), cells = total, skew = total;
     for (int c = 0; c < CELLS; c++) {
-        total += CELL(&inputs->layer, c)[MEAN_VALUE];
+        total += inputs->cells[c][MEAN_VALUE];
         cells += known[c * CELL_BINS];
     }
     const ecgfast_vec level = total / ecgfast_max(cells, ecgfast_splat(1));
     for (int c = 0; c < CELLS; c++) {
-        const ecgfast_vec x =
-            gain * (CELL(&inputs->layer, c)[MEAN_VALUE] - level * known[c * CELL_BINS]);
+        const ecgfast_vec x = gain * (inputs->cells[c][MEAN_VALUE] - level * known[c * CELL_BINS]);
         skew += x * x * x;
     }
     return ecgfast_select(skew < 0, -gain, gain);
@@ -172,7 +172,7 @@ void ecgfast_waves_gather(const ecgfast_waves_block *block, int wave, int column
     const ecgfast_vec slope_gain = gain * (wave == QRS_WAVE ? 3 : REAL(0.7));
     const ecgfast_vec value_gain = gain * REAL(0.2);
     for (int c = 0; c < CELLS; c++) {
-        ecgfast_vec *cell = CELL(&inputs->layer, c);
+        ecgfast_vec *cell = inputs->cells[c];
         for (int k = 0; k <= MEAN_VALUE; k++)
             cell[k] = squash(cell[k] * (k < OWN_VALUE ? slope_gain : value_gain));
     }

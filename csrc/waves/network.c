@@ -1,143 +1,129 @@
-/* One wave's network. With conv_d a convolution over the cells of three taps, d cells apart:
+/* One wave's network, on the core's evaluator. With conv_d a convolution over the cells of three
+ * taps, d cells apart:
  *
- *     h  = relu(conv_1(cells) + A·context + b)
- *     h += relu(conv_d(h) + b_d)                  for d = 1, 2, 4, 8
- *     scores = S·h, for each mark and each bin of a cell;  presence = p·mean(h) + p_0
+ *     h  = relu(conv_1(cells) + dense(context))
+ *     h += relu(conv_d(h))                        for d = 1, 2, 5
+ *     outputs = dense(h): in each cell, a score for each mark and bin, and a share of the presence
  *
- * The weights are stored in that order, each bias before its matrix, each matrix by input. */
+ * The layers are stored in that order, but the context's first. A row is one cell of one beat, and
+ * the beats' rows of a cell lie together, so that one call convolves them all. */
+#include "../base/network.h"
+#include "../weights/waves.c"
 #include "stages.h"
 
-/* Cells done at a time: each weight is loaded once for as many sums, which stay in registers. */
-#define RUN 8
-#define NO_SCORE REAL(-1e30)
+enum {
+    /* More channels fit the QRS no better on new patients. */
+    QRS_CHANNELS = 8,
+    CHANNELS = 16,
+    OUTPUTS = 16,
+    RESIDUAL_LAYERS = 3,
+    MARGIN = 5, /* the largest dilation: cells of zeros for the convolutions to read */
+    PRESENCE = MARKS * CELL_BINS,
+    LARGEST_INPUT = 8
+};
 
-typedef ecgfast_waves_layer layer;
+#define WEIGHTS_FOR(channels)                                                                      \
+    ((channels) * (1 + CONTEXT + 1 + 3 * CELL_INPUTS + RESIDUAL_LAYERS * (1 + 3 * (channels))) +   \
+     OUTPUTS * (1 + (channels)))
 
-/* sums[c] += Σ x[cell + c][i]·weights[i·outputs] */
-ECGFAST_INLINE void accumulate(const layer *x, int cell, int inputs, const float *weights,
-                               int outputs, ecgfast_vec sums[RUN]) {
-    const ecgfast_vec *input = CELL(x, cell), *const end = input + inputs;
-    for (; input < end; input++, weights += outputs)
-        for (int c = 0; c < RUN; c++)
-            sums[c] += input[c * CELL_SIZE] * REAL(*weights);
-}
+typedef char table_fits_networks[sizeof wave_networks / sizeof *wave_networks ==
+                                         WEIGHTS_FOR(QRS_CHANNELS) + 2 * WEIGHTS_FOR(CHANNELS)
+                                     ? 1
+                                     : -1];
 
-/* y = relu(conv(x) + bias), plus x if `residual`. The dilation is at most MARGIN, or is RUN. */
-static void convolve(const layer *x, int inputs, const float *weights, const ecgfast_vec *bias,
-                     int dilation, bool residual, layer *y) {
-    for (int cell = 0; cell < CELLS; cell += RUN)
-        for (int o = 0; o < CHANNELS; o++) {
-            ecgfast_vec sums[RUN];
-            for (int c = 0; c < RUN; c++)
-                sums[c] = bias[o];
-            for (int tap = 0; tap < 3; tap++) {
-                const int source = cell + (tap - 1) * dilation;
-                if (source > -RUN && source < CELLS)
-                    accumulate(x, source, inputs, weights + tap * inputs * CHANNELS + o, CHANNELS,
-                               sums);
-            }
-            const ecgfast_vec *before = CELL(x, cell) + o;
-            ecgfast_vec *after = CELL(y, cell) + o;
-            for (int c = 0; c < RUN; c++) {
-                const ecgfast_vec active = ecgfast_max(sums[c], ecgfast_splat(0));
-                after[c * CELL_SIZE] = residual ? before[c * CELL_SIZE] + active : active;
-            }
+/* From `count` vectors, an even number, to a row of integers for each lane. Values cross in pairs,
+ * which halves the moves that no compiler can vectorise. */
+ECGFAST_INLINE void to_rows(const ecgfast_vec *vectors, int count, int16_t *rows) {
+    const ecgfast_vec limit = ecgfast_splat(LARGEST_INPUT);
+    for (int i = 0; i < count; i += 2) {
+        ecgfast_real lanes[2][ECGFAST_LANES];
+        int16_t pairs[ECGFAST_LANES][2];
+        for (int j = 0; j < 2; j++) { /* made positive, so that cutting off rounds down */
+            const ecgfast_vec x = ecgfast_min(ecgfast_max(vectors[i + j], -limit), limit);
+            ecgfast_store(lanes[j], (x + limit) * REAL(ECGFAST_NETWORK_ONE) + REAL(0.5));
         }
-}
-
-/* Each of the next three returns the weights after its own. */
-static const float *stem(const float *weights, const ecgfast_waves_inputs *inputs, layer *h) {
-    ecgfast_vec bias[CHANNELS];
-    for (int o = 0; o < CHANNELS; o++) {
-        bias[o] = ecgfast_splat(REAL(weights[CONTEXT * CHANNELS + o]));
-        for (int i = 0; i < CONTEXT; i++)
-            bias[o] += inputs->context[i] * REAL(weights[i * CHANNELS + o]);
+        for (int lane = 0; lane < ECGFAST_LANES; lane++)
+            for (int j = 0; j < 2; j++)
+                pairs[lane][j] =
+                    (int16_t)((int32_t)lanes[j][lane] - LARGEST_INPUT * ECGFAST_NETWORK_ONE);
+        for (int lane = 0; lane < ECGFAST_LANES; lane++)
+            memcpy(rows + lane * count + i, pairs[lane], sizeof pairs[lane]);
     }
-    weights += (CONTEXT + 1) * CHANNELS;
-    convolve(&inputs->layer, CELL_INPUTS, weights, bias, 1, false, h);
-    return weights + 3 * CELL_INPUTS * CHANNELS;
 }
 
-static const float *refine(const float *weights, const layer *h, int dilation, layer *next) {
-    ecgfast_vec bias[CHANNELS];
-    for (int o = 0; o < CHANNELS; o++)
-        bias[o] = ecgfast_splat(REAL(weights[o]));
-    convolve(h, CHANNELS, weights + CHANNELS, bias, dilation, true, next);
-    return weights + (1 + 3 * CHANNELS) * CHANNELS;
+/* Two channels of a cell as vectors. */
+ECGFAST_INLINE void from_rows(const int16_t *first, ecgfast_vec *vectors) {
+    int16_t pairs[ECGFAST_LANES][2];
+    ecgfast_real lanes[2][ECGFAST_LANES];
+    for (int lane = 0; lane < ECGFAST_LANES; lane++)
+        memcpy(pairs[lane], first + lane * OUTPUTS, sizeof pairs[lane]);
+    for (int lane = 0; lane < ECGFAST_LANES; lane++)
+        for (int j = 0; j < 2; j++)
+            lanes[j][lane] = REAL(pairs[lane][j]) / ECGFAST_NETWORK_ONE;
+    for (int j = 0; j < 2; j++)
+        vectors[j] = ecgfast_load(lanes[j]);
 }
 
-static const float *score(const float *weights, const layer *h, ecgfast_vec scores[MARKS][BINS]) {
-    for (int cell = 0; cell < CELLS; cell += RUN)
-        for (int o = 0; o < MARKS * CELL_BINS; o++) {
-            ecgfast_vec sums[RUN];
-            for (int c = 0; c < RUN; c++)
-                sums[c] = ecgfast_splat(0);
-            accumulate(h, cell, CHANNELS, weights + o, MARKS * CELL_BINS, sums);
-            for (int c = 0; c < RUN; c++)
-                scores[o / CELL_BINS][(cell + c) * CELL_BINS + o % CELL_BINS] = sums[c];
+/* Runs a layer on so many cells, and returns the next layer's table. A dilation of 0 is dense. */
+static const int16_t *run(const int16_t *table, int inputs, int units, int dilation,
+                          ecgfast_activation activation, const int16_t *in, int cells,
+                          int16_t *out) {
+    const int16_t taps = dilation ? 3 : 1, apart = (int16_t)(dilation * ECGFAST_LANES);
+    const ecgfast_layer layer = {table, (int16_t)inputs, (int16_t)units, taps, apart, activation};
+    ecgfast_layer_run(&layer, in, cells * ECGFAST_LANES, out);
+    return table + (1 + taps * inputs) * units;
+}
+
+static const int16_t *stem(const int16_t *table, int channels, const ecgfast_waves_inputs *inputs,
+                           int16_t *h) {
+    enum { CELL = ECGFAST_LANES * CELL_INPUTS };
+    int16_t rows[(1 + CELLS + 1) * CELL], context[ECGFAST_LANES * CHANNELS];
+    to_rows(inputs->context, CONTEXT, rows);
+    table = run(table, CONTEXT, channels, 0, ECGFAST_LINEAR, rows, 1, context);
+
+    memset(rows, 0, CELL * sizeof *rows);
+    memset(rows + (1 + CELLS) * CELL, 0, CELL * sizeof *rows);
+    for (int c = 0; c < CELLS; c++)
+        to_rows(inputs->cells[c], CELL_INPUTS, rows + (1 + c) * CELL);
+    table = run(table, CELL_INPUTS, channels, 1, ECGFAST_LINEAR, rows + CELL, CELLS, h);
+    for (int c = 0; c < CELLS; c++, h += ECGFAST_LANES * channels)
+        for (int k = 0; k < ECGFAST_LANES * channels; k++) {
+            const int16_t sum = (int16_t)(h[k] + context[k]); /* far from overflowing */
+            h[k] = sum > 0 ? sum : 0;
         }
-    return weights + CHANNELS * MARKS * CELL_BINS;
+    return table;
 }
 
-static ecgfast_vec presence(const float *weights, const layer *h) {
-    ecgfast_vec odds = ecgfast_splat(REAL(weights[0]));
-    for (int i = 0; i < CHANNELS; i++) {
-        ecgfast_vec total = ecgfast_splat(0);
-        for (int c = 0; c < CELLS; c++)
-            total += CELL(h, c)[i];
-        odds += total * (REAL(weights[1 + i]) / REAL(CELLS));
-    }
-    return odds;
-}
+void ecgfast_waves_infer(int wave, const ecgfast_waves_inputs *inputs,
+                         ecgfast_waves_scores *scores) {
+    static const int dilations[RESIDUAL_LAYERS] = {1, 2, MARGIN};
+    const int channels = wave == QRS_WAVE ? QRS_CHANNELS : CHANNELS;
+    const int16_t *table = wave_networks;
+    if (wave != QRS_WAVE)
+        table += WEIGHTS_FOR(QRS_CHANNELS) + (wave - T_WAVE) * WEIGHTS_FOR(CHANNELS);
 
-/* The best bin that leaves room for an onset and an offset, or -1. */
-static ecgfast_vec best_bin(const ecgfast_vec *scores, const ecgfast_vec *inside) {
-    ecgfast_vec best = ecgfast_splat(-1), top = ecgfast_splat(NO_SCORE);
-    for (int k = 1; k < BINS - 1; k++) {
-        const ecgfast_mask better = (inside[k - 1] * inside[k + 1] > 0) & (scores[k] > top);
-        top = ecgfast_select(better, scores[k], top);
-        best = ecgfast_select(better, ecgfast_splat(REAL(k)), best);
+    int16_t layers[2][(MARGIN + CELLS + MARGIN) * ECGFAST_LANES * CHANNELS];
+    const int cell = ECGFAST_LANES * channels;
+    for (int i = 0; i < 2; i++)
+        for (int side = 0; side < 2; side++)
+            memset(layers[i] + side * (MARGIN + CELLS) * cell, 0,
+                   (size_t)(MARGIN * cell) * sizeof(int16_t));
+    int16_t *h = layers[0] + MARGIN * cell, *next = layers[1] + MARGIN * cell;
+    table = stem(table, channels, inputs, h);
+    for (int i = 0; i < RESIDUAL_LAYERS; i++) {
+        int16_t *const read = h;
+        table = run(table, channels, channels, dilations[i], ECGFAST_RESIDUAL, read, CELLS, next);
+        h = next;
+        next = read;
     }
-    return best;
-}
+    run(table, channels, OUTPUTS, 0, ECGFAST_LINEAR, h, CELLS, next);
 
-/* The mean bin on one `side` of the peak under a softmax, with (1 + x/16)^16 for exp(x). */
-static ecgfast_vec expected_bin(ecgfast_vec *scores, const ecgfast_vec *inside, ecgfast_vec peak,
-                                ecgfast_real side) {
-    const ecgfast_vec zero = ecgfast_splat(0), none = ecgfast_splat(NO_SCORE);
-    ecgfast_vec top = none, total = zero, moment = zero;
-    for (int k = 0; k < BINS; k++) {
-        scores[k] = ecgfast_select(inside[k] * side * (REAL(k) - peak) > 0, scores[k], none);
-        top = ecgfast_max(scores[k], top);
+    scores->presence = ecgfast_splat(0);
+    for (int c = 0; c < CELLS; c++, next += ECGFAST_LANES * OUTPUTS) {
+        ecgfast_vec presence[2];
+        for (int k = 0; k < PRESENCE; k += 2)
+            from_rows(next + k, scores->marks[k / CELL_BINS] + c * CELL_BINS + k % CELL_BINS);
+        from_rows(next + PRESENCE, presence);
+        scores->presence += presence[0] / REAL(CELLS);
     }
-    for (int k = 0; k < BINS; k++) {
-        ecgfast_vec weight = 1 + (scores[k] - top) / 16;
-        /* Cut off before its 16th power could be denormal, which is slow. */
-        weight = ecgfast_select(weight > REAL(0.01), weight, zero);
-        for (int squarings = 0; squarings < 4; squarings++)
-            weight *= weight;
-        total += weight;
-        moment += weight * REAL(k);
-    }
-    return moment / total;
-}
-
-void ecgfast_waves_infer(const float *weights, ecgfast_waves_inputs *inputs,
-                         ecgfast_waves_outputs *outputs) {
-    layer first, *layers[2] = {&first, &inputs->layer};
-    for (int i = 0; i < 2; i++) {
-        memset(CELL(layers[i], -MARGIN), 0, MARGIN * CELL_SIZE * sizeof(ecgfast_vec));
-        memset(CELL(layers[i], CELLS), 0, MARGIN * CELL_SIZE * sizeof(ecgfast_vec));
-    }
-    weights = stem(weights, inputs, &first);
-    for (int i = 0; i < RESIDUAL_LAYERS; i++)
-        weights = refine(weights, layers[i % 2], 1 << i, layers[1 - i % 2]);
-
-    ecgfast_vec scores[MARKS][BINS];
-    weights = score(weights, layers[RESIDUAL_LAYERS % 2], scores);
-    outputs->presence = presence(weights, layers[RESIDUAL_LAYERS % 2]);
-    const ecgfast_vec peak = best_bin(scores[PEAK], inputs->inside);
-    outputs->bins[PEAK] = peak;
-    outputs->bins[ONSET] = expected_bin(scores[ONSET], inputs->inside, peak, -1);
-    outputs->bins[OFFSET] = expected_bin(scores[OFFSET], inputs->inside, peak, 1);
 }

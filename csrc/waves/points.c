@@ -109,9 +109,11 @@ static ptrdiff_t write_slow_wave(const ecgfast_waves_stretch *stretch, ptrdiff_t
     if (!round_wave(stretch->beats + i, wave, taken + 1, clamp_index(stop, 0, stretch->length) - 1,
                     &at))
         return taken;
-    row[ONSET] = at.onset;
+    const bool *sure = stretch->beats[i].sure[wave];
+    row[ONSET] = sure[ONSET] ? at.onset : ECGFAST_WAVES_ABSENT;
     row[PEAK] = turning_point(stretch, at);
-    return row[OFFSET] = at.offset;
+    row[OFFSET] = sure[OFFSET] ? at.offset : ECGFAST_WAVES_ABSENT;
+    return at.offset;
 }
 
 static ptrdiff_t write_complex(const ecgfast_waves_stretch *stretch, ptrdiff_t i, ptrdiff_t taken,
@@ -120,9 +122,10 @@ static ptrdiff_t write_complex(const ecgfast_waves_stretch *stretch, ptrdiff_t i
     marks at;
     if (!round_wave(stretch->beats + i, QRS_WAVE, taken + 1, last, &at))
         return taken;
-    if (at.onset > edge)
+    const bool *sure = stretch->beats[i].sure[QRS_WAVE];
+    if (sure[ONSET] && at.onset > edge)
         row[ECGFAST_QRS_ON] = at.onset;
-    if (at.offset < last - edge)
+    if (sure[OFFSET] && at.offset < last - edge)
         row[ECGFAST_QRS_OFF] = at.offset;
     name_deflections(stretch, at, row);
     return at.offset;

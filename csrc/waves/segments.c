@@ -13,13 +13,14 @@
 /* The QRS window's level is read this long before its centre. */
 #define LEVEL_LEAD_S REAL(0.08)
 
-/* From the beat's centre, in seconds. */
+/* Edge k is start + bin·k + bend·k³ seconds from the beat's centre. The T window's bins widen, as a
+ * late T wave is a broad one: the window reaches 1 s at no cost to an ordinary beat. */
 static const struct {
-    ecgfast_real start, bin;
+    ecgfast_real start, bin, bend;
 } WINDOWS[WAVES] = {
-    [QRS_WAVE] = {REAL(-0.17), REAL(0.006)},
-    [T_WAVE] = {REAL(0.03), REAL(0.01)},
-    [P_WAVE] = {REAL(-0.47), REAL(0.007)},
+    [QRS_WAVE] = {REAL(-0.17), REAL(0.006), 0},
+    [T_WAVE] = {REAL(0.03), REAL(0.009), REAL(1.5e-6)},
+    [P_WAVE] = {REAL(-0.47), REAL(0.007), 0},
 };
 
 typedef struct {
@@ -103,10 +104,21 @@ void ecgfast_waves_place(const ecgfast_waves_stretch *stretch) {
         describe_rhythm(stretch, i);
 }
 
+static ecgfast_real seconds_into(int wave, ecgfast_real bins) {
+    return bins * (WINDOWS[wave].bin + WINDOWS[wave].bend * bins * bins);
+}
+
+void ecgfast_waves_lay_out(ecgfast_real fs, int wave, ecgfast_waves_block *block) {
+    for (int k = 0; k <= BINS; k++)
+        block->edges[k] = fs * seconds_into(wave, REAL(k));
+    for (int k = 0; k < BINS; k++)
+        block->middles[k] = fs * seconds_into(wave, REAL(k) + REAL(0.5));
+}
+
 ecgfast_real ecgfast_waves_position(const ecgfast_waves_stretch *stretch, int wave, ptrdiff_t beat,
                                     ecgfast_real bins) {
     return stretch->beats[beat].centre +
-           stretch->fs * (WINDOWS[wave].start + WINDOWS[wave].bin * bins);
+           stretch->fs * (WINDOWS[wave].start + seconds_into(wave, bins));
 }
 
 static span whole_stretch(const ecgfast_waves_stretch *stretch, const ecgfast_waves_beat *beat) {
@@ -166,20 +178,19 @@ static baseline baseline_of(const ecgfast_waves_stretch *stretch, int wave, ptrd
 }
 
 static void cut_lead(const ecgfast_waves_stretch *stretch, const ecgfast_waves_beat *beat,
-                     ecgfast_real start, ecgfast_real step, ecgfast_waves_block *block,
-                     int column) {
+                     ecgfast_real start, ecgfast_waves_block *block, int column) {
     const ptrdiff_t whole = round_down(start), first = beat->mark + whole;
     const ecgfast_real fraction = start - REAL(whole);
-    if (first < 0 || first + (ptrdiff_t)(step * BINS) + 3 >= stretch->length) {
+    if (first < 0 || first + (ptrdiff_t)block->edges[BINS] + 3 >= stretch->length) {
         for (int k = 0; k <= BINS; k++)
-            block->lead[k][column] = value_at(stretch, beat, start + step * REAL(k));
+            block->lead[k][column] = value_at(stretch, beat, start + block->edges[k]);
         return;
     }
     /* Away from the ends nothing needs checking, and the first loop is one for the vectoriser. */
     int32_t samples[BINS + 1];
     ecgfast_real shares[BINS + 1];
     for (int32_t k = 0; k <= BINS; k++) {
-        const ecgfast_real at = fraction + step * REAL(k);
+        const ecgfast_real at = fraction + block->edges[k];
         samples[k] = (int32_t)at;
         shares[k] = at - REAL(samples[k]);
     }
@@ -194,12 +205,11 @@ static void cut_window(const ecgfast_waves_stretch *stretch, int wave, ptrdiff_t
     const span room = span_of(stretch, wave, i);
     const baseline line = baseline_of(stretch, wave, i);
     const ecgfast_real start = ecgfast_waves_position(stretch, wave, i, 0);
-    const ecgfast_real step = WINDOWS[wave].bin * stretch->fs;
-    cut_lead(stretch, stretch->beats + i, start, step, block, column);
-    block->low[column] = (room.low - start) / step;
-    block->high[column] = (room.high - start) / step;
+    cut_lead(stretch, stretch->beats + i, start, block, column);
+    block->low[column] = room.low - start;
+    block->high[column] = room.high - start;
     block->level[column] = line.level + line.drift * (start - line.knot);
-    block->drift[column] = line.drift * step;
+    block->drift[column] = line.drift;
 }
 
 static void cut_context(const ecgfast_waves_stretch *stretch, int wave, ptrdiff_t i,

@@ -3,6 +3,7 @@
 #define ECGFAST_WAVES_STAGES_H
 
 #include "../base/vector.h"
+#include "../ecgfast_waves.h"
 
 #define REAL(value) ((ecgfast_real)(value))
 
@@ -45,16 +46,6 @@ enum {
     CONTEXT
 };
 
-enum {
-    CHANNELS = 8,
-    RESIDUAL_LAYERS = 4,
-    NETWORK_WEIGHTS = (CONTEXT + 1 + 3 * CELL_INPUTS) * CHANNELS +
-        RESIDUAL_LAYERS * (1 + 3 * CHANNELS) * CHANNELS + CHANNELS * MARKS * CELL_BINS + 1 +
-        CHANNELS
-};
-
-extern const float ecgfast_waves_weights[WAVES][NETWORK_WEIGHTS];
-
 /* Positions are in samples from the beat's own mark, so that they stay exact in a long lead. */
 typedef struct {
     ptrdiff_t mark;
@@ -63,7 +54,7 @@ typedef struct {
     ecgfast_real likeness[2 * NEIGHBOURS]; /* of each neighbour's QRS, from 0 to 1 */
     ecgfast_real rhythm[RHYTHM_INPUTS];
     ecgfast_real found[WAVES][MARKS];
-    bool present[WAVES];
+    bool present[WAVES], sure[WAVES][MARKS];
 } ecgfast_waves_beat;
 
 /* A stretch of a lead without gaps, and the beats in it. */
@@ -79,8 +70,10 @@ typedef ecgfast_real ecgfast_waves_row[COLUMNS];
 
 /* One wave's windows on a block of beats and on their neighbours, a column a beat. */
 typedef struct {
-    /* As cut: the lead at the bins' edges; the span where the wave may lie, in bins; and the
-     * baseline at the window's start, with its rise over a bin. */
+    /* The bins' edges and middles, in samples from the window's start. */
+    ecgfast_real edges[BINS + 1], middles[BINS];
+    /* As cut: the lead at the bins' edges; the span where the wave may lie; and the baseline at the
+     * window's start, with its rise over a sample. */
     ecgfast_waves_row lead[BINS + 1], low, high, level, drift;
     ecgfast_waves_row qrs_size, likeness[2 * NEIGHBOURS], context[CONTEXT];
     /* As levelled: above the baseline, and 0 wherever `inside` is 0 rather than 1. */
@@ -88,23 +81,18 @@ typedef struct {
     ecgfast_waves_row roughness, core_roughness; /* sums of squared slopes */
 } ecgfast_waves_block;
 
-/* The inputs or the channels of each cell in turn, between margins of zeros for convolutions to
- * read. */
-enum { MARGIN = 4, CELL_SIZE = CELL_INPUTS };
 typedef struct {
-    ecgfast_vec values[(CELLS + 2 * MARGIN) * CELL_SIZE];
-} ecgfast_waves_layer;
-
-#define CELL(layer, c) ((layer)->values + (MARGIN + (c)) * CELL_SIZE)
-
-typedef struct {
-    ecgfast_waves_layer layer;
-    ecgfast_vec context[CONTEXT], inside[BINS];
+    ecgfast_vec cells[CELLS][CELL_INPUTS], context[CONTEXT], inside[BINS];
 } ecgfast_waves_inputs;
 
 typedef struct {
-    ecgfast_vec bins[MARKS]; /* the peak's is negative where the window has no room for a wave */
-    ecgfast_vec presence;    /* the log-odds that there is such a wave */
+    ecgfast_vec marks[MARKS][BINS];
+    ecgfast_vec presence; /* the log-odds that there is such a wave */
+} ecgfast_waves_scores;
+
+typedef struct {
+    ecgfast_vec bins[MARKS];
+    ecgfast_vec sure[MARKS], room, present; /* 1 or 0; without room, the bins mean nothing */
 } ecgfast_waves_outputs;
 
 /* Sets every beat's centre and rhythm from the marks. */
@@ -113,6 +101,9 @@ void ecgfast_waves_place(const ecgfast_waves_stretch *stretch);
 /* The position of a point in a beat's window, given in bins from the window's start. */
 ecgfast_real ecgfast_waves_position(const ecgfast_waves_stretch *stretch, int wave, ptrdiff_t beat,
                                     ecgfast_real bins);
+
+/* Sets the block's edges and middles. */
+void ecgfast_waves_lay_out(ecgfast_real fs, int wave, ecgfast_waves_block *block);
 
 /* Fills a column from a beat, or with zeros if there is no such beat. */
 void ecgfast_waves_cut(const ecgfast_waves_stretch *stretch, int wave, ptrdiff_t beat,
@@ -125,13 +116,20 @@ void ecgfast_waves_compare(ecgfast_waves_block *block, int column);
 void ecgfast_waves_gather(const ecgfast_waves_block *block, int wave, int column,
                           ecgfast_waves_inputs *inputs);
 
-/* Spoils the inputs' layer. */
-void ecgfast_waves_infer(const float *weights, ecgfast_waves_inputs *inputs,
-                         ecgfast_waves_outputs *outputs);
+void ecgfast_waves_infer(int wave, const ecgfast_waves_inputs *inputs,
+                         ecgfast_waves_scores *scores);
+
+/* Spoils the scores. */
+void ecgfast_waves_decide(int wave, const ecgfast_vec *inside, ecgfast_waves_scores *scores,
+                          ecgfast_waves_outputs *outputs);
 
 /* Turns what was found into points; `origin` is the stretch's first sample in the lead. */
 void ecgfast_waves_write(const ecgfast_waves_stretch *stretch, ecgfast_index origin,
                          ecgfast_index *points);
+
+static inline bool is_rate(ecgfast_real fs) {
+    return fs >= ECGFAST_WAVES_MIN_RATE && fs <= REAL(ECGFAST_WAVES_MAX_RATE);
+}
 
 /* `low` for NaN, so that the result is always safe as an index. */
 static inline ecgfast_real clamp_real(ecgfast_real x, ecgfast_real low, ecgfast_real high) {

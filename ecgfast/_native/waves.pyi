@@ -10,3 +10,6 @@ def remove_mains(lead: Array, fs: float, quality: float, out: NDArray[np.float32
 def delineate(
     lead: NDArray[np.float32], fs: float, beats: NDArray[np.int64], points: NDArray[np.int64]
 ) -> None: ...
+def amplitudes(
+    lead: NDArray[np.float32], fs: float, points: NDArray[np.int64], out: NDArray[np.float64]
+) -> None: ...

@@ -11,11 +11,16 @@ cdef extern from "ecgfast_waves.h" nogil:
         ECGFAST_WAVES_MIN_RATE
         ECGFAST_WAVES_MAX_RATE
         ECGFAST_POINTS
+        ECGFAST_AMPLITUDES
 
     size_t ecgfast_waves_memory(float fs, size_t length, size_t count)
     int ecgfast_waves_delineate(
         const float *lead, size_t length, float fs, const int64_t *beats, size_t count,
         int64_t *points, void *memory, size_t size,
+    )
+    int ecgfast_waves_amplitudes(
+        const float *lead, size_t length, float fs, const int64_t *points, size_t count,
+        double *amplitudes,
     )
 
 
@@ -66,3 +71,17 @@ def delineate(const float[::1] lead, float fs, const int64_t[::1] beats, int64_t
     free(memory)
     if status:
         raise ValueError("fs is out of range, or the beats do not rise inside the lead")
+
+
+def amplitudes(const float[::1] lead, float fs, const int64_t[:, ::1] points, double[:, ::1] out):
+    """Write the amplitudes of each row of `points` into its row of `out`."""
+    cdef Py_ssize_t count = points.shape[0]
+    if (out.shape[0], out.shape[1], points.shape[1]) != (count, ECGFAST_AMPLITUDES, ECGFAST_POINTS):
+        raise ValueError("points and out need a row for each beat and a column for each value")
+    cdef int status
+    with nogil:
+        status = ecgfast_waves_amplitudes(
+            &lead[0], lead.shape[0], fs, &points[0, 0], count, &out[0, 0]
+        )
+    if status:
+        raise ValueError("fs is out of range")

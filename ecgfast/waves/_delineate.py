@@ -25,10 +25,17 @@ Floats = NDArray[np.float64]
 class Piece(NamedTuple):
     """One lead of a piece of the record, with its margins."""
 
+    raw: Array
     lead: Prepared
     start: int  # the record's sample that is the piece's first
-    points: Floats  # (beats, POINTS), counted from `start`
-    own: slice  # the rows of `points` that are not in a margin
+    beats: IndexArray  # counted from `start`, like the points
+    points: IndexArray  # (beats, POINTS), with -1 for one that is absent
+    own: slice  # the beats that are not in a margin
+
+    def own_points(self) -> Floats:
+        """(POINTS, own beats), counted from the record's start, with NaN for one that is absent."""
+        points = self.points[self.own].T
+        return np.where(points < 0, np.nan, points + self.start)
 
 
 def delineate(
@@ -51,7 +58,7 @@ def delineate(
     Returns:
         Sample indices, as floats, under the names in `POINTS`: ``p_on p_peak p_off qrs_on q r s
         qrs_off t_on t_peak t_off``. Each array is (beats,) or, like `x`, (beats, leads). A point
-        that is absent, or cut off by an end or a gap, is NaN; the others rise strictly. In a QS
+        that is absent, cut off or too unclear to place is NaN; the others rise strictly. In a QS
         complex, which has no R wave, ``r`` is its lowest point.
     """
     record, has_leads = as_record(x, axis)
@@ -72,7 +79,7 @@ def gather_points(
     points = np.empty((len(POINTS), beats, leads))
     for rows, by_lead in found:
         for column, piece in enumerate(by_lead):
-            points[:, rows, column] = piece.points[piece.own].T + piece.start
+            points[:, rows, column] = piece.own_points()
     return dict(zip(POINTS, points, strict=True))
 
 
@@ -87,16 +94,16 @@ def pieces(
         low, first, last, high = np.searchsorted(beats, [start, begin, begin + size, stop]).tolist()
         if first < last:
             near, own = beats[low:high] - start, slice(first - low, last - low)
-            leads = [_find_points(lead, rate, near) for lead in read(start, stop).T]
-            yield slice(first, last), [Piece(lead, start, points, own) for lead, points in leads]
+            leads = read(start, stop).T
+            yield slice(first, last), [_piece(raw, rate, start, near, own) for raw in leads]
 
 
-def _find_points(raw: Array, rate: Rate, beats: IndexArray) -> tuple[Prepared, Floats]:
+def _piece(raw: Array, rate: Rate, start: int, beats: IndexArray, own: slice) -> Piece:
     lead = prepare(raw, rate)
     points = np.empty((len(beats), len(POINTS)), np.int64)
-    build_of(native, wide=True).delineate(lead.samples, rate.adult_fs, beats, points)
+    build_of(native).delineate(lead.samples, rate.adult_fs, beats, points)
     # On a lead that is stuck at one value, all that is left to delineate is the notch's ringing.
     near = beats + np.rint(_STUCK_PROBES_S * rate.adult_fs).astype(np.intp)
     probes = raw[np.clip(near, 0, len(raw) - 1)]
     points[np.all(probes == probes[0], axis=0)] = -1
-    return lead, np.where(points < 0, np.nan, points)
+    return Piece(raw, lead, start, beats, points, own)

@@ -1,100 +1,95 @@
 """The table of points and features that `ecgfast process --write waves` writes, by pieces."""
 
 import math
-from collections import Counter
 from typing import IO
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ecgfast._base._text import spreadsheet_text
+from ecgfast._base._arrays import Array
 from ecgfast._job._analysis import Analysis
-from ecgfast.waves._delineate import POINTS, Floats, Piece
-from ecgfast.waves._features import interleave, measure
-from ecgfast.waves._prepare import Prepared, Rate, check_rate
+from ecgfast.io._units import UNKNOWN
+from ecgfast.io._write_csv import Numbers, Words, write_header, write_rows
+from ecgfast.rhythm import signal_quality
+from ecgfast.rhythm._tally import trusted_beats
+from ecgfast.waves._delineate import POINTS, Piece
+from ecgfast.waves._features import (
+    AMPLITUDES,
+    DURATIONS,
+    INTERVALS,
+    amplitudes,
+    intervals,
+    rr_before,
+)
+from ecgfast.waves._medians import Median
+from ecgfast.waves._prepare import check_rate
 
-_INTERVALS = ("rr_ms", "pr_ms", "qrs_ms", "qt_ms", "qtc_bazett_ms", "qtc_fridericia_ms")
-SUMMARY_COLUMNS = tuple(f"median_{name}" for name in _INTERVALS)
+SUMMARY_COLUMNS = tuple(f"median_{name}" for name in INTERVALS)
 
-_DECIMALS = {"ms": 1, "mv": 4, "s": 4}  # by the unit that ends a column's name
-_LARGEST_DIGITS = 1e18
-
-# A row of bytes for each row of the table, padded anywhere with zeros.
-_Cells = NDArray[np.uint8]
+_COLUMNS = (
+    *("beat", "lead", "sample", "time_s", *POINTS, *INTERVALS, *DURATIONS, *AMPLITUDES),
+    *("unit", "label", "trusted"),
+)
+_LABELS = ("N", "Q", "S", "V")  # sorted
+_NEED_RR = ("rr_ms", "qtc_bazett_ms", "qtc_fridericia_ms")
 
 
 def write_wave_table(file: IO[bytes], analysis: Analysis) -> dict[str, float]:
-    """Write a CSV row for each beat and lead.
+    """Write a CSV row for each beat and lead, and return the `SUMMARY_COLUMNS`.
 
-    Returns the `SUMMARY_COLUMNS`: the medians over all those rows, NaN where there is none.
+    The medians are over the trusted rows of normal beats, and NaN where too few have the wave.
     """
-    fs, beats, leads = analysis.fs, analysis.beats, analysis.leads
+    fs, beats, leads = analysis.fs, analysis.beats, len(analysis.leads)
     rate = check_rate(fs, analysis.recipe.time_scale)
-    nothing = Piece(Prepared(np.zeros(1, np.float32), 1.0), 0, np.empty((0, len(POINTS))), slice(0))
-    file.write(",".join(["beat", "lead", "sample", "time_s", *_columns(nothing, rate)]).encode())
-    file.write(b"\n")
-    names = np.array([_text(name) for name in leads])[:, None].view(np.uint8)
-    tallies: dict[str, Counter[float]] = {name: Counter() for name in _INTERVALS}
-    for rows, by_lead in analysis.wave_pieces():
-        numbers = np.arange(rows.start, rows.stop).repeat(len(leads))
-        table = {"sample": beats[numbers], "time_s": beats[numbers] / fs}
-        table |= interleave([_columns(piece, rate) for piece in by_lead])
-        cells = [_digits(numbers, 0), np.tile(names, (rows.stop - rows.start, 1))]
-        cells += [_digits(table[name], _decimals(name)) for name in table]
-        file.write(_lines(cells))
-        for name, tally in tallies.items():
-            values, counts = np.unique(
-                table[name][np.isfinite(table[name])].round(_decimals(name)), return_counts=True
+    rr = rr_before(beats, analysis.times, analysis.quality)
+    trusted = trusted_beats(beats, analysis.quality)
+    labels = np.searchsorted(_LABELS, analysis.labels)
+    normal = labels == _LABELS.index("N")
+    normal_rr = np.roll(normal, 1) & np.isfinite(rr)
+    units = [unit or UNKNOWN for unit in analysis.units]
+    medians = {name: Median() for name in INTERVALS}
+
+    write_header(file, _COLUMNS)
+    for rows, pieces in analysis.wave_pieces():
+        # Arrays are (beats, leads), which is the order of the table's rows.
+        points = np.stack([piece.own_points() for piece in pieces], axis=-1)
+        beat, lead = np.indices(points.shape[1:]).reshape(2, -1)
+        beat += rows.start
+        times = intervals(points, fs, rr[rows, None].repeat(leads, axis=1))
+        heights = [amplitudes(piece.lead, rate, piece.points) for piece in pieces]
+        sound = trusted[rows, None] & _sound_leads(analysis, pieces)
+        columns = [Numbers(beat), Words(lead, analysis.leads)]
+        columns += [Numbers(beats[beat]), Numbers(beats[beat] / fs, 4)]
+        columns += [Numbers(values.ravel()) for values in points]
+        columns += [Numbers(values.ravel(), 1) for values in times.values()]
+        for name in AMPLITUDES:
+            values = np.column_stack([by_name[name] for by_name in heights])[pieces[0].own]
+            columns.append(Numbers(values.ravel(), 4))
+        columns += [Words(lead, units), Words(labels[beat], _LABELS), Numbers(sound.ravel())]
+        write_rows(file, columns)
+
+        counted = sound & normal[rows, None]
+        for name, median in medians.items():
+            median.add(
+                times[name], counted & normal_rr[rows, None] if name in _NEED_RR else counted
             )
-            tally.update(dict(zip(values.tolist(), counts.tolist(), strict=True)))
-    return dict(zip(SUMMARY_COLUMNS, map(_median, tallies.values()), strict=True))
+    has_rate = not math.isnan(analysis.rates.mean_bpm)
+    found = (median.value() if has_rate else math.nan for median in medians.values())
+    return dict(zip(SUMMARY_COLUMNS, found, strict=True))
 
 
-def _columns(piece: Piece, rate: Rate) -> dict[str, Floats]:
-    columns = dict(zip(POINTS, piece.points.T + piece.start, strict=True))
-    columns |= measure(piece.lead, rate, piece.points)
-    return {name: values[piece.own] for name, values in columns.items()}
+def unit_notes(analysis: Analysis) -> list[str]:
+    """What to tell the user if the `_mv` columns are not all in millivolts."""
+    others = sorted({unit or UNKNOWN for unit in analysis.units} - {"mV"})
+    if others == [UNKNOWN]:
+        return ["the unit is unknown, so the wave amplitudes are the file's own numbers, not mV"]
+    return [f"the wave amplitudes are in {' and '.join(others)}, not mV"] if others else []
 
 
-def _decimals(name: str) -> int:
-    quantity, _, unit = name.rpartition("_")
-    return _DECIMALS.get(unit, 0) if quantity else 0
-
-
-def _text(name: str) -> bytes:
-    name = spreadsheet_text(name)
-    if any(mark in name for mark in ',;"\t\r\n'):
-        name = '"' + name.replace('"', '""') + '"'
-    return name.encode(errors="replace")
-
-
-def _digits(values: NDArray[np.number], decimals: int) -> _Cells:
-    """Numbers as text, NaN as nothing. Python's formatting would take longer than delineating."""
-    scaled = np.rint(values * 10.0**decimals)
-    known = np.abs(scaled) < _LARGEST_DIGITS
-    rest = np.where(known, np.abs(scaled), 0).astype(np.int64)
-    columns = []
-    for place in range(max(len(str(rest.max())), decimals + 1)):
-        if place == decimals > 0:
-            columns.append(known * ord("."))
-        shown = known if place <= decimals else rest > 0
-        tens = rest // 10
-        columns.append(shown * (rest - 10 * tens + ord("0")))
-        rest = tens
-    columns.append((known & (scaled < 0)) * ord("-"))
-    return np.array(columns[::-1], np.uint8).T
-
-
-def _lines(cells: list[_Cells]) -> bytes:
-    comma = np.full((len(cells[0]), 1), ord(","), np.uint8)
-    text = np.hstack([part for cell in cells for part in (cell, comma)])
-    text[:, -1] = ord("\n")
-    return text.tobytes().replace(b"\0", b"")
-
-
-def _median(tally: Counter[float]) -> float:
-    if not tally:
-        return math.nan
-    values, counts = np.array(sorted(tally.items())).T
-    middle = [(counts.sum() - 1) // 2, counts.sum() // 2]
-    return round(float(values[np.searchsorted(counts.cumsum(), middle, "right")].mean()), 2)
+def _sound_leads(analysis: Analysis, pieces: list[Piece]) -> Array:
+    """Whether each lead shows each beat's QRS and, where there are others, is trusted by itself."""
+    sound = np.column_stack([piece.points[piece.own, POINTS.index("r")] >= 0 for piece in pieces])
+    scale = analysis.recipe.time_scale
+    for column, piece in enumerate(pieces if len(pieces) > 1 else ()):
+        quality = signal_quality(piece.raw, analysis.fs, piece.beats, time_scale=scale)
+        sound[:, column] &= trusted_beats(piece.beats[piece.own], quality)
+    return sound

@@ -6,6 +6,7 @@ enum { FS = 250, RR = 200, BEATS = 75, LENGTH = RR * BEATS };
 
 static ecgfast_real lead[LENGTH];
 static ecgfast_index beats[BEATS], points[BEATS * ECGFAST_POINTS];
+static double amplitudes[BEATS * ECGFAST_AMPLITUDES];
 
 static double bump(int n, int centre, double width, double height) {
     const double u = (n % RR - centre) / width;
@@ -18,7 +19,9 @@ static ecgfast_status delineate(size_t length, ecgfast_real fs, size_t count, si
     const ecgfast_status status = ecgfast_waves_delineate(lead + LENGTH - length, length, fs, beats,
                                                           count, points, memory, bytes);
     free(memory);
-    return status;
+    if (status != ECGFAST_OK)
+        return status;
+    return ecgfast_waves_amplitudes(lead + LENGTH - length, length, fs, points, count, amplitudes);
 }
 
 static void finds_the_peaks(void) {
@@ -33,6 +36,10 @@ static void finds_the_peaks(void) {
         CHECK(row[ECGFAST_P_PEAK] == start + 40 && row[ECGFAST_T_PEAK] == start + 150);
         CHECK(row[ECGFAST_Q] == ECGFAST_WAVES_ABSENT);
         CHECK(row[ECGFAST_R] == start + 80 && row[ECGFAST_S] == start + 88);
+        const double *heights = amplitudes + i * ECGFAST_AMPLITUDES;
+        CHECK(isnan(heights[ECGFAST_Q_AMPLITUDE]));
+        CHECK_NEAR(heights[ECGFAST_QRS_AMPLITUDE], 1, 0.02);
+        CHECK_NEAR(heights[ECGFAST_T_AMPLITUDE], 0.3, 0.04);
     }
 }
 
@@ -41,6 +48,8 @@ static void refuses_bad_arguments(void) {
     CHECK(delineate(LENGTH, (ecgfast_real)NAN, BEATS, 0) == ECGFAST_BAD_RATE);
     CHECK(delineate(LENGTH, FS, BEATS, 1) == ECGFAST_NO_ROOM);
     CHECK(delineate(LENGTH - RR, FS, BEATS, 0) == ECGFAST_BAD_SETTING);
+    CHECK(ecgfast_waves_amplitudes(lead, LENGTH, 10, points, BEATS, amplitudes) ==
+          ECGFAST_BAD_RATE);
     beats[1] = beats[0];
     CHECK(delineate(LENGTH, FS, BEATS, 0) == ECGFAST_BAD_SETTING);
 }

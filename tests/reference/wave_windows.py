@@ -1,6 +1,6 @@
 """The windows that the wave networks see, from the equations in docs/waves.md.
 
-tools/wave_networks fits the networks on what `Lead.examine` gives.
+tools/fit/models/waves fits the networks on what `Lead.examine` gives.
 """
 
 import functools
@@ -10,8 +10,11 @@ import numpy as np
 
 BINS, CELLS, NEIGHBOURS = 64, 16, 4
 CELL_INPUTS, CONTEXT = 12, 10
-# In the order they are found: the window's start from the complex's centre, and its bin, in s.
-WINDOWS = {"qrs": (-0.17, 0.006), "t": (0.03, 0.01), "p": (-0.47, 0.007)}
+# In the order they are found. Edge k is start + bin·k + bend·k³ seconds from the complex's centre.
+WINDOWS = {"qrs": (-0.17, 0.006, 0), "t": (0.03, 0.009, 1.5e-6), "p": (-0.47, 0.007, 0)}
+# A bound is the mean of the bins this near the median, if they hold this share of the chance.
+REACH, SURE = 8, 0.75
+EDGE_SHARE = 0.3  # with more in its outermost bin, a bound lies beyond the window
 OFFSETS = [k for k in range(-NEIGHBOURS, NEIGHBOURS + 1) if k]
 
 
@@ -21,8 +24,12 @@ class View(NamedTuple):
     cells: np.ndarray  # (beats, CELLS, CELL_INPUTS)
     context: np.ndarray  # (beats, CONTEXT)
     inside: np.ndarray  # (beats, BINS): where the wave may lie
-    start: np.ndarray  # the sample at which bin 0 starts
-    step: float  # samples a bin
+
+
+def time_of(wave, bins):
+    """The seconds from the complex's centre to a point so many bins into the window."""
+    start, size, bend = WINDOWS[wave]
+    return start + bins * (size + bend * bins * bins)
 
 
 def smooth(x, fs):
@@ -79,6 +86,7 @@ class Lead:
         self.rhythm = self._rhythm()
         self.found = {}  # wave: (beats, 3) onset, peak and offset
         self.present = {}
+        self.sure = {}  # wave: (beats, 2) whether the onset and the offset could be told
 
     def _centres(self):
         """The centre of the slope's energy within 0.1 s, sought twice so as to forget the mark."""
@@ -170,15 +178,16 @@ class Lead:
 
     def examine(self, wave):
         """The network's inputs for this wave."""
-        start = self.centre + WINDOWS[wave][0] * self.fs
-        step = WINDOWS[wave][1] * self.fs
+        edges = self.centre[:, None] + self.fs * time_of(wave, np.arange(BINS + 1))
+        middles = self.centre[:, None] + self.fs * time_of(wave, np.arange(BINS) + 0.5)
+        start = edges[:, 0]
         low, high = (bound[:, None] for bound in self._span(wave))
-        edges = start[:, None] + step * np.arange(BINS + 1)
-        inside = (edges[:, :-1] + step / 2 >= low) & (edges[:, :-1] + step / 2 <= high)
+        inside = (middles >= low) & (middles <= high)
         lead = self._value(np.clip(edges, self.first[:, None], self.last[:, None]))
         knot, level, drift = (part[:, None] for part in self._baseline(wave))
         height = lead - level - drift * (edges - knot)
         slope, value = np.diff(height) * inside, height[:, 2::4] * inside[:, 2::4]
+        slope, value = slope.astype(self.y.dtype), value.astype(self.y.dtype)
         if wave == "qrs":
             self._compare_complexes(slope)
         mean_slope, mean_value, support = self._pool(slope, value, inside)
@@ -196,28 +205,39 @@ class Lead:
         cells = np.concatenate([row.reshape(len(start), CELLS, -1) for row in rows], axis=2)
 
         cut = (~self.has[-1] & (wave != "t") & (start < self.first)) | (
-            ~self.has[1] & (wave != "p") & (start + BINS * step > self.last)
+            ~self.has[1] & (wave != "p") & (edges[:, -1] > self.last)
         )
         onset, _, offset = self.found["qrs"].T if wave != "qrs" else np.zeros((3, len(start)))
         context = [*self.rhythm, support / 8, size / (size + 0.08 * self.size)]
         context += [scatter / (scatter + size), 5 * (offset - onset) / self.fs, cut]
-        return View(cells, np.transpose(context), inside, start, step)
+        return View(cells, np.transpose(context), inside)
 
-    def locate(self, wave, view, scores, presence):
+    def locate(self, wave, inside, scores, presence):
         """Keep the onset, peak and offset that the network's scores for each bin point to."""
         bins = np.arange(BINS)
-        inner = view.inside & shifted(view.inside.T, 1).T & shifted(view.inside.T, -1).T
-        peak = np.where(inner, scores[:, 1], -np.inf).argmax(1)[:, None]
-        onset = expected_bin(scores[:, 0], view.inside & (bins < peak))
-        offset = expected_bin(scores[:, 2], view.inside & (bins > peak))
-        found = view.start[:, None] + view.step * (np.c_[onset, peak, offset] + 0.5)
-        room = inner.any(1)
+        room = inside.sum(1) >= 3
+        allowed = inside & (inside.cumsum(1) > 2)
+        offset, ends, chances = bound(scores[:, 2], allowed)
+        # The last bin that is inside is the window's, or the last before the next QRS or a gap.
+        last = allowed & ~shifted(allowed.T, 1).T if wave == "t" else bins == BINS - 1
+        ends &= (chances * last).sum(1) <= EDGE_SHARE
+        onset, starts, chances = bound(scores[:, 0], inside & (bins < offset[:, None] - 1.5))
+        starts &= chances[:, 0] <= (1 if wave == "t" else EDGE_SHARE)
+        between = (bins > onset[:, None]) & (bins < offset[:, None])
+        peak = np.where(between, scores[:, 1], -np.inf).argmax(1)
+        found = self.centre[:, None] + self.fs * time_of(wave, np.c_[onset, peak, offset] + 0.5)
         self.found[wave] = np.where(room[:, None], found, self.centre[:, None])
-        self.present[wave] = room & (presence > 0) & self.present.get("qrs", self.size > 0)
+        self.sure[wave] = np.c_[starts, ends]
+        possible = self.size > 0 if wave == "qrs" else self.present["qrs"] & (starts | ends)
+        self.present[wave] = room & possible & (presence > 0)
 
 
-def expected_bin(scores, allowed):
-    """The mean bin under a softmax, with (1 + x/16)^16 for exp(x)."""
+def bound(scores, allowed):
+    """A bound's bin, whether it is sure, and each bin's chance, with (1 + x/16)^16 for exp(x)."""
+    bins = np.arange(BINS)
     top = np.where(allowed, scores, -1e30).max(1, keepdims=True)
-    weight = np.clip(1 + (scores - top) / 16, 0, 1) ** 16 * allowed
-    return weight @ np.arange(BINS) / np.maximum(weight.sum(1), 1e-30)
+    chances = np.clip(1 + (scores - top) / 16, 0, 1) ** 16 * allowed
+    chances /= np.maximum(chances.sum(1, keepdims=True), 1e-30)
+    median = (chances.cumsum(1) < 0.5).sum(1, keepdims=True)
+    near = chances * (np.abs(bins - median) <= REACH)
+    return near @ bins / np.maximum(near.sum(1), 1e-30), near.sum(1) >= SURE, chances

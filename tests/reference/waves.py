@@ -2,11 +2,11 @@
 
 import functools
 import math
-import re
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from reference.network import ONE, tables_in
 from reference.wave_windows import (
     BINS,
     CELL_INPUTS,
@@ -18,43 +18,55 @@ from reference.wave_windows import (
     smooth,
 )
 
-CHANNELS = 8
-DILATIONS = (1, 2, 4, 8)
-# A network's weights, in the order that the core stores them.
-SHAPES = {"context": (CONTEXT, CHANNELS), "bias": (CHANNELS,), "stem": (3 * CELL_INPUTS, CHANNELS)}
-for _d in DILATIONS:
-    SHAPES |= {f"bias {_d}": (CHANNELS,), f"block {_d}": (3 * CHANNELS, CHANNELS)}
-SHAPES |= {"scores": (CHANNELS, 12), "presence bias": (1,), "presence": (CHANNELS, 1)}
-WEIGHTS_FILE = Path(__file__).parents[2] / "csrc" / "weights/waves.c"
+CHANNELS = {"qrs": 8, "t": 16, "p": 16}
+DILATIONS = (1, 2, 5)
+OUTPUTS = 16
+PRESENCE = 12  # the output after the scores of a cell's four bins for the three marks
+
+
+class Layer(NamedTuple):
+    bias: np.ndarray  # in 1/256
+    matrix: np.ndarray  # (inputs, units), in 1/1024
 
 
 @functools.cache
 def stored_networks():
-    """{wave: {name: weights}}, read from the core's table."""
-    numbers = map(float, re.findall(r"(-?\d+\.\d+)f", WEIGHTS_FILE.read_text()))
-    return {
-        wave: {
-            name: np.fromiter(numbers, float, math.prod(shape)).reshape(shape)
-            for name, shape in SHAPES.items()
-        }
-        for wave in WINDOWS
-    }
+    """{wave: layers}, read from the core's table."""
+    numbers = iter(tables_in("waves.c")["wave_networks"])
+
+    def layer(inputs, units):
+        bias = np.fromiter(numbers, float, units)
+        pairs = np.fromiter(numbers, float, inputs * units).reshape(-1, units, 2)
+        return Layer(bias, pairs.swapaxes(1, 2).reshape(inputs, units))
+
+    def network(channels):
+        inputs = CONTEXT, 3 * CELL_INPUTS, *[3 * channels] * len(DILATIONS)
+        return [*(layer(count, channels) for count in inputs), layer(channels, OUTPUTS)]
+
+    return {wave: network(CHANNELS[wave]) for wave in WINDOWS}
 
 
-def infer(weights, cells, context):
+def infer(layers, cells, context):
     """Each beat's scores for each mark and bin, and the log-odds that the wave is there."""
 
-    def convolve(x, taps, d):
-        padded = np.pad(x, [(0, 0), (d, d), (0, 0)])
-        return np.dstack([padded[:, k * d : k * d + CELLS] for k in range(3)]) @ taps
+    def dense(layer, x):
+        return np.clip(np.floor(x @ layer.matrix / 1024 + layer.bias + 0.5), -32768, 32767)
 
-    bias = context @ weights["context"] + weights["bias"]
-    h = np.maximum(convolve(cells, weights["stem"], 1) + bias[:, None], 0)
-    for d in DILATIONS:
-        h = h + np.maximum(convolve(h, weights[f"block {d}"], d) + weights[f"bias {d}"], 0)
-    scores = (h @ weights["scores"]).reshape(len(h), CELLS, 3, -1).swapaxes(1, 2)
-    presence = h.mean(1) @ weights["presence"] + weights["presence bias"]
-    return scores.reshape(-1, 3, BINS), presence[:, 0]
+    def convolve(layer, x, d):
+        padded = np.pad(x, [(0, 0), (d, d), (0, 0)])
+        return dense(layer, np.dstack([padded[:, k * d : k * d + CELLS] for k in range(3)]))
+
+    first, stem, *blocks, head = layers
+    cells, context = (np.floor(ONE * np.clip(x, -8, 8) + 0.5) for x in (cells, context))
+    h = np.clip(convolve(stem, cells, 1) + dense(first, context)[:, None], 0, 32767)
+    for block, d in zip(blocks, DILATIONS, strict=True):
+        h = np.minimum(h + np.maximum(convolve(block, h, d), 0), 32767)
+    return split_outputs(dense(head, h) / ONE)
+
+
+def split_outputs(outputs):
+    scores = outputs[:, :, :PRESENCE].reshape(len(outputs), CELLS, 3, -1).swapaxes(1, 2)
+    return scores.reshape(-1, 3, BINS), outputs[:, :, PRESENCE].mean(1)
 
 
 def delineate(x, fs, beats, networks=None):
@@ -64,9 +76,9 @@ def delineate(x, fs, beats, networks=None):
     if not len(on_signal):
         return points
     lead = Lead(smooth(x, fs), fs, beats[on_signal])
-    for wave, weights in (networks or stored_networks()).items():
+    for wave, layers in (networks or stored_networks()).items():
         view = lead.examine(wave)
-        lead.locate(wave, view, *infer(weights, view.cells, view.context))
+        lead.locate(wave, view.inside, *infer(layers, view.cells, view.context))
     taken = -1
     for i, row in enumerate(on_signal):
         taken = write_beat(x, lead, i, max(taken, lead.first[i] - 1), points[row])
@@ -83,13 +95,15 @@ def write_beat(x, lead, i, taken, row):
         onset, offset = np.clip([onset, offset], taken + 1, limit)
         if not lead.present[wave][i] or offset - onset < 2:
             continue
+        starts, ends = lead.sure[wave][i]
         if wave == "qrs":
-            row[3] = onset if onset > first + edge else np.nan
+            row[3] = onset if starts and onset > first + edge else np.nan
             row[4:7] = deflections(x, lead, first, onset, offset)
-            row[7] = offset if offset < last - edge else np.nan
+            row[7] = offset if ends and offset < last - edge else np.nan
         else:
             peak = turning_point(lead, onset, np.clip(peak, onset + 1, offset - 1), offset)
-            row[slice(0, 3) if wave == "p" else slice(8, 11)] = onset, peak, offset
+            points = np.where([starts, True, ends], [onset, peak, offset], np.nan)
+            row[slice(0, 3) if wave == "p" else slice(8, 11)] = points
         taken = offset
     return taken
 
@@ -121,3 +135,26 @@ def deflections(x, lead, start, onset, offset):
     q, s = extreme(x, first, r, -1), extreme(x, r, last, -1)
     has_q, has_s = q < r and level - x[q] > least, s > r and min(level, st) - x[s] > least
     return q if has_q else np.nan, r, s if has_s else np.nan
+
+
+def amplitudes(x, fs, points):
+    """(beats, 7): of P, Q, R, S, the QRS and T, and the ST level."""
+    p_on, p_peak, _, onset, q, r, s, offset, t_on, t_peak, _ = points.T
+
+    def level(at, milliseconds):
+        offsets = np.floor(np.array(milliseconds) * fs / 1000 + 0.5).astype(int)
+        middle = at + offsets[len(offsets) // 2]
+        samples = x.take(np.nan_to_num(at).astype(int)[:, None] + offsets, mode="clip")
+        return middle, np.where(middle < len(x), samples.mean(1), np.nan)
+
+    _, levels = level(onset, range(-16, 1, 2))
+    known = np.isfinite(levels)
+
+    def height(at, milliseconds=range(-6, 7, 2)):
+        middle, value = level(at, milliseconds)
+        return value - np.interp(middle, onset[known], levels[known])
+
+    q, r, s = (height(at, [0]) + 0 * levels for at in (q, r, s))
+    largest = np.where(-np.fmin(q, s) > np.abs(r), np.fmin(q, s), r)
+    p, t = height(p_peak) - height(p_on), height(t_peak) - height(t_on)
+    return np.c_[p, q, r, s, largest, t, height(offset, range(54, 67, 2)) + 0 * levels]

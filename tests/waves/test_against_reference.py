@@ -5,6 +5,8 @@ import pytest
 
 import ecgfast
 from ecgfast import synth
+from ecgfast.waves import POINTS, features
+from ecgfast.waves._features import AMPLITUDES
 from ecgfast.waves._prepare import check_rate, prepare
 from reference import waves as reference
 
@@ -22,11 +24,17 @@ def stacked(x, fs, beats):
 
 
 def assert_agree(x, fs, beats):
-    expected = reference.delineate(prepare(x, check_rate(fs)).samples.astype(float), fs, beats)
+    lead = prepare(x, check_rate(fs))
+    expected = reference.delineate(lead.samples.astype(float), fs, beats)
     points = stacked(x, fs, beats)
     assert np.isfinite(expected).mean() > 0.5
     # Single precision may round a position, or break a tie, the other way.
     assert np.isclose(points, expected, rtol=0, equal_nan=True).mean() > 0.995
+    table = features(x, fs, dict(zip(POINTS, points.T, strict=True)), beats=beats)
+    heights = reference.amplitudes(lead.samples.astype(float), fs, points) * lead.unit
+    np.testing.assert_allclose(
+        np.transpose([table[name] for name in AMPLITUDES]), heights, atol=1e-9
+    )
 
 
 @pytest.mark.parametrize("fs", [50, 125, 360, 1000])

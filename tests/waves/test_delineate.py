@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import ecgfast
 from ecgfast import InputError, synth
 from ecgfast.waves import POINTS, _delineate
+from protocols import hearts
 
 FS = 360
 # The furthest that the median point may be from the truth, in ms. A smooth wave has no sharp ends.
@@ -184,6 +185,46 @@ def test_long_and_short_intervals(p_at, t_at):
     waves = ecgfast.delineate(x, fs, beats)
     np.testing.assert_allclose(waves["p_peak"], beats + p_at * fs, atol=2)
     np.testing.assert_allclose(waves["t_peak"], beats + t_at * fs, atol=2)
+
+
+def long_qt(qt, rr, t_width, height=0.3):
+    """Beats whose T wave ends `qt` after their QRS begins, and the QT intervals that are found."""
+    x, fs, beats = bumps(P, Q, R, S, (qt - 0.045 - 2.3 * t_width, t_width, height), rr=rr)
+    waves = ecgfast.delineate(x + 0.005 * synth.noise("white", len(x), fs), fs, beats)
+    return (waves["t_off"] - waves["qrs_on"])[1:-1] / fs
+
+
+@pytest.mark.parametrize(("t_width", "height"), [(0.045, 0.3), (0.08, -0.3), (0.06, 0.12)])
+@pytest.mark.parametrize(("qt", "rr"), [(0.6, 1), (0.74, 1.2), (0.74, 2), (0.8, 1.5), (0.9, 1.7)])
+def test_a_long_qt_is_measured(qt, rr, t_width, height):
+    np.testing.assert_allclose(long_qt(qt, rr, t_width, height), qt, atol=0.035)
+
+
+@pytest.mark.parametrize("qt", [1.1, 1.2, 1.4])
+def test_a_t_wave_that_outlasts_the_window_has_no_end(qt):
+    assert np.isnan(long_qt(qt, 2.2, 0.07)).all()
+
+
+def test_a_t_wave_that_the_next_qrs_cuts_off_has_no_end():
+    x, fs, beats = bumps(P, Q, R, S, (0.32, 0.06, 0.4), rr=1.5)
+    early = beats[5] + round(0.39 * fs)
+    x += np.exp(-0.5 * ((np.arange(len(x)) - early) / (0.011 * fs)) ** 2)
+    ends = ecgfast.delineate(x, fs, np.insert(beats, 6, early))["t_off"]
+    assert np.isnan(ends[5]) and np.isfinite(ends[:5]).all()
+
+
+def test_a_p_wave_that_starts_before_the_window_has_no_onset():
+    x, fs, beats = bumps((-0.46, 0.025, 0.15), Q, R, S, T, rr=1.6)
+    assert np.isnan(ecgfast.delineate(x, fs, beats)["p_on"]).all()
+
+
+@pytest.mark.parametrize(
+    "kind", ["complete block", "atrial fibrillation", "ventricular tachycardia"]
+)
+def test_no_p_wave_where_none_leads_to_the_qrs(kind):
+    made = [hearts.make(kind, np.random.default_rng(seed), 30, 250) for seed in range(12)]
+    found = [ecgfast.delineate(h.signal, 250, h.beats)["p_peak"] for h in made]
+    assert np.isfinite(np.concatenate(found)).mean() < 0.1
 
 
 def test_beats_at_the_edges_keep_what_is_there():

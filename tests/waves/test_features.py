@@ -1,6 +1,4 @@
-"""Features, the beat matrix, the statistics, and the table that `process` writes."""
-
-import io
+"""Features, the beat matrix and the statistics."""
 
 import numpy as np
 import pandas as pd
@@ -9,18 +7,7 @@ from scipy import stats
 
 import ecgfast
 from ecgfast import InputError, synth
-from ecgfast._job._analysis import Analysis
-from ecgfast._job._recipe import Recipe
-from ecgfast.waves import (
-    POINTS,
-    _delineate,
-    beat_matrix,
-    features,
-    histogram,
-    median_beat,
-    statistics,
-)
-from ecgfast.waves._table import SUMMARY_COLUMNS, write_wave_table
+from ecgfast.waves import POINTS, beat_matrix, features, histogram, median_beat, statistics
 
 FS = 1000
 TIMES = dict(zip(POINTS, [100, 150, 200, 260, 280, 310, 340, 360, 460, 560, 660], strict=True))
@@ -74,6 +61,45 @@ def test_what_cannot_be_measured_is_nan(drawn):
     assert missing == {0: by_rr, 3: by_rr, 5: ["pr_ms", "p_duration_ms", "p_amplitude_mv"]}
 
 
+def rmssd(rr):
+    return np.sqrt(np.nanmean(np.diff(rr) ** 2))
+
+
+def test_rr_does_not_follow_an_r_that_hops_between_peaks():
+    ecg = synth.ecg(60, 250, variability=0.01)
+    waves = ecgfast.delineate(ecg.signal, 250)
+    waves["r"][::2] = waves["s"][::2]
+    for beats in None, ecg.beats:
+        rr = features(ecg.signal, 250, waves, beats=beats)["rr_ms"]
+        np.testing.assert_allclose(rr[1:], 4 * np.diff(ecg.beats), atol=1)
+
+
+def test_rr_of_a_real_lead_whose_r_hops(data_dir):
+    x = ecgfast.read(data_dir / "mitdb" / "116", leads="V1").signal[: 300 * 360, 0]
+    marks = ecgfast.read_annotations(data_dir / "mitdb" / "116")
+    inside = (marks.samples < len(x)) & np.isin(marks.symbols, list("NV"))
+    beats, normal = marks.samples[inside], marks.symbols[inside] == "N"
+    nn = np.where(normal[1:] & normal[:-1], 1, np.nan)
+    rr = features(x, 360, beats=beats)["rr_ms"][1:]
+    assert rmssd(rr * nn) == pytest.approx(rmssd(np.diff(beats) / 0.36 * nn), abs=3)
+
+
+def test_picked_rows_keep_the_rr_from_the_beat_before():
+    x = synth.ecg(30, 250).signal
+    waves = pd.DataFrame(ecgfast.delineate(x, 250))
+    np.testing.assert_array_equal(
+        features(x, 250, waves[::3])["rr_ms"], features(x, 250)["rr_ms"][::3]
+    )
+
+
+def test_rr_is_unknown_where_the_beats_are_untrusted():
+    ecg = synth.ecg(60, 250)
+    ecg.signal[20 * 250 : 40 * 250] = np.random.default_rng(0).normal(0, 0.5, 20 * 250)
+    table, seconds = features(ecg.signal, 250, beats=ecg.beats), ecg.beats / 250
+    assert np.isnan(table["rr_ms"][(seconds > 21) & (seconds < 39)]).all()
+    assert np.isfinite(table["rr_ms"][(seconds > 2) & (seconds < 14)]).all()
+
+
 def test_several_leads_make_one_long_table():
     x = synth.ecg(10, 250).signal
     table = pd.DataFrame(features(np.column_stack([x, 2 * x]), 250))
@@ -97,6 +123,8 @@ def test_waves_of_another_signal_are_refused(drawn):
         features(x[:4000], FS, waves)
     with pytest.raises(InputError, match="2 lead"):
         features(np.column_stack([x, x]), FS, waves)
+    with pytest.raises(InputError, match="10 rows but there are 2 beats"):
+        features(x, FS, waves, beats=[310, 1110])
     with pytest.raises(InputError, match="what delineate returned"):
         features(x, FS, np.array([310, 1110]))
 
@@ -161,39 +189,3 @@ def test_histograms_are_normalised():
 def test_statistics_take_one_column(function, values):
     with pytest.raises(InputError, match="one column"):
         function(values)
-
-
-def written(x, fs, beats, leads):
-    file, lengths = io.BytesIO(), [0]
-
-    def read(start, stop):
-        lengths.append(stop - start)
-        return x[start:stop]
-
-    analysis = Analysis(read, len(x), fs, leads, ["mV"] * len(leads), Recipe(), given_beats=beats)
-    medians = write_wave_table(file, analysis)
-    return pd.read_csv(io.BytesIO(file.getvalue())), medians, max(lengths)
-
-
-def test_the_table_holds_the_points_and_features_and_is_written_by_pieces(monkeypatch):
-    monkeypatch.setattr(_delineate, "_PIECE_SAMPLES", 1)
-    ecg = synth.ecg(200, 250, ectopic=0.1)
-    x = np.column_stack([ecg.signal, -300 * ecg.signal])
-    table, medians, longest_read = written(x, 250, ecg.beats, ['µ, "1"', "=2+2"])
-    waves = ecgfast.delineate(x, 250, ecg.beats)
-    assert longest_read <= 80 * 250
-    assert list(table.lead) == ['µ, "1"', "'=2+2"] * len(ecg.beats)
-    np.testing.assert_array_equal(table["sample"], ecg.beats.repeat(2))
-    np.testing.assert_allclose(table.time_s, ecg.beats.repeat(2) / 250)
-    for name, points in waves.items():
-        np.testing.assert_array_equal(table[name], points.ravel())
-    for name, values in features(x, 250, waves).items():
-        if name != "lead":
-            np.testing.assert_allclose(table[name], values, atol=0.051 if "_ms" in name else 3e-4)
-    assert medians == pytest.approx({name: table[name[7:]].median() for name in SUMMARY_COLUMNS})
-
-
-def test_a_table_without_beats_has_its_header():
-    table, medians, _ = written(np.zeros((500, 1)), 250, np.empty(0, np.int64), ["II"])
-    assert table.shape == (0, 4 + len(POINTS) + 15)
-    assert np.isnan(list(medians.values())).all()
