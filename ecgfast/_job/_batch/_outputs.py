@@ -94,11 +94,12 @@ class Draft:
                 with self._open(output) as file:
                     write_table(file, analysis)
         if "waves" in self._job.write:
-            from ecgfast.waves._table import write_wave_table
+            from ecgfast.waves._table import unit_notes, write_wave_table
 
             with self._open("waves") as file:
                 medians = write_wave_table(file, analysis)
             row |= {column: round(float(value), 1) for column, value in medians.items()}
+            self._notes += unit_notes(analysis)
         if self._job.labels_beats:
             row |= _tables.rhythm_figures(analysis)
         if analysis.clock is not None:
