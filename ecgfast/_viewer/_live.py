@@ -25,7 +25,7 @@ class LivePage:
     """Builds the page in `document`. Any number of pages may watch one stream."""
 
     def __init__(self, document: Document, stream: "LiveStream") -> None:
-        self._stream = stream
+        self._stream, self._drawn = stream, 0
         seconds = models.Range1d(start=-_SECONDS, end=0)
         self._papers = _charts.Paper(seconds), _charts.Paper(seconds)
         raw, filtered = self._charts = [paper.chart for paper in self._papers]
@@ -46,10 +46,11 @@ class LivePage:
         document.add_periodic_callback(self._refresh, _REFRESH_MS)
 
     def _refresh(self) -> None:
-        now, fs = self._stream.snapshot(_SECONDS), self._stream.fs
+        count, now, fs = self._stream.samples, self._stream.snapshot(_SECONDS), self._stream.fs
         self._title.text = _readouts.title("Live ECG", f"{fs:g} Hz" if fs else "")
         self._rate.text = _readouts.rate(now.bpm, _WORDS.get(now.status, now.status))
-        if fs and not self._freeze.active:
+        if fs and count != self._drawn and not self._freeze.active:
+            self._drawn = count
             self._draw(now, fs)
         for key, paper, (title, marks) in zip(self._keys, self._papers, _KEYS, strict=True):
             key.text = _readouts.key(title, marks, paper.rule("counts"))

@@ -59,16 +59,16 @@ def measure(findings: Findings, left: float, right: float) -> Measures:
 def _measure_beats(result: Measures, raw: Array, beats: Beats) -> None:
     """As in the summary, the medians are of trusted normal beats, if most have the wave."""
     whole, near = beats.analysis, beats.between(result.start, result.stop)
-    fs, inside = whole.fs, beats.samples[near]
+    fs, scale, inside = whole.fs, whole.recipe.time_scale, beats.samples[near]
     rr = rhythm.rr_intervals(inside, fs, quality=whole.quality)
     if not np.isfinite(rr).any():
         return
     result.bpm = 60 / float(np.nanmean(rr))
-    if not (_drawing.can_delineate(fs / whole.recipe.time_scale) and _drawing.can_delineate(fs)):
+    if not (_drawing.can_delineate(fs / scale) and _drawing.can_delineate(fs)):
         return
     stretch = Analysis.of_array(raw, fs, whole.recipe).knowing(beats=inside - result.start)
     result.points = {name: column[:, 0] for name, column in stretch.waves.items()}
-    table = waves.features(raw, fs, result.points)
+    table = waves.features(raw, fs, result.points, beats=stretch.beats, time_scale=scale)
     normal = (beats.labels[near] == "N") & trusted_beats(inside, whole.quality)
     after_normal = normal & np.append(False, normal[:-1] & np.isfinite(rr))
     for name, column in _INTERVALS.items():

@@ -294,7 +294,8 @@ class RecordPage:
     def _address(self) -> Address:
         address = self._picker.address()
         if self.findings is None:
-            return self._wanted if self._picker.is_on(self._wanted) else address
+            is_awaited = self._wanted.record and self._picker.is_on(self._wanted)
+            return self._wanted if is_awaited else address
         view, display = self._navigation, self._display
         return self._controls.address(address)._replace(
             t=clock(view.centre - view.span / 2),

@@ -73,6 +73,7 @@ class VariabilityPanel:
         )
         self._diagonal = _charts.add_line(self._poincare, "diagonal", "#d9dde4")
         self._pairs = _charts.add_marks(self._poincare, "pairs", _drawing.BEAT, "square", 2, **_DOT)
+        self._ellipse = _charts.add_line(self._poincare, "ellipse", _drawing.CLEANED)
         self._bands = models.ColumnDataSource({"x0": [], "x1": [], "colour": []}, name="bands")
         self._spectrum.vstrip(
             "x0", "x1", source=self._bands, color="colour", alpha=0.12, line_width=0
@@ -92,7 +93,7 @@ class VariabilityPanel:
         }
 
     def clear(self) -> None:
-        _charts.empty(self._kept, self._left_out, self._pairs, self._density)
+        _charts.empty(self._kept, self._left_out, self._pairs, self._ellipse, self._density)
         self._figures.text = ""
 
     def draw(self, found: Variability) -> None:
@@ -109,6 +110,7 @@ class VariabilityPanel:
             axis.update(start=ends[0], end=ends[1])
         send(self._diagonal, np.array(ends), np.array(ends))
         send(self._pairs, *found.pairs)
+        send(self._ellipse, *_drawing.ellipse(found.values))
 
         x0, x1 = np.array(list(found.bands.values())).T
         send_columns(self._bands, x0=x0, x1=x1, colour=[_drawing.BANDS[n] for n in found.bands])

@@ -14,8 +14,7 @@ from ecgfast._job._edits._apply import Edits
 from ecgfast._job._edits._format import Document, Head, read_document
 from ecgfast._job._recipe import Inputs, Recipe
 from ecgfast.io._archives import open_stored
-from ecgfast.io._paths import on_disk
-from ecgfast.io._paths import record_name
+from ecgfast.io._paths import on_disk, record_name
 from ecgfast.io._wfdb_header import read_header
 
 _SUFFIX = ".edits"
@@ -32,10 +31,7 @@ def fingerprint(record: Path, files: Iterable[Path]) -> str:
     """
     # A sidecar only describes the samples, and may be mended after a review.
     stored = {file for file in files if file.suffix.lower() != ".json" or file == record}
-    parts = sorted(map(_digest, stored))
-    # The recordings of one archive have only their names to tell them apart.
-    parts += [os.fsencode(record.relative_to(f).as_posix()) for f in stored if f in record.parents]
-    return hashlib.sha256(b"".join(parts)).hexdigest()[:DIGITS]
+    return hashlib.sha256(b"".join(sorted(map(_digest, stored)))).hexdigest()[:DIGITS]
 
 
 def _digest(file: Path) -> bytes:
