@@ -2,6 +2,7 @@
 
 import functools
 import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -11,6 +12,8 @@ from numpy.typing import ArrayLike
 from ecgfast._base._arrays import Array, FloatArray, IndexArray, as_signal, check_fs
 from ecgfast._base._errors import InputError
 from ecgfast._job._analysis import Analysis, as_columns
+from ecgfast._job._edits._apply import Edits
+from ecgfast._job._edits._folder import EditFolder, Found
 from ecgfast._job._recipe import Recipe, make_recipe, open_inputs
 from ecgfast.io import Record
 from ecgfast.io._leads import Leads
@@ -101,6 +104,7 @@ def process(
     reference: str | int | ArrayLike | None = None,
     detector: str = "ecgfast",
     time_scale: float = 1.0,
+    edits: str | os.PathLike[str] | None = None,
 ) -> Result:
     """Clean a recording, find its beats and work out its rate. Nothing is written.
 
@@ -116,6 +120,7 @@ def process(
             or position, or else an array as long as the signal.
         detector: A `method` of `detect`.
         time_scale: As for `detect`.
+        edits: The folder in which the viewer saved corrections; those of this file are applied.
 
     Raises:
         InputError: The input or a setting cannot be used; the message says what to do.
@@ -126,12 +131,17 @@ def process(
     noise = reference if lead is None else None
     recipe = make_recipe(fs, leads, method, settings or {}, lead, detector, time_scale)
     if isinstance(path_or_array, (str, os.PathLike)):
-        source, other, _ = open_inputs(path_or_array, recipe)
+        source, other, _ = inputs = open_inputs(path_or_array, recipe)
+        found = Found() if edits is None else EditFolder(edits).find(inputs, recipe)
+        if found.note:
+            warnings.warn(found.note, stacklevel=2)
         raw = source.read(0, source.length)
         if other:
             noise = other.read(0, other.length)
         with blame(source.path):
-            return _result(raw, source.fs, noise, recipe, source.leads, source.units)
+            return _result(raw, source.fs, noise, recipe, source.leads, source.units, found.edits)
+    if edits is not None:
+        raise InputError("corrections belong to a file; give its path rather than its samples")
     if leads is not None or lead is not None:
         raise InputError("leads can only be named in a file; pass the array's columns themselves")
     if isinstance(path_or_array, Record):
@@ -152,6 +162,7 @@ def _result(
     recipe: Recipe,
     leads: list[str] | None,
     units: list[str] | None,
+    edits: Edits | None = None,
 ) -> Result:
     analysis = Analysis.of_array(raw, fs, recipe, leads, units)
     if noise is not None:
@@ -162,6 +173,7 @@ def _result(
                 f"{analysis.length}; record them together"
             )
         analysis = replace(analysis, read_reference=lambda start, stop: reference[start:stop])
+    analysis = analysis.corrected(edits)
     rate = analysis.rates
     cleaned = analysis.cleaned(0, analysis.length).reshape(raw.shape)
     findings = rate.mean_bpm, rate.label, rate.usable, rate.episodes

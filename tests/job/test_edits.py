@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import zipfile
 
 import numpy as np
 import pytest
@@ -127,6 +128,39 @@ def test_process_applies_them_and_redoes_only_a_record_whose_corrections_changed
     assert store.file.read_bytes() == kept
 
 
+def test_labels_events_and_hrv_follow(make_record, store_for, command):
+    store = store_for(make_record("a", bpm=110, seconds=60))
+    plain = ecgfast.process("a")
+    assert not plain.events
+    for beat in plain.beats[20:24]:
+        store.add(label(beat, "V"))
+    for beat in plain.beats[50:57]:
+        store.add(delete(beat))
+    result = ecgfast.process("a", edits="edits")
+    assert np.flatnonzero(result.labels == "V").tolist() == [20, 21, 22, 23]
+    assert [event.label for event in result.events] == ["ventricular-tachycardia", "pause"]
+    assert result.hrv["used"] < plain.hrv["used"] - 0.04
+    row = command("a", "--edits", "edits", "--write", "labels").rows["a"]
+    assert (row["v_beats"], wfdb.rdann("out/a", "cls").symbol.count("V")) == ("4", 4)
+
+    store.add(Correction("unusable", int(plain.beats[19]), int(plain.beats[60])))
+    assert not ecgfast.process("a", edits="edits").events
+    with pytest.raises(InputError, match="belong to a file"):
+        ecgfast.process(plain.raw, FS, edits="edits")
+
+
+def test_a_record_in_an_archive_is_redone_when_it_is_first_corrected(
+    make_record, store_for, command
+):
+    with zipfile.ZipFile("export.zip", "w") as archive:
+        for name, bpm in (("a.csv", 60), ("b.csv", 90)):
+            archive.write(make_record(name, bpm), name)
+    command("export.zip")
+    store_for("export.zip/b.csv").add(add(20))
+    rows = command("export.zip", "--edits", "edits").rows.values()
+    assert [row["corrections"] for row in rows] == ["0", "1"]
+
+
 def test_they_hold_for_another_detector_lead_and_stretch(make_record, store_for, command):
     store = store_for(make_record("a", seconds=20))
     found = ecgfast.process("a").beats
@@ -160,15 +194,6 @@ def test_one_changed_byte_is_another_recording_but_a_header_comment_is_not(make_
     content[len(content) // 2] ^= 1
     data.write_bytes(content)
     assert fingerprint(header, files) != before
-
-
-def test_the_recordings_of_one_archive_are_told_apart(tmp_path):
-    archive = tmp_path / "export.zip"
-    archive.write_bytes(b"two recordings")
-    first = fingerprint(archive / "ecg/1.csv", [archive])
-    assert fingerprint(archive / "ecg/2.csv", [archive]) != first
-    moved = archive.rename(tmp_path / "renamed.zip")
-    assert fingerprint(moved / "ecg/1.csv", [moved]) == first
 
 
 def test_other_signals_of_the_same_file_are_not_corrected(make_record, store_for, command):

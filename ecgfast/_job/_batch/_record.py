@@ -29,7 +29,6 @@ from ecgfast._job._batch._journal import (
 from ecgfast._job._batch._outputs import Draft
 from ecgfast._job._edits._folder import EditFolder, Found
 from ecgfast._job._recipe import Inputs, open_inputs
-from ecgfast.io._paths import record_name
 from ecgfast.io._source import Source
 from ecgfast.io._write_atomic import Staging
 
@@ -119,7 +118,7 @@ class _Worker:
         if not self._edits:
             return not any(entry.edits[1:])
         files = (Path(task.folder, name) for name in entry.inputs)
-        return self._edits.is_as_it_was(entry.edits, record_name(Path(task.source)), files)
+        return self._edits.is_as_it_was(entry.edits, Path(task.folder, task.source), files)
 
     def _has_all_files(self, task: Task, entry: Entry) -> bool:
         folder, record = os.path.split(f"{self._job.out}/{task.name}")
