@@ -1,4 +1,4 @@
-"""Compare beats or wave points with reference annotations, by record and in total."""
+"""Score beats, labels, events or wave points against reference annotations."""
 
 import argparse
 import contextlib
@@ -9,10 +9,11 @@ from pathlib import Path
 
 from ecgfast._base._arrays import check_fs, check_positive
 from ecgfast._base._errors import InputError, describe
+from ecgfast._base._times import seconds_option
 from ecgfast._beats import _detect
 from ecgfast._job._batch._inputs import InputSet
 from ecgfast.cli._recipe_options import split_list
-from ecgfast.cli._score_report import BeatReport, WaveReport
+from ecgfast.cli._score_report import BeatReport, EventReport, LabelReport, WaveReport
 from ecgfast.cli._scorer import Scorer, annotation_file, marks_waves, wave_annotators
 from ecgfast.io._annotations import read_annotations
 
@@ -23,12 +24,16 @@ _EC57_SKIP_S = 300.0
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("inputs", nargs="+", metavar="INPUT", help="a record, a folder, or physionet:DATABASE")
+    add("--csv", action="store_true", help="print the table as CSV")
+
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--labels", action="store_true", help="score the beats' labels: N, S and V")
+    add("--events", action="store_true", help="score fibrillation, tachycardia and pauses")
     add(
         "--waves",
         action="store_true",
         help="score wave points (the default where only waves are annotated, as in LUDB)",
     )
-    add("--csv", action="store_true", help="print the table as CSV")
 
     add = parser.add_argument_group("what is scored").add_argument
     add(
@@ -40,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--detector", metavar="NAME", help=f"{', '.join(_detect.METHODS)} (default: the first)")
     add("--time-scale", type=float, default=1.0, metavar="X", help="for fast hearts, as in process")
-    add("--results", metavar="OUT", help="take the beats from the .qrs files in this folder")
+    add("--results", metavar="OUT", help="score the .qrs or .cls files that process wrote here")
     add("--fs", type=float, metavar="HZ", help="the sampling rate of files that give none")
 
     add = parser.add_argument_group("how").add_argument
@@ -52,18 +57,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--tolerance",
-        type=float,
+        type=seconds_option,
         default=0.15,
         metavar="SECONDS",
         help="the largest distance of a match (default: %(default)s)",
     )
-    add("--ec57", action="store_true", help="leave out the beats of the first five minutes")
+    add("--ec57", action="store_true", help="leave out the first five minutes")
 
 
 def run(args: argparse.Namespace) -> int:
     scorer = _scorer(args)
     records = dict(_records(args.inputs, scorer.results))
-    waves = args.waves or _only_waves_marked(list(records.values()), args.annotator)
+    chosen = LabelReport if args.labels else EventReport if args.events else None
+    waves = args.waves or (
+        not chosen and _only_waves_marked(list(records.values()), args.annotator)
+    )
     if waves and args.ec57:
         raise InputError("--ec57 is for beats; leave it out when scoring waves")
     annotated = _annotated(records, args.annotator, waves)
@@ -73,7 +81,7 @@ def run(args: argparse.Namespace) -> int:
             f"{args.inputs[0]}: no record there has a reference file (.{extension}); "
             "name the annotations' extension with --annotator"
         )
-    report = (WaveReport if waves else BeatReport)(list(annotated), args.csv)
+    report = (chosen or (WaveReport if waves else BeatReport))(list(annotated), args.csv)
     failed = False
     for name, path in annotated.items():
         try:

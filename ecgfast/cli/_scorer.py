@@ -12,7 +12,15 @@ from ecgfast._job._recipe import Inputs, make_recipe
 from ecgfast.io._annotations import Annotations, read_annotations
 from ecgfast.io._open import open_source
 from ecgfast.io._source import MissingRateError, Source, blame
-from ecgfast.metrics._beats import BeatScore, read_reference, score_beats
+from ecgfast.metrics._beats import (
+    BeatScore,
+    read_marks,
+    read_reference,
+    reference_beats,
+    score_beats,
+)
+from ecgfast.metrics._events import RHYTHMS, EventScore, Spans, reference_events, score_events
+from ecgfast.metrics._labels import labelled_beats, score_labels
 from ecgfast.metrics._waves import WaveScore, score_waves
 
 # The QT Database's marks on chosen beats, which hold for all leads.
@@ -34,10 +42,43 @@ class Scorer(NamedTuple):
     def beats(self, name: str, path: Path) -> BeatScore:
         source = self._open(path)
         truth, flutter = read_reference(source.path, self.annotator or "atr", source.fs)
-        analysis = self._analysis(name, source)
+        analysis = self._of_chosen_leads(name, source)
         with blame(source.path):
-            found = (analysis if self.leads else analysis.of_lead(0)).beats
+            found = analysis.beats
         return score_beats(truth, found, source.fs, self.tolerance, exclude=flutter, skip=self.skip)
+
+    def labels(self, name: str, path: Path) -> dict[str, BeatScore]:
+        source = self._open(path)
+        marks = read_marks(source.path, self.annotator or "atr", source.fs)
+        if self.results:
+            found = labelled_beats(self._written_labels(name, source))
+        else:
+            with blame(source.path):
+                analysis = self._of_chosen_leads(name, source)
+                found = analysis.beats, analysis.labels
+        truth, flutter = labelled_beats(marks), reference_beats(marks)[1]
+        return score_labels(
+            *truth, *found, source.fs, self.tolerance, exclude=flutter, skip=self.skip
+        )
+
+    def events(self, name: str, path: Path) -> dict[str, EventScore]:
+        source = self._open(path)
+        fs, duration = source.fs, source.length / source.fs
+        marks = read_marks(source.path, self.annotator or "atr", fs)
+        if self.results:
+            written = self._written_labels(name, source)
+            found = {label: reference_events(written, label, fs, duration)[0] for label in RHYTHMS}
+            found["pause"] = _noted_pauses(written, source.length) / fs
+        else:
+            with blame(source.path):
+                events = self._of_chosen_leads(name, source).events
+            found = {key: np.array([e[1:] for e in events if e.label == key]) for key in RHYTHMS}
+        scores = {}
+        for label in RHYTHMS:
+            episodes, left_out = reference_events(marks, label, fs, duration, self.time_scale)
+            left_out = np.vstack([left_out, [0, self.skip]])
+            scores[label] = score_events(episodes, found[label], duration, exclude=left_out)
+        return scores
 
     def waves(self, name: str, path: Path) -> dict[str, dict[str, WaveScore]]:
         """The scores of each chosen lead, delineated alone."""
@@ -73,22 +114,43 @@ class Scorer(NamedTuple):
         except MissingRateError:
             return open_source(path, self.fs, self.leads)
 
+    def _of_chosen_leads(self, name: str, source: Source) -> Analysis:
+        analysis = self._analysis(name, source)
+        return analysis if self.leads else analysis.of_lead(0)
+
     def _analysis(self, name: str, source: Source) -> Analysis:
         """With the beats of an earlier run, if those are what is scored."""
         recipe = make_recipe(None, None, "none", {}, None, self.detector, self.time_scale)
         analysis = Analysis.of_inputs(Inputs(source, None), recipe)
         if self.results is None:
             return analysis
-        file = self.results / f"{name}.qrs"
-        # Beside its input, `process` writes under another name.
-        renamed = self.results / f"{name}_clean.qrs"
-        if renamed.exists() and (file.parent == source.path.resolve().parent or not file.exists()):
-            file = renamed
-        if not file.exists():
-            raise InputError(f"{file} is missing; run `ecgfast process` on the same INPUT first")
+        file = self._written(name, source, "qrs", "process")
         beats, _ = read_reference(file, "qrs", source.fs)
         with blame(file):
             return analysis.knowing(beats=np.unique(beats))
+
+    def _written_labels(self, name: str, source: Source) -> Annotations:
+        file = self._written(name, source, "cls", "process --write labels")
+        return read_marks(file, "cls", source.fs)
+
+    def _written(self, name: str, source: Source, extension: str, command: str) -> Path:
+        folder = self.results or Path()
+        file = folder / f"{name}.{extension}"
+        # Beside its input, `process` writes under another name.
+        renamed = folder / f"{name}_clean.{extension}"
+        if renamed.exists() and (file.parent == source.path.resolve().parent or not file.exists()):
+            file = renamed
+        if not file.exists():
+            raise InputError(f"{file} is missing; run `ecgfast {command}` on the same INPUT first")
+        return file
+
+
+def _noted_pauses(marks: Annotations, length: int) -> Spans:
+    """From beat to beat around each note of a pause. A long interval in noise has none."""
+    bounds = np.concatenate([[0], np.sort(labelled_beats(marks)[0]), [length]]).astype(float)
+    noted = marks.samples[np.array(marks.notes, str) == "PSE"]
+    after = np.minimum(bounds.searchsorted(noted, "right"), len(bounds) - 1)
+    return np.column_stack([bounds[after - 1], bounds[after]])
 
 
 def marks_waves(marks: Annotations) -> bool:

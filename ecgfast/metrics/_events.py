@@ -96,7 +96,7 @@ def score_events(
 
 
 def reference_events(
-    annotations: "Annotations", label: str, fs: float, duration: float
+    annotations: "Annotations", label: str, fs: float, duration: float, time_scale: float = 1.0
 ) -> tuple[Spans, Spans]:
     """The true episodes of that event, and the spans that are not scored for it, in seconds."""
     marks = np.flatnonzero(annotations.symbols == "+")
@@ -113,7 +113,8 @@ def reference_events(
     episodes, left_out = map(spans_of, RHYTHMS[label])
     if label == "pause":
         beats = np.sort(beats)
-        intervals = np.column_stack([beats[:-1], beats[1:]])[np.diff(beats) >= _PAUSE_S * fs] / fs
+        long = np.diff(beats) >= _PAUSE_S * fs / time_scale
+        intervals = np.column_stack([beats[:-1], beats[1:]])[long] / fs
         # The beats on either side of fibrillation enclose no pause.
         overlaps = (intervals[:, :1] < left_out[:, 1]) & (intervals[:, 1:] > left_out[:, 0])
         episodes = np.vstack([episodes, intervals[~overlaps.any(axis=1)]])
