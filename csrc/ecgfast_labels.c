@@ -22,7 +22,7 @@ const ecgfast_label_weights ecgfast_shipped_label_weights = {
 static const ecgfast_label_inputs no_copies = {NULL, NULL, NULL, NULL, NULL};
 
 /* The most rows that the stages hold at a time, besides each lead's own. */
-enum { SURVEY_ROWS = 180, ATRIAL_ROWS = 110 };
+enum { SURVEY_ROWS = 200, ATRIAL_ROWS = 125 };
 
 size_t ecgfast_labels_blocks(double fs, size_t length) {
     if (!(fs >= ECGFAST_LABELS_MIN_RATE && fs <= ECGFAST_LABELS_MAX_RATE) || length == 0)
@@ -62,42 +62,35 @@ static timing time_beats(sheet *s, const ecgfast_index *beats, double fs) {
     return new_timing(s, intervals);
 }
 
-static void copy_columns(const int16_t *from, size_t from_width, int16_t *to, size_t to_width,
-                         size_t columns, size_t lines) {
-    for (size_t i = 0; i < lines; i++)
-        memcpy(to + i * to_width, from + i * from_width, columns * sizeof *to);
-}
-
 /* From each lead's own measures to the findings. */
 static void label_beats(sheet s, const ecgfast_label_weights *weights,
                         const ecgfast_label_inputs *copies, const timing *t,
                         const lead_shapes *leads, size_t lead_count, ecgfast_finding *findings) {
     real *shown = new_row(&s); /* by so many leads */
-    inputs to = new_inputs(&s, leads->inputs, LEAD_INPUTS);
+    inputs to = new_inputs(&s, RELATIVE_INPUTS);
     put_timing(&to, s, t);
     for (const lead_shapes *lead = leads; lead < leads + lead_count; lead++) {
-        if (lead > leads)
-            copy_columns(leads->inputs, LEAD_INPUTS, lead->inputs, LEAD_INPUTS, TIMING_INPUTS,
-                         s.count);
+        write_lines(&to, lead->inputs, LEAD_INPUTS);
         for (size_t i = 0; i < s.count; i++)
             shown[i] += lead->live[i];
     }
     const screening screen = screen_beats(&s, weights->screen, leads, lead_count, shown);
     for (size_t number = 0; number < lead_count; number++) {
         const lead_shapes *lead = leads + number;
-        to.column = lead->inputs + TIMING_INPUTS + OWN_INPUTS;
+        to.filled = 0;
         compare_with_usual(&to, s, lead, &screen);
+        write_lines(&to, lead->inputs + TIMING_INPUTS + OWN_INPUTS, LEAD_INPUTS);
         for (size_t i = 0; copies->lead && i < s.count * LEAD_INPUTS; i++)
             copies->lead[number * s.count * LEAD_INPUTS + i] =
                 lead->live[i / LEAD_INPUTS] > 0 ? lead->inputs[i] : 0;
     }
     int16_t *beat_inputs = new_lines(&s.arena, s.count, BEAT_INPUTS);
     sum_up_leads(s, weights->lead, leads, lead_count, beat_inputs);
-    to = new_inputs(&s, beat_inputs + SUMMARY_UNITS, BEAT_INPUTS);
+    to.filled = 0;
     put_rhythm(&to, s, t, &screen, shown);
+    write_lines(&to, beat_inputs + SUMMARY_UNITS, BEAT_INPUTS);
     if (copies->rhythm)
-        copy_columns(beat_inputs + SUMMARY_UNITS, BEAT_INPUTS, copies->rhythm, RHYTHM_INPUTS,
-                     RHYTHM_INPUTS, s.count);
+        write_lines(&to, copies->rhythm, RHYTHM_INPUTS);
     decide(s, weights->beat, beat_inputs, shown, findings);
     keep_p_waves(leads, lead_count, s.count, findings);
 }
@@ -133,7 +126,7 @@ ecgfast_status ecgfast_labels_survey_with(const ecgfast_label_weights *weights,
     real *sums = ecgfast_take_zeros(&s.arena, blocks),
          *votes = ecgfast_take_zeros(&s.arena, blocks);
     lead_shapes *shapes = ecgfast_take_bytes(&s.arena, lead_count * sizeof *shapes);
-    const timing t = count ? time_beats(&s, beats, fs) : (timing){NULL, NULL, NULL, NULL, NULL};
+    const timing t = count ? time_beats(&s, beats, fs) : (timing){0};
     for (size_t number = 0; number < lead_count; number++) {
         shapes[number] = new_lead_shapes(&s);
         sheet spare = s;
@@ -142,9 +135,10 @@ ecgfast_status ecgfast_labels_survey_with(const ecgfast_label_weights *weights,
         if (count == 0)
             continue;
         real *paced = new_row(&spare);
-        inputs to = new_inputs(&spare, shapes[number].inputs + TIMING_INPUTS, LEAD_INPUTS);
+        inputs to = new_inputs(&spare, OWN_INPUTS);
         measure_shapes(&to, spare, leads + number, &lead, fs, beats, shapes + number, paced);
         compare_neighbours(&to, spare, shapes + number, &t, paced);
+        write_lines(&to, shapes[number].inputs + TIMING_INPUTS, LEAD_INPUTS);
     }
     for (size_t block = 0; block < blocks; block++)
         ventricular_odds[block] =
@@ -178,8 +172,9 @@ ecgfast_status ecgfast_labels_atrial_with(const ecgfast_label_weights *weights,
     sheet s = new_sheet(count, (ecgfast_arena){memory});
     const timing t = new_timing(&s, intervals);
     int16_t *atrial_inputs = new_lines(&s.arena, count, ATRIAL_INPUTS);
-    inputs to = new_inputs(&s, atrial_inputs, ATRIAL_INPUTS);
+    inputs to = new_inputs(&s, ATRIAL_INPUTS);
     put_atrial(&to, s, &t, findings);
+    write_lines(&to, atrial_inputs, ATRIAL_INPUTS);
     if (copies->atrial)
         memcpy(copies->atrial, atrial_inputs, count * ATRIAL_INPUTS * sizeof *atrial_inputs);
     judge_atria(s, weights->atrial, atrial_inputs, odds);

@@ -10,7 +10,7 @@ import numpy as np
 
 import ecgfast
 from ecgfast._base._arrays import Array
-from ecgfast._beats._classify import label_beats, survey_pieces
+from ecgfast._beats._classify import survey_pieces
 from ecgfast.metrics import BeatScore, EventScore, score_events, score_labels
 from ecgfast.metrics._beats import reference_beats
 from ecgfast.metrics._events import RHYTHMS, reference_events
@@ -18,7 +18,7 @@ from ecgfast.metrics._labels import labelled_beats
 from ecgfast.rhythm import signal_quality
 from ecgfast.rhythm._events import ATRIAL_FIBRILLATION, Event, find_events
 from ecgfast.rhythm._fibrillation import atrial, runs
-from protocols import data
+from protocols import data, variability
 
 Weights = dict[str, Array] | None
 Scores = dict[tuple[str, str, str], Any]  # by (database, leads, class or event)
@@ -29,6 +29,7 @@ DS2 = (
     *("212", "213", "214", "219", "221", "222", "228", "231", "232", "233", "234"),
 )
 DATABASES = ("mitdb", "svdb", "nstdb", "vfdb", "cudb", "afdb", "cinc2017")
+RMSSD = "RMSSD"
 
 
 class Marked(NamedTuple):
@@ -92,7 +93,7 @@ def analyse(x: Array, fs: float, weights: Weights = None) -> Found:
     """What `process` finds in (samples, leads), with a fit's weights if they are given."""
     beats = ecgfast.detect(x, fs)
     survey = survey_pieces(lambda start, stop: x[start:stop], len(x), fs, beats, weights=weights)
-    labels = label_beats(survey, beats, fs)
+    labels = survey.labels
     return Found(beats, labels, find_events(survey, beats, labels, signal_quality(x, fs, beats)))
 
 
@@ -143,6 +144,10 @@ def _database_scores(
         if database == "afdb":
             yield (database, "0", ATRIAL_FIBRILLATION), bare_score(path, weights)
             continue
+        if database in ("mitdb", "svdb"):
+            sinus = [each for each in variability.stretches(path) if not each.fibrillates]
+            rmssd = functools.partial(variability.from_signal, weights=weights)
+            yield (database, "1", RMSSD), np.array(variability.outcomes(sinus, rmssd))
         record = load(path)
         for leads in range(1, record.signal.shape[1] + 1):
             found = analyse(record.signal[:, :leads], record.fs, weights)
@@ -160,8 +165,16 @@ def report(totals: Scores) -> None:
     print("|---|---|---|---|---|---|---|---|")
     for database, leads, what in sorted(totals, key=lambda key: (key[2], key[0], key[1])):
         score = totals[database, leads, what]
+        if what == RMSSD:
+            continue
         by_time = isinstance(score, EventScore)
         last = score.specificity if by_time else score.f1
         ratios = [f"{100 * r:.2f}" for r in (score.sensitivity, score.positive_predictivity, last)]
         counts = [f"{score.missed} of {score.episodes}", score.false] if by_time else ["", ""]
         print("", database, what, leads, *ratios, *counts, "", sep=" | ")
+    for (database, _, what), counts in totals.items():
+        if what == RMSSD:
+            close, unknown, off = counts
+            print(
+                f"\n{database}, RMSSD from one lead: {close} close, {unknown} not given, {off} off"
+            )

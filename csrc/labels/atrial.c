@@ -82,8 +82,11 @@ static void put_atrial(inputs *to, sheet s, const timing *t, const ecgfast_findi
     put(to, ventricular, 1);
     put(to, unknown, 1);
     put(to, filled(&s, findings != NULL), 1);
-    for (size_t i = 0; findings && i < s.count; i++)
-        memcpy(to->column + i * to->width, findings[i].p_wave, sizeof findings[i].p_wave);
+    for (size_t k = 0; k < ECGFAST_P_WAVE_MEASURES; k++) {
+        for (size_t i = 0; i < s.count; i++)
+            row[i] = findings ? findings[i].p_wave[k] : 0;
+        put(to, row, (real)1 / ECGFAST_NETWORK_ONE);
+    }
 }
 
 /* Fills ATRIAL_UNITS columns of `to` with the means of x's under a triangle, which counts no place

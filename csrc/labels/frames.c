@@ -46,14 +46,18 @@ static resampler new_resampler(double fs) {
 }
 
 /* Samples [start, start + count), which are NaN outside the lead. */
-static void read_padded(const ecgfast_samples *lead, ecgfast_index start, size_t count,
-                        real *tile) {
+static const real *read_padded(const ecgfast_samples *lead, ecgfast_index start, size_t count,
+                               real *const room) {
+    if (start >= 0 && start + (ecgfast_index)count <= lead->length)
+        return ecgfast_samples_borrow(lead, start, count, room);
+    real *tile = room;
     for (; count > 0 && start < 0; start++, count--)
         *tile++ = (real)NAN;
     for (; count > 0 && start + (ecgfast_index)count > lead->length; count--)
         tile[count - 1] = (real)NAN;
     if (count)
         ecgfast_samples_read(lead, start, count, tile);
+    return room;
 }
 
 /* In place: the result starts `reach` samples later. */
@@ -68,7 +72,8 @@ static void low_pass(const resampler *plan, real *x, size_t count) {
             for (int j = 0; j < PARTS; j++)
                 sums[j] += plan->taps[k] * (ecgfast_load(middle + j * ECGFAST_LANES - k) +
                                             ecgfast_load(middle + j * ECGFAST_LANES + k));
-        memcpy(at, sums, sizeof sums);
+        for (int j = 0; j < PARTS; j++)
+            ecgfast_store(at + j * ECGFAST_LANES, sums[j]);
     }
 }
 
@@ -81,17 +86,21 @@ static void resample_tile(const resampler *plan, const ecgfast_samples *lead, si
     const size_t wanted = (size_t)((offset + TILE_FRAMES * step) >> 16) + 2;
     const size_t reach = (size_t)plan->reach, halved = wanted + 2 * reach;
     const size_t count = halved << plan->halvings;
-    read_padded(lead, ((ecgfast_index)start - plan->reach) * ((ecgfast_index)1 << plan->halvings),
-                count, tile);
+    const real *x = read_padded(
+        lead, ((ecgfast_index)start - plan->reach) * ((ecgfast_index)1 << plan->halvings), count,
+        tile);
     memset(missing, 0, TILE_FRAMES);
-    if (ecgfast_finite_prefix(tile, count) < count) {
+    const bool whole = ecgfast_finite_prefix(x, count) == count;
+    if (!whole || plan->halvings == 0)
+        x = memmove(tile, x, count * sizeof *x);
+    if (!whole) {
         for (uint32_t i = 0; i < TILE_FRAMES; i++)
             missing[i] =
                 ecgfast_is_gap(tile[(((offset + i * step) >> 16) + reach) << plan->halvings]);
         ecgfast_gaps_bridge(tile, count);
     }
-    for (int left = plan->halvings - 1; left >= 0; left--)
-        ecgfast_series_halve(tile, tile, halved << left);
+    for (int left = plan->halvings - 1; left >= 0; left--, x = tile)
+        ecgfast_series_halve(x, tile, halved << left);
     memset(tile + halved, 0, ECGFAST_CHUNK * sizeof *tile);
     low_pass(plan, tile, wanted);
 
@@ -156,8 +165,9 @@ static frames new_frames(const ecgfast_samples *samples, double fs, size_t block
     for (size_t first = 0; first < count; first += TILE_FRAMES)
         resample_tile(&plan, samples, first, tile, lead.slope + first, lead.missing + first);
     const real gain = lead.gain = 1 / typical_slope(&lead);
-    for (size_t i = 0; i < count; i++)
-        lead.slope[i] = within(lead.slope[i] * gain, STEEPEST);
+    const ecgfast_vec limit = ecgfast_splat(STEEPEST);
+    for (real *at = lead.slope; at < lead.slope + count; at += ECGFAST_LANES)
+        ecgfast_store(at, ecgfast_min(ecgfast_max(gain * ecgfast_load(at), -limit), limit));
     return lead;
 }
 

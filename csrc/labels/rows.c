@@ -20,6 +20,17 @@ static real *new_rows(sheet *s, size_t rows) {
     return ecgfast_take_zeros(&s->arena, NEIGHBOURS + rows * s->stride) + NEIGHBOURS;
 }
 
+/* The same, but with zeros only beyond the ends: the caller sets every beat's place. */
+static real *unset_rows(sheet *s, size_t rows) {
+    real *first = ecgfast_take(&s->arena, NEIGHBOURS + rows * s->stride) + NEIGHBOURS;
+    memset(first - NEIGHBOURS, 0, NEIGHBOURS * sizeof *first);
+    for (real *row = first; row < first + rows * s->stride; row += s->stride) {
+        memset(row + s->count, 0, NEIGHBOURS * sizeof *row);
+        memset(row + s->stride - NEIGHBOURS, 0, NEIGHBOURS * sizeof *row);
+    }
+    return first;
+}
+
 static real *new_row(sheet *s) {
     return new_rows(s, 1);
 }
@@ -62,7 +73,7 @@ static real probability(real odds) {
 
 /* For each beat, the sum over so many rows of a times b, or of (a - b)². */
 ECGFAST_INLINE real *summed(sheet *s, const real *a, const real *b, size_t rows, bool difference) {
-    real *sums = new_row(s);
+    real *sums = unset_rows(s, 1);
     for (size_t i = 0; i < s->count; i += ECGFAST_CHUNK) {
         ecgfast_vec parts[ECGFAST_CHUNK / ECGFAST_LANES] = {ecgfast_splat(0)};
         for (size_t at = i; at < rows * s->stride; at += s->stride)
@@ -70,7 +81,8 @@ ECGFAST_INLINE real *summed(sheet *s, const real *a, const real *b, size_t rows,
                 const ecgfast_vec x = ecgfast_load(a + at + j), y = ecgfast_load(b + at + j);
                 parts[j / ECGFAST_LANES] += difference ? (x - y) * (x - y) : x * y;
             }
-        memcpy(sums + i, parts, sizeof parts);
+        for (size_t j = 0; j < ECGFAST_CHUNK; j += ECGFAST_LANES)
+            ecgfast_store(sums + i + j, parts[j / ECGFAST_LANES]);
     }
     return sums;
 }
@@ -89,14 +101,14 @@ static real *distances(sheet *s, const real *a, const real *b, size_t rows) {
 
 /* From each row to the next, which makes one row fewer. */
 static real *steps(sheet *s, const real *a, size_t rows) {
-    real *restrict result = new_rows(s, rows - 1);
+    real *restrict result = unset_rows(s, rows - 1);
     for (size_t i = 0; i < (rows - 1) * s->stride; i++)
         result[i] = a[i + s->stride] - a[i];
     return result;
 }
 
 static real *filled(sheet *s, real value) {
-    real *row = new_row(s);
+    real *row = unset_rows(s, 1);
     for (size_t i = 0; i < s->count; i++)
         row[i] = value;
     return row;
@@ -131,7 +143,7 @@ static real overall_mean(const sheet *s, const vicinity *near, const real *value
 
 /* Each beat is left out of its own mean, which tends to the overall one where weights are few. */
 static real *local_means(sheet *s, const vicinity *near, const real *values, size_t rows) {
-    real *const means = new_rows(s, rows);
+    real *const means = unset_rows(s, rows);
     const real own = 1 / (real)(1 << near->octaves);
     for (size_t row = 0; row < rows; row++) {
         const real *value = values + row * s->stride, *weight = near->weight, *share = near->share;
@@ -150,20 +162,39 @@ static real *local_mean(sheet *s, const vicinity *near, const real *value) {
 
 /* ---- A network's inputs ---- */
 
-static inputs new_inputs(sheet *s, int16_t *first_column, size_t width) {
-    return (inputs){first_column, width, s->count, new_row(s)};
+static inputs new_inputs(sheet *s, size_t most) {
+    int16_t *rows = ecgfast_take_bytes(&s->arena, most * s->stride * sizeof *rows);
+    return (inputs){rows, 0, s->count, s->stride, new_row(s)};
 }
 
 static void put(inputs *to, const real *row, real gain) {
-    for (size_t first = 0; first < to->count; first += ECGFAST_CHUNK) {
-        int32_t whole[ECGFAST_CHUNK];
-        for (size_t i = 0; i < ECGFAST_CHUNK; i++)
-            whole[i] = (int32_t)(within(gain * row[first + i], 8) * ECGFAST_NETWORK_ONE);
-        const size_t count = to->count - first < ECGFAST_CHUNK ? to->count - first : ECGFAST_CHUNK;
-        for (size_t i = 0; i < count; i++)
-            to->column[(first + i) * to->width] = (int16_t)whole[i];
+    const ecgfast_vec limit = ecgfast_splat(8 * ECGFAST_NETWORK_ONE);
+    int16_t *restrict whole = to->rows + to->filled++ * to->stride;
+    real *scaled = to->scratch;
+    const size_t count = ecgfast_round_up(to->count, ECGFAST_CHUNK);
+    for (size_t i = 0; i < count; i += ECGFAST_LANES) {
+        const ecgfast_vec value = gain * ECGFAST_NETWORK_ONE * ecgfast_load(row + i);
+        ecgfast_store(scaled + i, ecgfast_min(ecgfast_max(value, -limit), limit));
     }
-    to->column++;
+    for (size_t i = 0; i < count; i++)
+        whole[i] = (int16_t)(int32_t)scaled[i];
+}
+
+/* Copies the inputs, an even number, to the first columns of lines of that width. */
+static void write_lines(const inputs *from, int16_t *lines, size_t width) {
+    for (size_t first = 0; first < from->count; first += ECGFAST_CHUNK) {
+        const size_t left = from->count - first;
+        for (size_t k = 0; k < from->filled; k += 2) {
+            const int16_t *row = from->rows + k * from->stride + first;
+            int16_t pairs[ECGFAST_CHUNK][2], *to = lines + first * width + k;
+            for (size_t i = 0; i < ECGFAST_CHUNK; i++) {
+                pairs[i][0] = row[i];
+                pairs[i][1] = row[i + from->stride];
+            }
+            for (size_t i = 0; i < (left < ECGFAST_CHUNK ? left : ECGFAST_CHUNK); i++)
+                memcpy(to + i * width, pairs[i], sizeof pairs[i]);
+        }
+    }
 }
 
 static void put_contrast(inputs *to, const real *a, const real *b) {
@@ -208,7 +239,10 @@ static int16_t *new_lines(ecgfast_arena *arena, size_t lines, size_t width) {
 static int16_t *run_layer(const int16_t **table, ecgfast_layer layer, const int16_t *in,
                           size_t lines, size_t margin, ecgfast_arena *arena) {
     const size_t units = (size_t)layer.units;
-    int16_t *out = new_lines(arena, lines + 2 * margin, units) + margin * units;
+    int16_t *out = ecgfast_take_bytes(arena, 2 * (lines + 2 * margin) * units);
+    memset(out, 0, 2 * margin * units);
+    out += margin * units;
+    memset(out + lines * units, 0, 2 * margin * units);
     layer.table = *table;
     *table += (1 + layer.inputs * layer.taps) * layer.units;
     ecgfast_layer_run(&layer, in, (int32_t)lines, out);

@@ -6,13 +6,13 @@
 static lead_shapes new_lead_shapes(sheet *s) {
     lead_shapes lead;
     lead.live = new_row(s);
-    lead.waves = new_rows(s, WAVE_ROWS);
+    lead.waves = unset_rows(s, WAVE_ROWS);
     lead.energy = new_row(s);
     lead.slope_energy = new_row(s);
     lead.sharpness = new_row(s);
     lead.duration = new_row(s);
     lead.noise = new_row(s);
-    lead.likeness = new_rows(s, NEIGHBOURS);
+    lead.likeness = unset_rows(s, NEIGHBOURS);
     lead.inputs = new_lines(&s->arena, s->count, LEAD_INPUTS);
     return lead;
 }
@@ -60,6 +60,15 @@ static void put_against_unlike(inputs *to, sheet s, const lead_shapes *lead, con
     put_log_ratio(to, value, mean);
 }
 
+/* A beat that ends a long interval is likely the sinus node's, however few such beats there are. */
+static void put_p_against_sinus(inputs *to, sheet s, const lead_shapes *lead, const timing *t) {
+    enum { POINTS = NEAR_P_POINTS + 2 };
+    const real *p = lead->waves + (T_ROW - POINTS) * s.stride;
+    const vicinity longer = new_vicinity(&s, t->length, 5);
+    const real *sinus = local_means(&s, &longer, p, POINTS);
+    put_log_ratio(to, distances(&s, p, sinus, POINTS), energies(&s, sinus, POINTS));
+}
+
 /* Fills the likeness, and gives 12 inputs. */
 static void compare_neighbours(inputs *to, sheet s, const lead_shapes *lead, const timing *t,
                                const real *paced) {
@@ -85,13 +94,12 @@ static void compare_neighbours(inputs *to, sheet s, const lead_shapes *lead, con
             memcpy(next, fit, s.count * sizeof *fit);
     }
     const real *alike = like_sums(&s, lead, lead->live);
-    real *unlike = neighbour_sums(&s, lead->live), *share = new_row(&s);
+    real *unlike = neighbour_sums(&s, lead->live);
     for (size_t i = 0; i < s.count; i++) {
-        share[i] = alike[i] / (unlike[i] + TINY);
         unlike[i] -= alike[i];
         same_p[i] /= alike[i] + (real)0.5;
     }
-    put(to, share, 4);
+    put_p_against_sinus(to, s, lead, t);
     put_log_ratio(to, alike, lead->live);
     put_unlikeness(to, nearest);
     put_unlikeness(to, next - 1);
@@ -131,7 +139,7 @@ static const real *put_departure(inputs *to, sheet *s, const vicinity *near, con
 }
 
 static const real *overall_means(sheet *s, const vicinity *near, const real *values, size_t rows) {
-    real *means = new_rows(s, rows);
+    real *means = unset_rows(s, rows);
     for (size_t row = 0; row < rows; row++) {
         const real mean = overall_mean(s, near, values + row * s->stride);
         for (size_t i = 0; i < s->count; i++)

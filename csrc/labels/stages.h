@@ -47,10 +47,10 @@ typedef struct {
     ecgfast_arena arena;
 } sheet;
 
-/* Where the next input of a network goes: a column of a table with a line for each beat. */
+/* A network's inputs, gathered as rows. A network reads them as a line for each beat. */
 typedef struct {
-    int16_t *column;
-    size_t width, count;
+    int16_t *rows;
+    size_t filled, count, stride;
     real *scratch; /* a row */
 } inputs;
 
@@ -65,6 +65,7 @@ typedef struct {
 typedef struct {
     real *before, *after; /* the intervals, in seconds */
     real *known;          /* 1 where `before` is a real interval, else 0 */
+    real *length;         /* a weight that favours the beats after long intervals */
     real *early, *late;   /* `before` and `after` against the mean interval nearby */
 } timing;
 

@@ -6,7 +6,7 @@
 
 /* `intervals` are 0 where they are unknown. The mean of those nearby then stands in. */
 static timing new_timing(sheet *s, const real *intervals) {
-    const timing t = {new_row(s), new_row(s), new_row(s), new_row(s), new_row(s)};
+    const timing t = {new_row(s), new_row(s), new_row(s), new_row(s), new_row(s), new_row(s)};
     sheet spare = *s;
     real *weight = new_row(&spare);
     for (size_t i = 0; i < s->count; i++) {
@@ -25,6 +25,7 @@ static timing new_timing(sheet *s, const real *intervals) {
     for (size_t i = 0; i < s->count; i++) {
         t.early[i] = contrast(t.before[i], mean[i]);
         t.late[i] = contrast(t.after[i], mean[i]);
+        t.length[i] = t.known[i] * ecgfast_square(ecgfast_square(t.before[i] / mean[i]));
     }
     return t;
 }
@@ -38,16 +39,15 @@ static real sameness(real a, real b) {
 static void put_timing(inputs *to, sheet s, const timing *t) {
     const vicinity near = new_vicinity(&s, t->known, 3), wide = new_vicinity(&s, t->known, 4);
     const real *common = filled(&s, COMMON_INTERVAL), *mean = local_mean(&s, &near, t->before);
-    real *length = new_row(&s), *change = new_row(&s), *steady = new_row(&s), *pair = new_row(&s);
+    real *change = new_row(&s), *steady = new_row(&s), *pair = new_row(&s);
     for (size_t i = 0; i < s.count; i++) {
         const real before = t->before[i], previous = (t->before - 1)[i];
-        length[i] = t->known[i] * ecgfast_square(before * before);
         change[i] = size_of(contrast(before, previous));
         steady[i] = sameness(before, previous);
         pair[i] = (before + t->after[i]) / 2;
     }
     /* Weighted by length, the mean follows the sinus node where most beats are premature. */
-    const vicinity longer = new_vicinity(&s, length, 4);
+    const vicinity longer = new_vicinity(&s, t->length, 4);
     put_contrast(to, t->before, common);
     put_contrast(to, t->before, t->before - 1);
     put_contrast(to, t->after, t->before);

@@ -71,10 +71,11 @@ static void measure_spikes(sheet s, const ecgfast_samples *samples, double fs, r
                 step + (size_t)((spike_zones[zone][end] - spike_zones[0][0]) * pitch);
     for (size_t i = 0; i < s.count; i++) {
         const double first = ((double)centres[i] + spike_zones[0][0] + 0.5) * pitch;
-        read_padded(samples, (ecgfast_index)first - (ecgfast_index)step, room, tile);
+        const real *x =
+            read_padded(samples, (ecgfast_index)first - (ecgfast_index)step, room, tile);
         for (size_t zone = 0; zone < SPIKE_ZONES; zone++) {
             const size_t *edge = edges[zone];
-            const real bend = gain * sharpest(tile + edge[0], edge[1] - edge[0], step);
+            const real bend = gain * sharpest(x + edge[0], edge[1] - edge[0], step);
             spikes[zone * s.stride + i] = ecgfast_square(within(bend, 10 * STEEPEST));
         }
     }

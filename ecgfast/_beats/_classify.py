@@ -11,24 +11,30 @@ from ecgfast._base._stop import check_stop
 from ecgfast._beats._detect import check_rate, detect_pieces
 from ecgfast._native import build_of
 from ecgfast._native import labels as binding
-from ecgfast.rhythm._fibrillation import atrial, covered, ventricular_spans
+from ecgfast.rhythm._fibrillation import Mask, atrial, covered, ventricular_spans
 
 Labels = NDArray[np.str_]
 
-# In blocks of 0.64 s: a piece of at most 6.4 minutes, and half a minute more to each side.
-_PIECE_BLOCKS, _MARGIN_BLOCKS = 600, 48
+# In blocks of 0.64 s: a piece of at most 6.4 minutes, and 20 s more to each side.
+_PIECE_BLOCKS, _MARGIN_BLOCKS = 600, 32
 
 
 class Survey(NamedTuple):
     """What the signal says of a list of beats.
 
     `findings` has a line for each beat: its label's character code, then measures of its P wave.
-    `ventricular_fibrillation` has a row (start, stop), in samples, for each episode.
+    `atrial_fibrillation` says whether each beat lies in that. `ventricular_fibrillation` has a row
+    (start, stop), in samples, for each episode.
     """
 
     findings: NDArray[np.int16]
+    atrial_fibrillation: Mask
     ventricular_fibrillation: IndexArray
     weights: dict[str, Array] | None = None  # a fit's own, in place of the shipped ones
+
+    @property
+    def labels(self) -> Labels:
+        return self.findings[:, 0].astype(np.uint32).view("U1")
 
 
 def classify(
@@ -67,8 +73,7 @@ def classify(
 
     if beats is None:
         beats = detect_pieces(read, len(record), fs, time_scale=time_scale)
-    marks, rate = as_beats(beats, len(record)), fs / time_scale
-    return label_beats(survey_pieces(read, len(record), fs, marks, time_scale), marks, rate)
+    return survey_pieces(read, len(record), fs, as_beats(beats, len(record)), time_scale).labels
 
 
 def survey_pieces(
@@ -103,18 +108,13 @@ def survey_pieces(
         piece_odds = piece_odds[first - early : last - early]
         odds[first : first + len(piece_odds)] = piece_odds
     spans = np.minimum(np.round(ventricular_spans(odds) * block).astype(np.int64), length)
-    return Survey(findings, spans, weights)
+    codes = findings[:, 0]
+    # Nothing is a beat while the ventricles fibrillate, and no beat is early while the atria do.
+    codes[covered(beats.searchsorted(spans), len(beats))] = ord("Q")
+    irregular = atrial(np.diff(beats, prepend=beats[:1]) / rate, findings, weights)
+    codes[irregular & (codes == ord("S"))] = ord("N")
+    return Survey(findings, irregular, spans, weights)
 
 
 def label_beats(survey: Survey, beats: IndexArray, rate: float) -> Labels:
-    """The survey's labels, as the rhythm corrects them. `rate` is `fs` over the time scale."""
-    findings = survey.findings.copy()
-    codes = findings[:, 0]
-    # Whatever is taken for a beat while the ventricles fibrillate is none.
-    edges = survey.ventricular_fibrillation.ravel()
-    codes[covered(beats.searchsorted(edges), len(beats))] = ord("Q")
-    premature = codes == ord("S")
-    if premature.any():
-        intervals = np.diff(beats, prepend=beats[0]) / rate
-        codes[premature & atrial(intervals, findings, survey.weights)] = ord("N")
-    return codes.astype(np.uint32).view("U1")
+    return survey.labels

@@ -73,15 +73,16 @@ def _atrial_fibrillation(
 ) -> IndexArray:
     if not len(labels):
         return np.empty((0, 2), np.int64)
-    findings = survey.findings.copy()
-    findings[:, 0] = labels.view(np.uint32)
+    findings, inside = survey.findings.copy(), survey.atrial_fibrillation
     intervals = np.diff(bounds[:-1]) / rate
     intervals[0] = 0
-    inside = atrial(intervals, findings, survey.weights)
+    if (labels != survey.labels).any():  # the user has corrected some
+        findings[:, 0] = labels.view(np.uint32)
+        inside = atrial(intervals, findings, survey.weights)
     # The labels rest on that judgement. It must also hold without the beats found in noise.
     if inside.any() and not sound[1:-1].all():
         findings[~(sound[:-1] | sound[1:]), 0] = ord("Q")
-        inside &= atrial(intervals * sound[:-1], findings, survey.weights)
+        inside = inside & atrial(intervals * sound[:-1], findings, survey.weights)
     # An episode runs from the beat before its first to its last, or on to the record's end.
     episodes = runs(inside)
     episodes[episodes == len(labels)] += 1

@@ -7,6 +7,7 @@ from fit.run import Run
 from protocols import labels as protocol
 
 DATABASES = ("mitdb", "svdb", "ludb", "vfdb", "cudb", "afdb", "cinc2017", "cinc2014", "tele")
+AFTER = ("detect",)  # which finds the beats of the hand-held strips
 CREDIT = "The layout is that of base/network.h, and docs/labels.md credits the data."
 FILES = {
     "beat_labels.h": ("screen", "lead", "beat"),

@@ -12,7 +12,7 @@ from ecgfast._base._arrays import Array
 from ecgfast._native import labels as core
 from fit import training
 from fit.models.labels import excerpts
-from fit.models.labels.excerpts import SUPRAVENTRICULAR, UNKNOWN, Excerpt, inside
+from fit.models.labels.excerpts import NORMAL, SUPRAVENTRICULAR, UNKNOWN, Excerpt, inside
 from fit.models.labels.layers import Layer, as_inputs, drawn, table
 from fit.run import Run
 from protocols import data
@@ -20,7 +20,7 @@ from protocols import labels as protocol
 
 INPUTS, UNITS, OCTAVES = 24, 16, (3, 5)
 WINDOW = 128  # beats of one example, of which a strip fills only some
-STEPS, WINDOWS = 1500, 24
+STEPS, WINDOWS = 2000, 24
 
 Example = tuple[Array, Array, float]  # inputs, each beat's truth, and how often it is drawn
 
@@ -55,6 +55,17 @@ def _windows(inputs: Array, truth: Array, often: float) -> Iterator[Example]:
             yield inputs[part], truth[part], often
 
 
+def _may_fibrillate(kinds: Array, intervals: Array) -> Array:
+    """Without rhythm labels: in long supraventricular runs, or where normal beats are irregular."""
+
+    def share(mask: Array) -> Array:
+        return np.convolve(mask, np.ones(31) / 31)[15:-15]
+
+    normal = (kinds == NORMAL) & np.roll(kinds == NORMAL, 1) & np.roll(kinds == NORMAL, 2)
+    jumps = normal & (np.abs(intervals - np.roll(intervals, 1)) > 0.12 * intervals)
+    return (share(kinds == SUPRAVENTRICULAR) > 0.7) | (share(jumps) > 0.4 * share(normal) + 0.05)
+
+
 def _with_signal(
     excerpt: Excerpt, weights: dict[str, Array], often: float, bare: float
 ) -> Iterator[Example]:
@@ -63,9 +74,7 @@ def _with_signal(
     intervals = np.diff(excerpt.beats, prepend=excerpt.beats[:1]) / excerpt.fs
     truth = excerpt.fibrillating
     if excerpt.source.startswith("svdb"):
-        # It has no rhythm labels, so a long run of supraventricular beats may be fibrillation.
-        share = np.convolve(excerpt.kinds == SUPRAVENTRICULAR, np.ones(15) / 15)[7:-7]
-        truth = np.where(share[: len(truth)] > 0.7, UNKNOWN, truth)
+        truth = np.where(_may_fibrillate(excerpt.kinds, intervals), UNKNOWN, truth)
     yield from _windows(_inputs(intervals, findings), truth, often)
     yield from _windows(_inputs(intervals, None), truth, often * bare)
 
@@ -87,8 +96,11 @@ def examples(run: Run, weights: dict[str, Array]) -> Iterator[Example]:
         yield from _with_signal(excerpt, weights, 1, 0.5)
     for excerpt in itertools.chain(excerpts.resting(run, rng, 4), excerpts.invented(run, rng, 200)):
         yield from _with_signal(excerpt, weights, 1, 0.3)
+    for excerpt in excerpts.interrupted(run, rng, 1):
+        yield from _with_signal(excerpt, weights, 1, 0.5)
     for strip in excerpts.strips(run, "NAO~"):
-        yield from _with_signal(strip, weights, 3, 0.2)
+        often = 4.5 if (strip.fibrillating == 1).any() else 3
+        yield from _with_signal(strip, weights, often, 0.2)
         start, length = rng.integers(len(strip.signal) // 2), int(rng.uniform(10, 30) * strip.fs)
         yield from _with_signal(
             excerpts.varied(rng, strip.cut(start, start + length)), weights, 2, 0.2

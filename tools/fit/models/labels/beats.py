@@ -21,7 +21,7 @@ from fit.run import Run
 LEAD_INPUTS, SCREEN_INPUTS, RHYTHM_INPUTS = 64, 38, 16
 SUMMARY_UNITS, BEAT_UNITS, REACH = 24, 24, 3
 WINDOW = 24  # beats in a row that make one example
-STEPS, WINDOWS = 2500, 32
+STEPS, WINDOWS = 3000, 40
 
 
 class Examples(NamedTuple):
@@ -57,6 +57,7 @@ def corpus(run: Run, purpose: str, size: float) -> Iterator[Excerpt]:
     rng = run.rng(purpose)
     return itertools.chain(
         excerpts.holters(run, rng, 20 * size),
+        excerpts.interrupted(run, rng, 5 * size),
         excerpts.resting(run, rng, 10 * size),
         itertools.islice(excerpts.strips(run, "N"), run.scaled(400 * size)),
         excerpts.invented(run, rng, 500 * size),

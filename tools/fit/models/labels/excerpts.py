@@ -137,6 +137,49 @@ def holters(run: Run, rng: Generator, each: float) -> Iterator[Excerpt]:
                 yield varied(rng, record.cut(start, start + length))
 
 
+def _interrupted(rng: Generator, excerpt: Excerpt) -> Excerpt:
+    """Sinus rhythm, rebuilt with a long interval every few beats.
+
+    Either the beats between are an atrial focus's, with another P wave, or the sinus node
+    stalls and all are normal. Only the P wave tells which, and the databases have few of either.
+    """
+    signal, fs, beats = excerpt.signal.copy(), excerpt.fs, excerpt.beats
+    atrial = rng.random() < 0.6
+    resumes = rng.random(len(beats)) < (
+        rng.uniform(0.15, 0.6) if atrial else rng.uniform(0.03, 0.25)
+    )
+    intervals = np.diff(beats, prepend=beats[0])
+    longer = rng.uniform(0.35, 2.2) * np.exp(rng.normal(0, rng.uniform(0.03, 0.3), len(beats)))
+    if not atrial and rng.random() < 0.6:
+        longer = np.ones(len(beats))  # a beat is dropped
+    ectopic = atrial & ~resumes & (beats > 0.3 * fs) & (excerpt.kinds == NORMAL)
+    at = beats[ectopic, None] + np.arange(-round(rng.uniform(0.24, 0.29) * fs), -round(0.06 * fs))
+    ramp = np.linspace(0, 1, at.shape[1])[:, None]
+    line = signal[at[:, :1]] * (1 - ramp) + signal[at[:, -1:]] * ramp
+    signal[at] = line + rng.uniform(-1, 0.5, signal.shape[1]) * (signal[at] - line)
+    repeats = np.ones(len(signal), int)
+    rest = beats - np.minimum(0.32 * fs, 0.45 * intervals).astype(int)
+    repeats[rest[resumes]] += (longer * intervals)[resumes].astype(int)
+    signal = signal.repeat(repeats, axis=0)
+    signal += np.float32(0.008) * rng.standard_normal(signal.shape, np.float32)
+    kinds = np.where(ectopic, SUPRAVENTRICULAR, excerpt.kinds)
+    moved = np.cumsum(repeats)[beats] - 1
+    return excerpt._replace(
+        source="rebuilt" + excerpt.source, signal=signal, beats=moved, kinds=kinds
+    )
+
+
+def interrupted(run: Run, rng: Generator, each: float) -> Iterator[Excerpt]:
+    for path in filter(run.may_fit, data.records("mitdb") + data.records("svdb")):
+        record = whole(path)
+        for _ in range(run.scaled(each)):
+            length = int(log_uniform(rng, 15, 150) * record.fs)
+            start = rng.integers(len(record.signal) - length)
+            part = record.cut(start, start + length)
+            if np.mean(part.kinds == NORMAL) > 0.9 and not part.fibrillating.any():
+                yield varied(rng, _interrupted(rng, part), 0.15)
+
+
 @functools.cache
 def _resting(path: Path) -> Excerpt | None:
     """A record of LUDB, whose diagnoses say what all its beats are unless some are ectopic."""

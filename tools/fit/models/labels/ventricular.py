@@ -22,7 +22,8 @@ from protocols.shapes import log_uniform
 
 SIGHT = 4  # blocks to each side that the network reads
 WINDOW = 14  # blocks of one example
-STEPS, WINDOWS = 2000, 32
+STEPS, WINDOWS = 2500, 32
+FLUTTER_BPM = 200  # a faster ventricular tachycardia, or a polymorphic one, may be called either
 _NO_BEATS = np.empty(0, np.int64)
 _NO_SPANS = np.empty((0, 2))
 
@@ -50,6 +51,7 @@ def _traces(
     x: Array,
     fs: float,
     episodes: Array = _NO_SPANS,
+    tachycardia: Array = _NO_SPANS,
     unsure: Array = _NO_SPANS,
     speed: float = 1,
 ) -> Iterator[Example]:
@@ -59,17 +61,29 @@ def _traces(
     times = (np.arange(len(odds)) + 0.5) * core.BLOCK_SECONDS * speed
     truth = np.where(inside(unsure, times), UNKNOWN, inside(episodes, times))
     for trace, suspect in zip(inputs["trace"], inputs["suspect"], strict=True):
-        yield group, trace, np.where(suspect, truth, UNKNOWN)
+        known, fast = suspect.astype(bool), inside(tachycardia, times)
+        if fast.any():
+            known &= ~fast | _is_slow_and_regular(trace)
+        yield group, trace, np.where(known, truth, UNKNOWN)
+
+
+def _is_slow_and_regular(trace: Array) -> Array:
+    """For each block, by the autocorrelation of the 5 s around it."""
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(trace.ravel(), 224), 512)[::64]
+    likeness = np.fft.irfft(np.abs(np.fft.rfft(windows.astype(np.float32), 1024)) ** 2)
+    cycle = 6000 // FLUTTER_BPM
+    fast, slow = likeness[:, 14:cycle].max(axis=1), likeness[:, cycle:70].max(axis=1)
+    return (slow > 0.75 * likeness[:, 0]) & (slow > fast)
 
 
 def _unsure(record: protocol.Marked) -> Array:
-    """Tachycardia, which may be flutter, and noise in records that may fibrillate under it."""
-    episodes, tachycardia = record.episodes("ventricular-fibrillation")
+    """Noise, in a record whose ventricles may fibrillate under it."""
+    episodes = record.episodes("ventricular-fibrillation")[0]
     marks = record.marks
     changes = np.flatnonzero(marks.symbols == "+")
     times = np.append(marks.samples[changes] / record.fs, record.duration)
     noise = [times[i : i + 2] for i, mark in enumerate(changes) if marks.notes[mark] == "(NOISE"]
-    return np.vstack([tachycardia, *(noise if len(episodes) else [])])
+    return np.vstack([_NO_SPANS, *(noise if len(episodes) else [])])
 
 
 def _noisy(rng: Generator, x: Array, fs: float, least: float, most: float) -> Array:
@@ -82,8 +96,8 @@ def examples(run: Run) -> Iterator[Example]:
     rng = run.rng("ventricles")
     for path in filter(run.may_fit, protocol.annotated("vfdb") + protocol.annotated("cudb")):
         record = protocol.load(path)
-        spans = record.episodes("ventricular-fibrillation")[0], _unsure(record)
-        for speed in (0.85, 1, 1.15):
+        spans = *record.episodes("ventricular-fibrillation"), _unsure(record)
+        for speed in (0.8, 1, 1.15):
             x = record.signal if speed == 1 else excerpts.other_leads(rng, record.signal)
             yield from _traces(str(path), x, record.fs, *spans, speed)
     for path in filter(run.may_fit, data.records("mitdb") + data.records("svdb")):
@@ -109,6 +123,9 @@ def examples(run: Run) -> Iterator[Example]:
     for kind in ("sinus", "tall T", "atrial flutter", "atrial fibrillation") * run.scaled(20):
         heart = hearts.make(kind, rng, 20, 250, bpm=rng.uniform(120, 240))
         yield from _traces("fast", _noisy(rng, heart.signal[:, None], 250, 0.02, 0.5), 250)
+    for _ in range(run.scaled(150)):
+        heart = hearts.make("ventricular tachycardia", rng, 15, 250, bpm=rng.uniform(100, 180))
+        yield from _traces("wide", _noisy(rng, heart.signal[:, None], 250, 0.02, 0.3), 250)
 
 
 def fit(run: Run) -> Array:
@@ -119,7 +136,7 @@ def fit(run: Run) -> Array:
     group = 3 * number.repeat([len(each) for each in truths]) + truth + 1
     several = np.array([1 if "/" in name else 3 for name in names])[group // 3]
     weight = (truth != UNKNOWN) * several / np.sqrt(np.bincount(group)[group] + 100)
-    weight[truth == 1] *= 0.5 * weight[truth == 0].sum() / weight[truth == 1].sum()
+    weight[truth == 1] *= 0.8 * weight[truth == 0].sum() / weight[truth == 1].sum()
     chances = np.cumsum(weight[WINDOW // 2 : -WINDOW // 2 - 1])
     network, rng, frames = Reader(), run.rng("ventricular batches"), trace.ravel()
 
