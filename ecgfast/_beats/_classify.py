@@ -107,7 +107,8 @@ def survey_pieces(
         findings[kept:kept_end] = found[kept - low : kept_end - low]
         piece_odds = piece_odds[first - early : last - early]
         odds[first : first + len(piece_odds)] = piece_odds
-    spans = np.minimum(np.round(ventricular_spans(odds) * block).astype(np.int64), length)
+    spans = np.round(ventricular_spans(odds, beats / block) * block).astype(np.int64)
+    spans = np.minimum(spans, length)
     codes = findings[:, 0]
     # Nothing is a beat while the ventricles fibrillate, and no beat is early while the atria do.
     codes[covered(beats.searchsorted(spans), len(beats))] = ord("Q")

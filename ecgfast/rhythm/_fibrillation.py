@@ -17,7 +17,11 @@ _SURE_ATRIAL = 0.5  # an episode's log odds reach this somewhere
 # In blocks of 0.64 s.
 _VENTRICULAR_MEAN = 7
 _FEWEST_BLOCKS = 5
-_SURE_VENTRICULAR = 2.0
+_SURE_VENTRICULAR = 1.5
+_LONGEST_LAPSE = 12  # an artefact hides fibrillation for so long; a heart that recovers, for longer
+_FASTEST_BEATING = 0.5  # an interval at 188 a minute
+_STEADY_INTERVALS = 8
+_STEADY = 0.08  # the most by which an interval differs from the one before
 
 
 def fibrillating(times: FloatArray, *, time_scale: float = 1.0) -> Mask:
@@ -52,8 +56,11 @@ def atrial_odds(
     return odds
 
 
-def ventricular_spans(odds: NDArray[np.int16]) -> IndexArray:
-    """A row (first, stop) of blocks for each episode of ventricular fibrillation or flutter."""
+def ventricular_spans(odds: NDArray[np.int16], beats: FloatArray) -> IndexArray:
+    """A row (first, stop) for each episode of ventricular fibrillation or flutter.
+
+    These and `beats` are counted in blocks.
+    """
     if not (odds > 0).any():
         return np.empty((0, 2), np.int64)
     seen, reach = odds != binding.NO_SIGNAL, _VENTRICULAR_MEAN // 2
@@ -61,8 +68,22 @@ def ventricular_spans(odds: NDArray[np.int16]) -> IndexArray:
         np.convolve(values, np.ones(_VENTRICULAR_MEAN))[reach:-reach]
         for values in (odds * seen, seen)
     )
-    mean = seen * sums / np.maximum(counts, 1)
-    return _sure_runs(mean, _SURE_VENTRICULAR * binding.ODDS_ONE, _FEWEST_BLOCKS)
+    possible = seen & ~_beating(beats, len(odds))
+    mean = possible * sums / np.maximum(counts, 1)
+    episodes = _sure_runs(mean, _SURE_VENTRICULAR * binding.ODDS_ONE, _FEWEST_BLOCKS)
+    lapses = episodes.ravel()[1:-1].reshape(-1, 2)
+    brief = lapses[lapses[:, 1] - lapses[:, 0] <= _LONGEST_LAPSE]
+    return runs((covered(episodes, len(odds)) | covered(brief, len(odds))) & possible)
+
+
+def _beating(beats: FloatArray, blocks: int) -> Mask:
+    """The blocks in which beats come steadily, and too slowly for flutter, however wide they are."""
+    intervals = np.diff(beats)
+    slow = intervals[1:] > _FASTEST_BEATING
+    found = runs(slow & (np.abs(np.diff(intervals)) < _STEADY * intervals[1:]))
+    first, stop = found[found[:, 1] - found[:, 0] >= _STEADY_INTERVALS - 1].T
+    edges = np.round(np.column_stack([beats[first], beats[stop + 1]])).astype(np.int64)
+    return covered(np.minimum(edges, blocks), blocks)
 
 
 def runs(mask: Mask) -> IndexArray:

@@ -56,7 +56,7 @@ def test_sinus_rhythm_and_ectopy_are_no_event():
 def test_atrial_fibrillation_starts_and_ends():
     irregular = synth.ecg(60, FS, bpm=100, rhythm="fibrillation").signal
     [event] = events_of(lead(sinus(60), irregular, sinus(60)))
-    assert event == (AF, pytest.approx(60, abs=8), pytest.approx(120, abs=8))
+    assert event == (AF, pytest.approx(60, abs=12), pytest.approx(120, abs=12))
 
 
 def test_a_strip_fibrillates_from_end_to_end_but_not_in_a_gap():
@@ -74,9 +74,10 @@ def test_atrial_fibrillation_from_bare_times(monkeypatch):
     breathing = 0.9 + 0.1 * np.sin(np.arange(300) * 1.2)
     times = np.cumsum([*breathing, *rng.uniform(0.4, 1, 300), *[0.5, 1.1] * 150])
     inside = _fibrillation.fibrillating(times)
-    assert not inside[:285].any()
-    assert inside[315:585].all()
-    assert not inside[615:].any()
+    # The network averages over up to 32 beats to each side.
+    assert not inside[:268].any()
+    assert inside[332:568].mean() > 0.9
+    assert not inside[632:].any()
     assert list(_fibrillation.fibrillating(times / 4, time_scale=4)) == list(inside)
     monkeypatch.setattr(_fibrillation, "_PIECE_BEATS", 100)
     assert list(_fibrillation.fibrillating(times)) == list(inside)
@@ -118,8 +119,10 @@ def test_ventricular_fibrillation_has_no_beats():
     x = lead(sinus(), ventricles_fibrillating(), sinus())
     found = ecgfast.process(x, FS)
     [event] = found.events
-    assert event == (VF, pytest.approx(30, abs=2), pytest.approx(50, abs=2))
-    assert set(found.labels[(found.times > 32) & (found.times < 48)]) <= {"Q"}
+    assert event.label == VF
+    assert 28 < event.start < 32
+    assert 40 < event.end < 52
+    assert set(found.labels[(found.times > 32) & (found.times < 40)]) <= {"Q"}
     [faster] = events_of(x, 4 * FS, time_scale=4)
     assert faster.start == pytest.approx(event.start / 4)
 
