@@ -88,7 +88,6 @@ def print_row(label: str, records: list[Annotated]) -> None:
 
 def print_conditions() -> None:
     mitdb = protocol.mitdb()
-    unseen = [record for record in protocol.ludb() if record.name not in protocol.LUDB_FITTED]
     print("\n| F1, % | `detect` | `Detector` |\n|---|--:|--:|")
     for fs in RATES:
         print_row(f"mitdb, lead 0, at {fs} Hz", [r.resampled(fs) for r in leads(mitdb, 0)])
@@ -98,8 +97,8 @@ def print_conditions() -> None:
         for fault in protocol.FAULTS:
             print_row(f"The same, lead {lead} {fault}", [r.failing(lead, fault) for r in mitdb])
     print_row("nstdb, both leads", protocol.nstdb())
-    print_row("LUDB, unseen patients, each lead alone", leads(unseen, *range(12)))
-    print_row("LUDB, unseen patients, twelve leads", unseen)
+    print_row("LUDB, each lead alone", leads(protocol.ludb(), *range(12)))
+    print_row("LUDB, twelve leads", protocol.ludb())
     print_row("QT Database, each lead alone", leads(protocol.qtdb(), 0, 1))
     delays = np.concatenate([protocol.delays(r.signal, r.fs) for r in leads(mitdb, 0)])
     print(f"\n`Detector` on mitdb, in blocks of 50 ms: {100 * np.mean(delays <= 0.5):.2f} % of")

@@ -6,6 +6,7 @@
 #include "beats/classic_rules.h"
 
 /* The stages. */
+#include "beats/activity.c"
 #include "beats/classic_rules.c"
 
 #define MARGIN_S 0.6       /* the farthest that any filter here reaches */

@@ -2,17 +2,25 @@
 
 #include <math.h>
 
+#include "beats/context.h"
 #include "beats/fusion.h"
+#include "beats/inquiry.h"
 #include "beats/trace.h"
 
 /* The stages. */
 #include "beats/candidates.c"
+#include "beats/context.c"
+#include "beats/doubts.c"
 #include "beats/fusion.c"
+#include "beats/neighbours.c"
+#include "beats/networks.c"
+#include "beats/peaks.c"
 #include "beats/prune.c"
-#include "beats/quality.c"
+#include "beats/repair.c"
 #include "beats/review.c"
 #include "beats/templates.c"
 #include "beats/trace.c"
+#include "beats/trust.c"
 
 enum {
     /* In frames: */
@@ -27,15 +35,16 @@ struct ecgfast_detect {
     ecgfast_index length, piece_length, overlap;
     ecgfast_index done; /* where the next piece's own samples start */
     ecgfast_index last_beat;
-    double samples_a_frame;
+    double rate, time_scale, samples_a_frame;
     int8_t polarities[REMEMBERED_LEADS];
     ecgfast_tracer tracer;
-    ecgfast_real *tracer_memory, *trace;
+    ecgfast_real *tracer_memory;
     qrs_lobes *lobes;
-    ecgfast_block *blocks;
     ecgfast_findings findings;
     ecgfast_cell *cells;
     ecgfast_mark *marks;
+    unsigned char *evidence; /* where the piece's goes, or NULL */
+    size_t evidence_size;
 };
 
 /* Hands out the next part of the workspace; with no workspace, only counts. */
@@ -43,6 +52,10 @@ static void *carve(char *workspace, size_t *used, int32_t count, size_t size) {
     char *part = workspace ? workspace + *used : NULL;
     *used += (size_t)count * size + ALIGNMENT;
     return part ? part + (0 - (uintptr_t)part) % ALIGNMENT : NULL;
+}
+
+static size_t larger_size(size_t a, size_t b) {
+    return a > b ? a : b;
 }
 
 /* Sizes the pieces and the arrays, and returns the bytes needed. */
@@ -58,17 +71,32 @@ static size_t lay_out(ecgfast_detect *detect, char *workspace, ecgfast_index len
 
     const int32_t frames =
         ecgfast_tracer_frames(&detect->tracer, detect->piece_length + 2 * detect->overlap);
-    const int32_t candidates = ecgfast_most_candidates(frames),
+    const int32_t peaks = ecgfast_most_peaks(frames), blocks = ecgfast_most_blocks(frames),
                   cells = ecgfast_fusion_cells(frames);
+    ecgfast_findings *findings = &detect->findings;
+    detect->evidence_size = (ecgfast_evidence_size(frames) + ALIGNMENT - 1) / ALIGNMENT * ALIGNMENT;
     size_t used = sizeof *detect;
     detect->tracer_memory = carve(workspace, &used, reals, sizeof(ecgfast_real));
-    detect->trace = carve(workspace, &used, frames + 2 * TRACE_PAD, sizeof(ecgfast_real));
-    detect->blocks = carve(workspace, &used, ecgfast_most_blocks(frames), sizeof(ecgfast_block));
+    findings->trace = carve(workspace, &used, frames + 2 * TRACE_PAD, sizeof(ecgfast_real));
+    findings->blocks = carve(workspace, &used, blocks, sizeof(ecgfast_block));
+    findings->studies = carve(workspace, &used, blocks, sizeof(uint8_t));
+    findings->opinions =
+        carve(workspace, &used, blocks * BLOCK_CELLS + 2 * OPINION_MARGIN, sizeof(ecgfast_opinion));
     detect->lobes = carve(workspace, &used, cells, sizeof(qrs_lobes));
     detect->marks = carve(workspace, &used, cells, sizeof(ecgfast_mark));
-    detect->findings.beats = carve(workspace, &used, cells, sizeof(ecgfast_candidate *));
-    detect->findings.candidates = carve(workspace, &used, candidates, sizeof(ecgfast_candidate));
+    findings->beats = carve(workspace, &used, cells, sizeof(ecgfast_candidate *));
     detect->cells = carve(workspace, &used, cells, sizeof(ecgfast_cell));
+    /* The context network runs when the peaks are done with, and hum goes before there are
+     * candidates. */
+    findings->scratch =
+        carve(workspace, &used, 1,
+              larger_size((size_t)peaks * sizeof(ecgfast_peak),
+                          (size_t)ecgfast_context_memory(frames) * sizeof(int16_t)));
+    findings->peaks = (void *)findings->scratch;
+    findings->candidates =
+        carve(workspace, &used, 1,
+              larger_size((size_t)peaks * sizeof(ecgfast_candidate),
+                          (size_t)ecgfast_repair_memory(frames) * sizeof(ecgfast_real)));
     return used;
 }
 
@@ -90,7 +118,11 @@ ecgfast_status ecgfast_detect_init(ecgfast_detect *detect, ecgfast_index length,
     if (status != ECGFAST_OK)
         return status;
     lay_out(detect, (char *)detect, length, fs / time_scale);
-    detect->trace += TRACE_PAD;
+    detect->rate = fs / time_scale;
+    detect->time_scale = time_scale;
+    detect->findings.samples_a_frame = detect->samples_a_frame;
+    detect->findings.trace += TRACE_PAD;
+    detect->findings.opinions += OPINION_MARGIN;
     ecgfast_tracer_init(&detect->tracer, detect->tracer_memory);
     ecgfast_detect_reset(detect);
     return ECGFAST_OK;
@@ -115,22 +147,44 @@ static int8_t learn_polarity(ecgfast_detect *detect, int8_t polarity) {
     const ecgfast_findings *findings = &detect->findings;
     ecgfast_real votes = 0;
     for (int32_t i = 0; i < findings->beat_count; i++) {
-        detect->lobes[i] = ecgfast_qrs_lobes(detect->trace + findings->beats[i]->frame);
+        detect->lobes[i] = ecgfast_qrs_lobes(findings->trace + findings->beats[i]->frame);
         votes += qrs_polarity_vote(detect->lobes[i].balance);
     }
     const ecgfast_real needed = polarity ? QRS_REAL(0.05) * (ecgfast_real)findings->beat_count : 0;
     return votes > needed ? 1 : votes < -needed ? -1 : polarity;
 }
 
-/* Leaves the lead's trace, findings and lobes in the workspace. */
-static ecgfast_voter search_lead(ecgfast_detect *detect, const ecgfast_samples *lead, int32_t index,
-                                 int32_t frames) {
+/* Makes the lead's trace and its peaks. Returns whether it has gaps. */
+static bool prepare_lead(ecgfast_detect *detect, const ecgfast_samples *lead) {
     ecgfast_findings *findings = &detect->findings;
-    ecgfast_tracer_run(&detect->tracer, lead, detect->trace);
-    findings->candidate_count =
-        ecgfast_find_candidates(detect->trace, frames, detect->blocks, findings->candidates);
+    findings->lead = lead;
+    findings->frames = ecgfast_tracer_frames(&detect->tracer, lead->length);
+    const bool any_missing = ecgfast_tracer_run(&detect->tracer, lead, findings->trace);
+    const bool gaps = ecgfast_repair_gaps(findings, detect->rate, any_missing);
+    ecgfast_find_peaks(findings);
+    if (ecgfast_repair_hum(findings, detect->time_scale, findings->candidates)) {
+        if (gaps)
+            ecgfast_repair_gaps(findings, detect->rate, any_missing);
+        ecgfast_find_peaks(findings);
+    }
+    return gaps;
+}
+
+/* Leaves the lead's trace, findings and lobes in the workspace. */
+static ecgfast_voter search_lead(ecgfast_detect *detect, const ecgfast_samples *lead,
+                                 int32_t index) {
+    ecgfast_findings *findings = &detect->findings;
+    const bool gaps = prepare_lead(detect, lead);
+    ecgfast_find_candidates(findings);
     ecgfast_review(findings);
-    ecgfast_voter voter = {detect->trace, index, 0};
+    if (detect->evidence) {
+        ecgfast_evidence *evidence =
+            (void *)(detect->evidence + (size_t)index * detect->evidence_size);
+        ecgfast_evidence_gather(findings, detect->done > 0 ? detect->done - detect->overlap : 0,
+                                evidence);
+        evidence->has_gaps = gaps;
+    }
+    ecgfast_voter voter = {findings->trace, index, 0};
     voter.polarity =
         learn_polarity(detect, index < REMEMBERED_LEADS ? detect->polarities[index] : 0);
     if (index < REMEMBERED_LEADS)
@@ -143,7 +197,7 @@ static int32_t mark_beats(ecgfast_detect *detect, const ecgfast_samples *leads,
     const ecgfast_findings *findings = &detect->findings;
     const int32_t frames = ecgfast_tracer_frames(&detect->tracer, leads->length);
     if (lead_count == 1) {
-        const ecgfast_voter lead = search_lead(detect, leads, 0, frames);
+        const ecgfast_voter lead = search_lead(detect, leads, 0);
         for (int32_t i = 0; i < findings->beat_count; i++)
             detect->marks[i] = ecgfast_mark_of(&lead, findings->beats[i]->frame, detect->lobes[i]);
         return findings->beat_count;
@@ -151,7 +205,7 @@ static int32_t mark_beats(ecgfast_detect *detect, const ecgfast_samples *leads,
     const int32_t cell_count = ecgfast_fusion_cells(frames);
     memset(detect->cells, 0, (size_t)cell_count * sizeof *detect->cells);
     for (int32_t i = 0; i < lead_count; i++) {
-        const ecgfast_voter lead = search_lead(detect, leads + i, i, frames);
+        const ecgfast_voter lead = search_lead(detect, leads + i, i);
         ecgfast_fusion_vote(detect->cells, cell_count, &lead, findings);
     }
     return ecgfast_fusion_count(detect->cells, cell_count, detect->marks);
@@ -182,8 +236,22 @@ static ecgfast_index top_sample(const ecgfast_detect *detect, const ecgfast_samp
     return highest > -QRS_HUGE ? top : -1;
 }
 
+size_t ecgfast_detect_evidence_size(const ecgfast_detect *detect) {
+    return detect->evidence_size;
+}
+
+ecgfast_index ecgfast_detect_done(const ecgfast_detect *detect) {
+    return detect->done;
+}
+
 size_t ecgfast_detect_process(ecgfast_detect *detect, const ecgfast_samples *leads,
                               size_t lead_count, ecgfast_index *beats) {
+    return ecgfast_detect_inquire(detect, leads, lead_count, beats, NULL);
+}
+
+size_t ecgfast_detect_inquire(ecgfast_detect *detect, const ecgfast_samples *leads,
+                              size_t lead_count, ecgfast_index *beats, void *evidence) {
+    detect->evidence = evidence;
     ecgfast_index start, stop;
     if (!ecgfast_detect_next(detect, &start, &stop))
         return 0;

@@ -9,7 +9,8 @@
  *     while (ecgfast_detect_next(detect, &start, &stop))
  *         count += ecgfast_detect_process(detect, views of [start, stop), leads, beats + count);
  *
- * Samples may be in any unit and of either polarity. NaN means "no signal here". */
+ * Samples may be in any unit and of either polarity. NaN means "no signal here", and so does a
+ * value at which a lead is stuck. */
 #ifndef ECGFAST_DETECT_H
 #define ECGFAST_DETECT_H
 

@@ -17,10 +17,9 @@ from protocols import data
 
 Finder = Callable[[Array, float], Array]
 
-# Half of LUDB's patients are in the scorer's training data; the others are only ever scored.
+# Half of LUDB's patients are in the streaming detector's training data.
 LUDB_FITTED = frozenset(str(number) for number in range(1, 200, 4))
 FAULTS = ("flat", "missing", "white noise", "motion")
-_SAME_PATIENT = {"202": "201"}
 
 
 class Annotated(NamedTuple):
@@ -29,11 +28,6 @@ class Annotated(NamedTuple):
     fs: float
     beats: Array
     unmarked: Array  # (first, last) samples of the spans that are not scored
-
-    @property
-    def patient(self) -> str:
-        database = "ludb" if self.signal.shape[1] == 12 else "mitdb"
-        return f"{database}/{_SAME_PATIENT.get(self.name, self.name)}"
 
     def score(self, found: Array, tolerance: float = 0.15) -> BeatScore:
         return score_beats(self.beats, found, self.fs, tolerance, exclude=self.unmarked)

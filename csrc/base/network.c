@@ -10,6 +10,14 @@ enum { DENSE_SHIFT = 6, LAYER_SHIFT = 10, BIAS_GAIN = 1024 };
 #define WEIGHT_AT(address) (*(address))
 #endif
 
+/* Before a loop over registers: even at -O2, their sums must not be kept in memory. */
+#if ECGFAST_VECTOR_BYTES && defined(__SSE2__) && !defined(__clang__) && __GNUC__ >= 8 &&           \
+    !defined(__SANITIZE_ADDRESS__)
+#define UNROLLED _Pragma("GCC unroll 4")
+#else
+#define UNROLLED
+#endif
+
 /* A `unit_sums` holds the sums of as many units as fit in a register. */
 #if ECGFAST_VECTOR_BYTES && defined(__SSE2__)
 #include <immintrin.h>
@@ -160,27 +168,37 @@ ECGFAST_INLINE void run_block(const ecgfast_layer *layer, const int16_t *in, int
     const ptrdiff_t inputs = layer->inputs, units = layer->units;
     const int16_t *weights = layer->table + units + 2 * first;
     unit_sums totals[ROWS_AT_ONCE][MOST_REGISTERS];
-    for (int row = 0; row < rows; row++)
+    UNROLLED
+    for (int row = 0; row < rows; row++) {
+        UNROLLED
         for (int r = 0; r < registers; r++)
             totals[row][r] =
                 biases_at(layer->table + first + UNITS_A_REGISTER * r) + (1 << (LAYER_SHIFT - 1));
+    }
     const int16_t *tap = in - ecgfast_layer_reach(layer) * inputs;
     for (int taps = layer->taps;; tap += layer->dilation * inputs) {
-        for (ptrdiff_t i = 0; i < inputs; i += 2, weights += 2 * units)
-            for (int row = 0; row < rows; row++)
+        for (ptrdiff_t i = 0; i < inputs; i += 2, weights += 2 * units) {
+            UNROLLED
+            for (int row = 0; row < rows; row++) {
+                UNROLLED
                 for (int r = 0; r < registers; r++)
                     totals[row][r] = add_pair(totals[row][r], weights + 2 * UNITS_A_REGISTER * r,
                                               tap + row * inputs + i);
+            }
+        }
         if (--taps == 0)
             break;
     }
     const ecgfast_activation activation = layer->activation;
-    for (int row = 0; row < rows; row++)
+    UNROLLED
+    for (int row = 0; row < rows; row++) {
+        UNROLLED
         for (int r = 0; r < registers; r++) {
             const ptrdiff_t at = row * units + first + UNITS_A_REGISTER * r;
             activate(totals[row][r] >> LAYER_SHIFT, activation,
                      activation == ECGFAST_RESIDUAL ? in + at : in, out + at);
         }
+    }
 }
 
 ECGFAST_INLINE void run_rows(const ecgfast_layer *layer, const int16_t *in, int16_t *out,

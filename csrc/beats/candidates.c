@@ -1,160 +1,200 @@
 #include "candidates.h"
 
+#include "../base/gaps.h"
+#include "templates.h"
+
 enum {
-    TILE = 4 * LEVEL_BLOCK,
-    LEAD_IN = 48, /* frames of curvatures that a tile needs before its own, and after */
-    LEAD_OUT = 32,
-    PARTS = 8 /* a block is summed in this many parts on every processor, so that all round alike */
+    /* A cycle is clear if its beat scores above the first and nothing else above the second. */
+    CLEAR_BEAT = 5 * QRS_ONE,
+    CLEAR_OTHER = -3 * QRS_ONE,
+    REPEATS = 92 * 2 * QRS_ONE / 100, /* the likeness from which a beat repeats another */
+    MOST_HEIRS = 24,                  /* of one clear cycle */
+    LONGEST_CYCLE = 160,              /* in frames, of those that are inherited from or inherit */
+    SHORT_CYCLE = 70,                 /* too short to hide a beat, however uneven the rhythm */
+    SHARP_SAMPLES = 24                /* the most that are read around a peak */
 };
 
-typedef struct {
-    ecgfast_real sizes[LEAD_IN + TILE + LEAD_OUT + ECGFAST_MAX_LANES];
-    ecgfast_real spans[LEAD_IN + TILE + LEAD_OUT]; /* the largest of QRS_SPAN sizes from here on */
-} curvature_tile;
-
-static void measure_curvatures(const ecgfast_real *restrict trace, int count,
-                               curvature_tile *restrict tile) {
-    for (int i = 0; i < LEAD_IN + count + LEAD_OUT + ECGFAST_MAX_LANES; i++)
-        tile->sizes[i] = qrs_size(qrs_curvature(trace + i - LEAD_IN));
-    for (int i = 0; i < LEAD_IN + count + LEAD_OUT; i += ECGFAST_LANES) {
-        ecgfast_vec largest = ecgfast_load(tile->sizes + i);
-        for (int j = 1; j < QRS_SPAN; j++)
-            largest = ecgfast_max(largest, ecgfast_load(tile->sizes + i + j));
-        ecgfast_store(tile->spans + i, largest);
+/* The range of the samples within 25 ms of a frame, beyond the range of the trace there. */
+static ecgfast_real excess_range(const ecgfast_findings *findings, int32_t frame) {
+    const double a_frame = findings->samples_a_frame;
+    const ecgfast_index first = frame < 3 ? 0 : (ecgfast_index)((frame - 2.5) * a_frame);
+    const ecgfast_index last = (ecgfast_index)((frame + 2.5) * a_frame);
+    const ecgfast_index end = last < findings->lead->length ? last + 1 : findings->lead->length;
+    const ecgfast_index step = 1 + (ecgfast_index)(a_frame * (5.0 / (SHARP_SAMPLES + 2)));
+    double lowest = QRS_HUGE, highest = -QRS_HUGE;
+    for (ecgfast_index i = first; i < end; i += step) {
+        const double sample = ecgfast_sample_at(findings->lead, i);
+        lowest = sample < lowest ? sample : lowest;
+        highest = sample > highest ? sample : highest;
     }
+    const ecgfast_real *trace = findings->trace + frame;
+    ecgfast_real bottom = trace[-3], top = bottom;
+    for (int i = -2; i <= 3; i++)
+        bottom = qrs_smaller(bottom, trace[i]), top = qrs_larger(top, trace[i]);
+    const double excess = (highest - lowest) - (top - bottom);
+    return excess > 0 && excess < QRS_HUGE ? (ecgfast_real)excess : 0;
 }
 
-static void measure_block(const ecgfast_real *sizes, int present, ecgfast_block *block) {
-    ecgfast_real sums[PARTS] = {0};
-    for (int i = 0; i < LEVEL_BLOCK; i += 2 * PARTS)
-        for (int part = 0; part < PARTS; part++)
-            sums[part] += sizes[i + part] + sizes[i + PARTS + part];
-    const ecgfast_real sum =
-        ((sums[0] + sums[4]) + (sums[1] + sums[5])) + ((sums[2] + sums[6]) + (sums[3] + sums[7]));
-    block->mean = sum / (ecgfast_real)present;
-    ecgfast_vec largest = ecgfast_load(sizes);
-    for (int i = ECGFAST_LANES; i < LEVEL_BLOCK; i += ECGFAST_LANES)
-        largest = ecgfast_max(largest, ecgfast_load(sizes + i));
-    block->largest = qrs_largest_lane(largest);
+/* Hum and hiss are too quick for the trace as well, but they are so 120 ms later too. */
+static int16_t sharpness_of(const ecgfast_findings *findings, const ecgfast_candidate *own) {
+    ecgfast_real excess = excess_range(findings, own->frame);
+    if (excess > own->size / 4)
+        excess = qrs_larger(excess - excess_range(findings, own->frame + 12), 0);
+    return (int16_t)(qrs_contrast(excess, own->size) + 2 * QRS_ONE);
 }
 
-/* Lists the frames of a tile that curve most within QRS_SPAN, and returns how many. */
-static int list_peaks(const curvature_tile *tile, int count, int16_t *peaks) {
-    const ecgfast_real *sizes = tile->sizes + LEAD_IN, *spans = tile->spans + LEAD_IN;
-    int found = 0;
-    for (int word = 0; word < count; word += 16) {
-        uint32_t bits = 0;
-        for (int i = 0; i < 16; i += ECGFAST_LANES) {
-            const ecgfast_vec size = ecgfast_load(sizes + word + i);
-            bits |= ecgfast_mask_bits((size > ecgfast_load(spans + word + i - QRS_SPAN)) &
-                                      (size >= ecgfast_load(spans + word + i + 1)))
-                    << i;
-        }
-        /* Sixteen frames hold three peaks at most. Always writing three avoids a branch. */
-        for (int i = 0; i < 3; i++, bits &= bits - 1) {
-            peaks[found] = (int16_t)(word + qrs_lowest_bit(bits | UINT32_C(1) << 16));
-            found += bits != 0;
-        }
-    }
-    return found;
-}
-
-/* Appends the candidates of the `count` frames from `start` on, and returns the new end. */
-static ecgfast_candidate *search_tile(const ecgfast_real *trace, int32_t start, int count,
-                                      const curvature_tile *tile, ecgfast_candidate *next) {
-    int16_t peaks[TILE / (QRS_SPAN + 1) + 2];
-    const int found = list_peaks(tile, count, peaks);
-    for (int i = 0; i < found; i++) {
-        const ecgfast_real *spans = tile->spans + LEAD_IN + peaks[i];
-        for (int window = 0; window < QRS_WINDOWS; window++) {
-            const ecgfast_real *from = spans + qrs_window_start(window);
-            next->around[window] = qrs_larger(from[0], from[qrs_window_length(window) - QRS_SPAN]);
-        }
-        next->frame = start + peaks[i];
-        next->size = tile->sizes[LEAD_IN + peaks[i]];
-        next += qrs_worth_scoring(trace + next->frame, next->size, next->around);
-    }
-    return next;
-}
-
-/* The second largest of five blocks: not an artefact, and still a complex at 25 beats a minute. */
-static void measure_levels(ecgfast_block *blocks, int32_t count) {
-    for (int32_t i = 0; i < count; i++) {
-        const int32_t first = qrs_clamp(i - 2, 0, count > 5 ? count - 5 : 0);
-        ecgfast_real largest = 0, second = 0;
-        for (int32_t j = first; j < first + 5 && j < count; j++) {
-            second = qrs_larger(second, qrs_smaller(largest, blocks[j].largest));
-            largest = qrs_larger(largest, blocks[j].largest);
-        }
-        blocks[i].level = count < 4 ? largest : second;
-    }
-    for (int32_t i = 0; i < count; i++)
-        blocks[i].distant_level = qrs_smaller(blocks[qrs_clamp(i - 7, 0, i)].level,
-                                              blocks[qrs_clamp(i + 7, 0, count - 1)].level);
-}
-
-/* The block that holds a frame, or the nearest. */
-ECGFAST_INLINE const ecgfast_block *block_at(const ecgfast_block *blocks, int32_t last,
-                                             int32_t frame) {
-    return blocks + qrs_clamp(frame, 0, last * LEVEL_BLOCK) / LEVEL_BLOCK;
-}
-
-/* Completes `found` as `described`, unless it is too small for its surroundings. */
-static bool describe(const ecgfast_real *trace, const ecgfast_block *blocks, int32_t last,
-                     const ecgfast_candidate *found, ecgfast_candidate *described) {
-    const int32_t frame = found->frame;
-    const ecgfast_block *before = block_at(blocks, last, frame - 2 * LEVEL_BLOCK);
-    const ecgfast_block *after = block_at(blocks, last, frame + 2 * LEVEL_BLOCK);
-    if (found->size < QRS_LEAST_OF_LEVEL * qrs_smaller(before->level, after->level))
-        return false;
-    const ecgfast_block *early = block_at(blocks, last, frame - LEVEL_BLOCK / 2);
-    const ecgfast_block *late = block_at(blocks, last, frame + LEVEL_BLOCK / 2);
-    const ecgfast_block *own = block_at(blocks, last, frame);
+static void describe(const ecgfast_findings *findings, const ecgfast_peak *peak,
+                     ecgfast_candidate *own) {
+    const int32_t frame = peak->frame;
     const ecgfast_real curvature =
-        ecgfast_qrs_describe(trace + frame, found->around, described->shape);
-    const ecgfast_real size = qrs_size(curvature);
-    described->context[0] = qrs_contrast(size, before->level);
-    described->context[1] = qrs_contrast(size, after->level);
-    described->context[2] = qrs_contrast(size, own->distant_level);
-    described->context[3] = qrs_contrast(size, early->largest);
-    described->context[4] = qrs_contrast(size, late->largest);
-    described->context[5] = qrs_contrast(size, 4 * early->mean);
-    described->context[6] = qrs_contrast(size, 4 * late->mean);
-    described->context[7] =
-        qrs_contrast(own->level, before->mean + early->mean + late->mean + after->mean);
-    described->slight = 5 * size < own->distant_level;
-    described->frame = frame;
-    described->size = size;
-    described->upright = curvature > 0;
-    described->floor = (early->mean + late->mean) / 2;
+        ecgfast_qrs_describe(findings->trace + frame, peak->around, own->shape);
+    own->frame = frame;
+    own->size = qrs_size(curvature);
+    own->upright = curvature > 0;
+    own->slight = 5 * own->size < ecgfast_block_at(findings, frame)->distant_level;
+    own->floor = (ecgfast_block_at(findings, frame - LEVEL_BLOCK / 2)->mean +
+                  ecgfast_block_at(findings, frame + LEVEL_BLOCK / 2)->mean) /
+                 2;
+    own->energy = slopes_dot(own->shape, own->shape);
+}
+
+static void screen_inputs(const ecgfast_findings *findings, const ecgfast_candidate *own,
+                          int16_t *row) {
+    const ecgfast_block *before = ecgfast_block_at(findings, own->frame - 2 * LEVEL_BLOCK);
+    const ecgfast_block *early = ecgfast_block_at(findings, own->frame - LEVEL_BLOCK / 2);
+    const ecgfast_block *here = ecgfast_block_at(findings, own->frame);
+    const ecgfast_block *late = ecgfast_block_at(findings, own->frame + LEVEL_BLOCK / 2);
+    const ecgfast_block *after = ecgfast_block_at(findings, own->frame + 2 * LEVEL_BLOCK);
+    const ecgfast_real sizes[] = {
+        before->level, after->level,    here->distant_level, early->largest,
+        late->largest, 4 * early->mean, 4 * late->mean,      8 * (early->quiet + late->quiet)};
+    memcpy(row, own->shape, sizeof own->shape);
+    row += QRS_SHAPE;
+    for (int i = 0; i < 8; i++)
+        row[i] = (int16_t)qrs_real_contrast(own->size, sizes[i]);
+    row[8] = qrs_contrast(here->level, before->mean + early->mean + late->mean + after->mean);
+    row[9] = own->sharpness;
+}
+
+/* Whether the samples within 60 ms of a frame take only two values. */
+static bool is_one_step(const ecgfast_findings *findings, int32_t frame) {
+    const ecgfast_samples *lead = findings->lead;
+    const ecgfast_index first = (ecgfast_index)((frame - QRS_SPAN) * findings->samples_a_frame);
+    const ecgfast_index last = (ecgfast_index)((frame + QRS_SPAN) * findings->samples_a_frame);
+    if (first < 0 || last >= lead->length)
+        return false;
+    const double one = ecgfast_sample_at(lead, first);
+    double other = one;
+    for (ecgfast_index i = first + 1; i <= last; i++) {
+        const double sample = ecgfast_sample_at(lead, i);
+        if (sample != one && sample != other && other != one)
+            return false;
+        other = sample != one ? sample : other;
+    }
     return true;
 }
 
-int32_t ecgfast_find_candidates(const ecgfast_real *trace, int32_t frames, ecgfast_block *blocks,
-                                ecgfast_candidate *candidates) {
-    curvature_tile tile;
-    ecgfast_candidate *end = candidates;
-    int32_t block_count = 0;
-    for (int32_t start = 0; start < frames; start += TILE) {
-        const int present = (int)qrs_clamp(frames - start, 0, TILE);
-        const int count = (int)ecgfast_most_blocks(present) * LEVEL_BLOCK;
-        measure_curvatures(trace + start, count, &tile);
-        /* A last block that is under half full says too little to be kept. */
-        for (int i = 0; i < count && (block_count == 0 || present - i >= LEVEL_BLOCK / 2);
-             i += LEVEL_BLOCK)
-            measure_block(tile.sizes + LEAD_IN + i, (int)qrs_clamp(present - i, 0, LEVEL_BLOCK),
-                          blocks + block_count++);
-        end = search_tile(trace, start, count, &tile, end);
+/* A coarse converter turns the top of a T wave into a sharp pulse, which is one step high. */
+static bool is_too_small(const ecgfast_findings *findings, const ecgfast_peak *peak) {
+    const ecgfast_real before = ecgfast_block_at(findings, peak->frame - 2 * LEVEL_BLOCK)->level;
+    const ecgfast_real after = ecgfast_block_at(findings, peak->frame + 2 * LEVEL_BLOCK)->level;
+    const ecgfast_real level = qrs_smaller(before, after);
+    return peak->size < QRS_LEAST_OF_LEVEL * level ||
+           (peak->size < QRS_REAL(0.8) * level && is_one_step(findings, peak->frame));
+}
+
+/* Appends a scored candidate for each of the peaks [peak, end) that is not too small. */
+static void screen(ecgfast_findings *findings, const ecgfast_peak *peak, const ecgfast_peak *end) {
+    while (peak < end) {
+        ecgfast_candidate *batch = findings->candidates + findings->candidate_count;
+        int16_t rows[SCORER_BATCH][SCREEN_INPUTS], scores[SCORER_BATCH];
+        int32_t count = 0;
+        for (; peak < end && count < SCORER_BATCH; peak++) {
+            if (is_too_small(findings, peak))
+                continue;
+            describe(findings, peak, batch + count);
+            batch[count].sharpness = sharpness_of(findings, batch + count);
+            screen_inputs(findings, batch + count, rows[count]);
+            ECGFAST_WATCH(SCREEN, peak->frame, rows[count]);
+            count++;
+        }
+        ecgfast_score(SCREEN, (const int16_t *)rows, count, scores);
+        for (int32_t i = 0; i < count; i++)
+            batch[i].first_score = batch[i].score = scores[i];
+        findings->candidate_count += count;
     }
-    measure_levels(blocks, block_count);
-    int32_t kept = 0;
-    for (ecgfast_candidate *candidate = candidates; candidate < end; candidate++)
-        kept += describe(trace, blocks, block_count - 1, candidate, candidates + kept);
-    /* In a loop of its own, so that the scorer need not wait for each description. */
-    for (ecgfast_candidate *candidate = candidates; candidate < candidates + kept; candidate++) {
-        candidate->energy = (ecgfast_real)qrs_dot(candidate->shape, candidate->shape, QRS_SLOPES);
-        candidate->first_score = candidate->score =
-            ecgfast_score_screen(candidate->shape, candidate->context);
+}
+
+typedef struct {
+    const ecgfast_peak *first, *large;
+    int32_t length;      /* in frames */
+    ecgfast_real others; /* the largest size before the large peak */
+} cycle;
+
+/* The last clear cycle. */
+typedef struct {
+    const ecgfast_candidate *beat;
+    ecgfast_real others;
+    int32_t length; /* of the latest cycle, heir or not */
+    int32_t heirs_left;
+} model_cycle;
+
+/* Appends the cycle's beat alone, if the cycle repeats the model. */
+static bool inherit(ecgfast_findings *findings, const cycle *own, const model_cycle *model) {
+    if (model->heirs_left <= 0 || own->length > LONGEST_CYCLE || 2 * own->length < model->length ||
+        (own->length > SHORT_CYCLE && 4 * own->length > 5 * model->length) ||
+        own->others > QRS_REAL(1.4) * model->others)
+        return false;
+    ecgfast_candidate *heir = findings->candidates + findings->candidate_count;
+    describe(findings, own->large, heir);
+    if (peer_likeness(heir, model->beat) < REPEATS)
+        return false;
+    heir->sharpness = model->beat->sharpness;
+    heir->first_score = heir->score = model->beat->score;
+    findings->candidate_count++;
+    return true;
+}
+
+/* Whether the candidates from `first` on, which are one cycle's, end in a clear beat. */
+static bool is_clear_cycle(const ecgfast_findings *findings, int32_t first, const cycle *own) {
+    if (findings->candidate_count == first || own->length > LONGEST_CYCLE)
+        return false;
+    const ecgfast_candidate *beat = findings->candidates + findings->candidate_count - 1;
+    const int32_t start = beat->frame - own->length;
+    for (const ecgfast_candidate *other = findings->candidates + first; other < beat; other++)
+        if (other->score > CLEAR_OTHER && other->frame - start >= QRS_REFRACTORY &&
+            beat->frame - other->frame >= QRS_REFRACTORY)
+            return false;
+    return beat->frame == own->large->frame && beat->score >= CLEAR_BEAT && !beat->slight;
+}
+
+void ecgfast_find_candidates(ecgfast_findings *findings) {
+    const ecgfast_peak *peak = findings->peaks, *const end = peak + findings->peak_count;
+    model_cycle model = {0};
+    cycle own = {peak, NULL, 0, 0};
+    int32_t start = -LONGEST_CYCLE;
+    findings->candidate_count = 0;
+    for (; peak < end; peak++) {
+        if (2 * peak->size < ecgfast_block_at(findings, peak->frame)->level) {
+            own.others = qrs_larger(own.others, peak->size);
+            continue;
+        }
+        own.large = peak;
+        own.length = peak->frame - start;
+        if (inherit(findings, &own, &model)) {
+            model.heirs_left--;
+        } else {
+            const int32_t first = findings->candidate_count;
+            screen(findings, own.first, peak + 1);
+            model.heirs_left = is_clear_cycle(findings, first, &own) ? MOST_HEIRS : 0;
+            model.beat =
+                model.heirs_left ? findings->candidates + findings->candidate_count - 1 : NULL;
+            model.others = qrs_larger(own.others, QRS_LEAST_OF_LEVEL * peak->size);
+        }
+        model.length = own.length;
+        start = peak->frame;
+        own.first = peak + 1;
+        own.others = 0;
     }
-    return kept;
+    screen(findings, own.first, end);
 }

@@ -1,11 +1,11 @@
-/* Offline detection, step 4: the leads vote. Private to the core.
+/* Offline detection: the leads vote. Private to the core.
  *
  * A lead votes with its scores, and against any beat that it has no candidate for. Its weight is
  * its trust at that moment, so a lead that is dead or noisy for a while loses its say. */
 #ifndef ECGFAST_BEATS_FUSION_H
 #define ECGFAST_BEATS_FUSION_H
 
-#include "review.h"
+#include "neighbours.h"
 
 /* Candidates less than this many frames apart are one event, so a cell this long holds one. */
 enum { FUSION_CELL = 16 };

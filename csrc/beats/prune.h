@@ -3,7 +3,7 @@
 #ifndef ECGFAST_BEATS_PRUNE_H
 #define ECGFAST_BEATS_PRUNE_H
 
-#include "candidates.h"
+#include "findings.h"
 
 /* Sets the scores of such beats to zero, and returns whether there were any. */
 bool ecgfast_prune(ecgfast_findings *findings);

@@ -3,7 +3,7 @@
 #ifndef ECGFAST_BEATS_TEMPLATES_H
 #define ECGFAST_BEATS_TEMPLATES_H
 
-#include "candidates.h"
+#include "findings.h"
 
 enum { CURVES = 16 }; /* changes of slope, around the middle of a complex */
 

@@ -278,9 +278,10 @@ static void bridge_gaps(ecgfast_real *values, int32_t count, int32_t longest) {
     }
 }
 
-/* Fills tracer->frames with `count` frames from `first` on. Returns whether any is missing. */
+/* Fills tracer->frames with `count` frames from `first` on. Returns whether any is missing, and
+ * sets `incomplete` if a sample of the lead is. */
 static bool make_frames(const ecgfast_tracer *tracer, const ecgfast_samples *lead, double origin,
-                        int32_t first, int32_t count) {
+                        int32_t first, int32_t count, bool *incomplete) {
     const int32_t periods = (count + tracer->period_frames - 1) / tracer->period_frames;
     const int32_t length = periods * tracer->period_samples + tracer->taps;
     const int32_t margin = QRS_SPIKE_REACH * tracer->spike_step;
@@ -301,7 +302,10 @@ static bool make_frames(const ecgfast_tracer *tracer, const ecgfast_samples *lea
     const int32_t present = count_present(tracer->frames, count);
     if (present == count)
         return false;
-    const bool empty = present == 0 && count_present(samples, length) == 0;
+    const int32_t present_samples = count_present(samples, length);
+    const ecgfast_index stop = start + length < lead->length ? start + length : lead->length;
+    *incomplete |= present_samples < stop - (start > 0 ? start : 0);
+    const bool empty = present_samples == 0;
     for (int32_t i = 0; i < count; i++)
         if (!qrs_present(tracer->frames[i]))
             tracer->frames[i] = empty ? NAN : resample_present(tracer, samples, i);
@@ -320,15 +324,25 @@ static void fill(ecgfast_real *values, int32_t count, ecgfast_real value) {
         values[i] = value;
 }
 
-void ecgfast_tracer_run(const ecgfast_tracer *tracer, const ecgfast_samples *lead,
+void ecgfast_trace_bridge(ecgfast_real *trace, int32_t frames, int32_t before, int32_t after) {
+    const bool opens = before < QRS_SMOOTH_REACH, closes = after >= frames - QRS_SMOOTH_REACH;
+    const ecgfast_real from = !opens ? trace[before] : !closes ? trace[after] : 0;
+    const ecgfast_real rise = opens || closes ? 0 : trace[after] - from;
+    const ecgfast_real slope = rise / (ecgfast_real)(after - before);
+    const int32_t end = closes ? frames + TRACE_PAD : after;
+    for (int32_t i = opens ? -TRACE_PAD : before + 1; i < end; i++)
+        trace[i] = from + slope * (ecgfast_real)(i - before);
+}
+
+bool ecgfast_tracer_run(const ecgfast_tracer *tracer, const ecgfast_samples *lead,
                         ecgfast_real *trace) {
     const int32_t frames = ecgfast_tracer_frames(tracer, lead->length);
     const double origin = find_origin(lead);
-    bool gaps = false;
+    bool gaps = false, incomplete = false;
     fill(tracer->frames - HISTORY, HISTORY, 0);
     for (int32_t frame = 0; frame < frames; frame += tracer->tile_frames) {
         const int32_t count = qrs_clamp(frames - frame, 0, tracer->tile_frames);
-        gaps |= make_frames(tracer, lead, origin, frame, count);
+        gaps |= make_frames(tracer, lead, origin, frame, count, &incomplete);
         smooth(tracer->frames - QRS_SMOOTH_REACH, count, trace + frame - QRS_SMOOTH_REACH);
         memmove(tracer->frames - HISTORY, tracer->frames + count - HISTORY,
                 HISTORY * sizeof *trace);
@@ -343,8 +357,9 @@ void ecgfast_tracer_run(const ecgfast_tracer *tracer, const ecgfast_samples *lea
         bridge_gaps(trace + first, end - first, frames);
     if (first >= end) {
         fill(trace - TRACE_PAD, frames + 2 * TRACE_PAD, 0);
-        return;
+        return true;
     }
     fill(trace - TRACE_PAD, TRACE_PAD + first, trace[first]);
     fill(trace + end, frames - end + TRACE_PAD, trace[end - 1]);
+    return incomplete;
 }

@@ -1,9 +1,9 @@
-/* Offline detection, step 1: a piece of one lead becomes the trace (see beats/qrs.h).
+/* Offline detection: a piece of one lead becomes the trace (see beats/qrs.h).
  * Private to the core. */
 #ifndef ECGFAST_BEATS_TRACE_H
 #define ECGFAST_BEATS_TRACE_H
 
-#include "../ecgfast_samples.h"
+#include "../base/gaps.h"
 #include "qrs.h"
 
 /* A trace has this many level frames before its start and after its end. */
@@ -21,20 +21,6 @@ typedef struct {
     ecgfast_real *weights;         /* `taps` for each of them */
     ecgfast_real *samples, *despiked, *frames;
 } ecgfast_tracer;
-
-ECGFAST_INLINE double ecgfast_sample_at(const ecgfast_samples *lead, ecgfast_index index) {
-    const ptrdiff_t at = (ptrdiff_t)index * lead->stride;
-    switch (lead->type) {
-    case ECGFAST_FLOAT32:
-        return ((const float *)lead->data)[at];
-    case ECGFAST_FLOAT64:
-        return ((const double *)lead->data)[at];
-    case ECGFAST_INT16:
-        return ((const int16_t *)lead->data)[at];
-    default:
-        return (double)((const int32_t *)lead->data)[at];
-    }
-}
 
 /* Bytes from one sample to the next. This and the address below may wrap: they are only hints. */
 ECGFAST_INLINE uintptr_t ecgfast_sample_pitch(const ecgfast_samples *lead) {
@@ -65,8 +51,13 @@ ECGFAST_INLINE int32_t ecgfast_tracer_frames(const ecgfast_tracer *tracer, ecgfa
     return (int32_t)((samples - 1) * tracer->period_frames / tracer->period_samples) + 1;
 }
 
-/* Fills trace[-TRACE_PAD] to trace[frames + TRACE_PAD - 1]. A straight line bridges each gap. */
-void ecgfast_tracer_run(const ecgfast_tracer *tracer, const ecgfast_samples *lead,
+/* Fills trace[-TRACE_PAD] to trace[frames + TRACE_PAD - 1]. A straight line bridges missing
+ * samples. Returns whether the lead may have any. */
+bool ecgfast_tracer_run(const ecgfast_tracer *tracer, const ecgfast_samples *lead,
                         ecgfast_real *trace);
+
+/* Replaces the frames between trace[before] and trace[after] by a straight line. Where either is
+ * beyond the ends of the signal, the other's level is held, through the padding too. */
+void ecgfast_trace_bridge(ecgfast_real *trace, int32_t frames, int32_t before, int32_t after);
 
 #endif

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ecgfast._base._arrays import Array, IndexArray, Reader, as_signal, check_fs
-from ecgfast._native import build_of, classic, quality
+from ecgfast._native import build_of, classic
 from ecgfast.rhythm._quality import DROPOUT_S
 
 # In the order of the core's ecgfast_classic_method.
@@ -45,11 +45,9 @@ def _on_clearest_lead(record: Array, fs: float, method: int) -> IndexArray:
     candidates = [core.detect(_bridged(lead, fs), fs, method) for lead in record.T]
     if len(candidates) == 1:
         return candidates[0]
-    whole = np.array([0, len(record)], np.int64)
 
     def contrast(lead: int) -> float:
-        measured = build_of(quality).activity(record[:, lead, None], fs, whole, candidates[lead])
-        beats, background, missing = measured.ravel()
+        beats, background, missing = core.activity(record[:, lead], fs, candidates[lead])
         return float((1 - missing) * beats / (background + 0.05 * beats)) if beats else 0.0
 
     return candidates[max(range(len(candidates)), key=contrast)]

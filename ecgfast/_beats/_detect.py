@@ -10,10 +10,9 @@ from ecgfast._base._arrays import Array, IndexArray, Reader, as_signal, check_fs
 from ecgfast._base._errors import InputError
 from ecgfast._beats._classic import CLASSIC_METHODS, classic_pieces, detect_classic
 from ecgfast._native import detect as binding
+from ecgfast.rhythm._quality import HIGHEST_HZ, LOWEST_HZ, Judged, judge_pieces
 
 METHODS = ("ecgfast", *CLASSIC_METHODS)
-
-_LOWEST_HZ, _HIGHEST_HZ = 50.0, 200_000.0
 
 
 def detect(
@@ -31,7 +30,7 @@ def detect(
 
     Args:
         x: ``(samples,)``, or ``(samples, leads)`` for one list fused from all leads. NaN means
-            "no signal here".
+            "no signal here", and so does a value at which a lead is stuck.
         fs: Sampling rate in Hz, at least 50.
         method: ``"ecgfast"``, or one of the classics: ``"pan-tompkins"``,
             ``"sym4"`` or ``"local-max"``.
@@ -99,16 +98,27 @@ def detect_pieces(
     return classic_pieces(read_checked, length, fs, method, time_scale)
 
 
+def detect_and_judge(
+    read: Reader, length: int, fs: float, method: str, time_scale: float
+) -> Judged:
+    """`detect_pieces`' beats and their quality, which for our own method takes one pass."""
+    if method != "ecgfast" or length < 1:
+        beats = detect_pieces(read, length, fs, method, time_scale=time_scale)
+        return judge_pieces(read, length, fs, beats, time_scale)
+    fs, time_scale = check_rate(fs, time_scale)
+    return judge_pieces(read, length, fs, None, time_scale)
+
+
 def check_rate(fs: float, time_scale: float) -> tuple[float, float]:
     """Both as floats, if QRS complexes can be found at this rate."""
     fs, time_scale = check_fs(fs, high=np.inf), check_positive("time_scale", time_scale)
-    if _LOWEST_HZ <= fs / time_scale <= _HIGHEST_HZ:
+    if LOWEST_HZ <= fs / time_scale <= HIGHEST_HZ:
         return fs, time_scale
     scaled = "" if time_scale == 1 else f" at time_scale={time_scale:g}"
-    if fs / time_scale < _LOWEST_HZ:
-        limit = f"at least {_LOWEST_HZ * time_scale:g} Hz, or a QRS complex falls between samples"
+    if fs / time_scale < LOWEST_HZ:
+        limit = f"at least {LOWEST_HZ * time_scale:g} Hz, or a QRS complex falls between samples"
     else:
-        limit = f"at most {_HIGHEST_HZ * time_scale:g} Hz"
+        limit = f"at most {HIGHEST_HZ * time_scale:g} Hz"
     raise InputError(
         f"fs is {fs:g} Hz, but beat detection{scaled} needs a sampling rate of {limit}; "
         "check that fs is in samples a second"

@@ -15,7 +15,7 @@ from ecgfast._base._arrays import Array, FloatArray, IndexArray, Reader, as_beat
 from ecgfast._base._errors import InputError
 from ecgfast._base._stage import stage
 from ecgfast._beats._classify import Labels, Survey, label_beats, survey_pieces
-from ecgfast._beats._detect import detect_pieces
+from ecgfast._beats._detect import detect_and_judge
 from ecgfast._beats._times import times_pieces
 from ecgfast._cleaning._methods import METHODS
 from ecgfast._job._recipe import Inputs, Recipe, open_inputs
@@ -23,7 +23,8 @@ from ecgfast.io._source import Start
 from ecgfast.rhythm import Quality, Summary, summarize
 from ecgfast.rhythm._events import Event, find_events
 from ecgfast.rhythm._hrv import Intervals, nn_intervals
-from ecgfast.rhythm._quality import quality_pieces
+from ecgfast.rhythm._notes import rate_notes
+from ecgfast.rhythm._quality import Judged, judge_pieces
 
 if TYPE_CHECKING:
     from ecgfast._job._edits._apply import Edits
@@ -131,13 +132,18 @@ class Analysis:
         return (datetime.datetime.combine(datetime.date.min, began) + elapsed).time()
 
     @stage
+    def judged(self) -> Judged:
+        """The beats before any corrections, their quality and the confidence in each."""
+        detector, scale = self.recipe.detector, self.recipe.time_scale
+        if self.given_beats is not None:
+            return judge_pieces(self.read, self.length, self.fs, self.given_beats, scale)
+        return detect_and_judge(self.read, self.length, self.fs, detector, scale)
+
+    @stage
     def beats(self) -> IndexArray:
         if self.edits and self.uncorrected:
             return self.edits.beats(self.uncorrected.beats, self.length)
-        if self.given_beats is not None:
-            return self.given_beats
-        detector, scale = self.recipe.detector, self.recipe.time_scale
-        return detect_pieces(self.read, self.length, self.fs, detector, time_scale=scale)
+        return self.judged.beats if self.given_beats is None else self.given_beats
 
     def beats_in(self, start: int, stop: int) -> IndexArray:
         """The beats of that stretch, counted from its start."""
@@ -148,11 +154,16 @@ class Analysis:
     def quality(self) -> Quality:
         if self.edits and self.uncorrected:
             return self.edits.quality(self.uncorrected.quality)
-        return quality_pieces(self.read, self.length, self.fs, self.beats, self.recipe.time_scale)
+        return self.judged.quality
 
     @stage
     def rates(self) -> Summary:
         return summarize(self.beats, self.fs, self.quality)
+
+    @stage
+    def notes(self) -> list[str]:
+        """Why there is no rate, or why it is hard to believe."""
+        return rate_notes(self.read, self.beats, self.quality, self.rates, self.recipe.time_scale)
 
     @stage
     def times(self) -> FloatArray:

@@ -232,7 +232,7 @@ def nn_intervals(
                 "give both for the same record, with times counted from its start"
             )
         start, end = 0.0, length
-        is_nn &= ~touching(times, quality.untrusted / quality.fs)
+        is_nn &= ~touching(times, quality.untrusted / quality.fs) & quality.enough
     events = events or []
     # A pause is left out by its length, and the intervals on either side of it are sound.
     spans = np.array([event[1:3] for event in events if event[0] != "pause"], np.float64)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,24 +18,27 @@ from ecgfast._base._arrays import (
     check_positive,
 )
 from ecgfast._base._errors import InputError
-from ecgfast._native import build_of, quality
+from ecgfast._native import build_of, detect
 
 DROPOUT_S = 0.02  # missing samples that last no longer cannot hide a beat, and are no gap
+LOWEST_HZ, HIGHEST_HZ = 50.0, 200_000.0  # of fs / time_scale, for the detector
 
 _WINDOW_S = 5.0
 _TRUSTED = 0.5
-_CLEAR = 0.7  # a lead that scores this speaks for the window, and the rest are not measured
-_NOISE_CONTRAST = 3.0  # how far the peaks of pure noise stand above its RMS
-_PAUSE_WINDOWS = 3  # a window without beats is judged by the beats this near
-_PIECE = 1 << 20  # samples read at a time
+_NEAR_S = 25  # a window is judged by the beats this near
+_ONE, _UNHEARD = 256, -(2**15)  # the core's scores are log-odds times the first
+# A few trusted windows among many bad ones are the likeliest to be wrong. Enough is one of these:
+# (seconds, share of the signal outside gaps).
+_ENOUGH = ((0, 0.5), (60, 0.1), (600, 0))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Quality:
     """Signal quality by window. Window i is samples `edges[i]` to `edges[i + 1]`.
 
-    `score` runs from 0 (noise or no signal) to 1; below 0.5 a window is not trusted.
-    `gaps` has a row (start, stop) for each stretch of over 20 ms in which every lead is NaN.
+    `score` is the probability that the window's beats are all right, with none missed; below 0.5
+    a window is not trusted. `gaps` has a row (start, stop) for each stretch in which every lead is
+    NaN or stuck at one value.
     """
 
     fs: float
@@ -61,66 +65,102 @@ class Quality:
         spans = self.untrusted
         return 1 - float((spans[:, 1] - spans[:, 0]).sum() / self.edges[-1])
 
+    @functools.cached_property
+    def enough(self) -> bool:
+        """Whether enough of the record is usable to give a rate or an interval."""
+        usable = self.usable * float(self.edges[-1])
+        signal = float(self.edges[-1] - (self.gaps[:, 1] - self.gaps[:, 0]).sum())
+        needed = min(max(seconds * self.fs, share * signal) for seconds, share in _ENOUGH)
+        return usable > 0 and round(usable) >= needed - 1
+
+
+class Judged(NamedTuple):
+    beats: IndexArray
+    quality: Quality
+    confidence: FloatArray  # the probability that each is a beat
+
 
 def signal_quality(
     x: ArrayLike, fs: float, beats: ArrayLike, *, axis: int | None = None, time_scale: float = 1.0
 ) -> Quality:
-    """How far `beats` stand out of `x`, in windows of about 5 s. One clear lead is enough.
+    """How likely `beats` are to be right, in windows of about 5 s. One clear lead is enough.
 
+    The beats may come from any detector: they are held against what `detect` sees in `x`, and
     `time_scale` is that of `detect`.
     """
     signal = as_signal(x, axis)
     if signal.array.ndim > 2:
         raise InputError("signal_quality takes one record: (samples,) or (samples, leads)")
     record = signal.records()[0]
-    return quality_pieces(
-        lambda start, stop: record[start:stop], len(record), fs, beats, time_scale
-    )
+    given = as_beats(beats, len(record))
+    return judge_pieces(lambda a, b: record[a:b], len(record), fs, given, time_scale).quality
 
 
-def quality_pieces(
-    read: Reader, length: int, fs: float, beats: ArrayLike, time_scale: float = 1.0
-) -> Quality:
-    """`signal_quality` of a record that is read a piece at a time."""
-    fs = check_fs(fs)
+def judge_pieces(
+    read: Reader, length: int, fs: float, beats: IndexArray | None, time_scale: float = 1.0
+) -> Judged:
+    """`signal_quality` of a record that is read a piece at a time. With no `beats`, it is of
+    exactly `detect`'s, which the same pass finds."""
+    fs = check_fs(fs, high=np.inf)
     rate = fs / check_positive("time_scale", time_scale)
-    marks = as_beats(beats, length)
+    edges, reach = window_edges(length, rate), round(_NEAR_S * rate)
+    scores = np.full(len(edges) - 1, _UNHEARD, np.int16)
+    core, middles = build_of(detect), (edges[:-1] + edges[1:]) // 2
+    found: list[IndexArray] = []
+    beat_scores: list[Array] = [np.empty(0, np.int16)]
+    gaps, start, waiting = [np.empty((0, 2), np.int64)], 0, None
+
+    def checked(first: int, stop: int) -> Array:
+        piece: Array = as_signal(read(first, stop), 0, block=True).records()[0]
+        return piece
+
+    def judge(evidence: IndexArray, first: int, end: int) -> None:
+        known = np.concatenate(found[-3:]) if beats is None else beats
+        own = edges[first : end + 1]
+        low, inner, outer, high = known.searchsorted(
+            [own[0] - reach, *own[[0, -1]], own[-1] + reach]
+        )
+        near = np.ascontiguousarray(known[max(low - 1, 0) : high + 1])
+        near_scores = np.full(len(near), _UNHEARD, np.int16)
+        core.judge(evidence, near, own, scores[first:end], near_scores)
+        beat_scores.append(near_scores[inner - max(low - 1, 0) : outer - max(low - 1, 0)])
+
+    if beats is None or LOWEST_HZ <= rate <= HIGHEST_HZ:
+        for done, new, evidence, by_lead in core.inquire(checked, length, fs, time_scale):
+            found.append(new)
+            if waiting:  # a piece's last windows need the next one's first beats
+                judge(*waiting)
+            first, end = middles.searchsorted([start, done]).tolist()
+            waiting = evidence, first, end
+            if by_lead:
+                gaps.append(_in_all(by_lead).clip(start, done))
+            start = done
+        if waiting:
+            judge(*waiting)
+    else:  # at such a rate no beat can be checked
+        beat_scores.append(np.full(len(beats), _UNHEARD, np.int16))
+    spans = np.concatenate(gaps)
+    quality = Quality(fs, edges, _probability(scores), _merged(spans[spans[:, 1] > spans[:, 0]]))
+    marks = np.concatenate(found) if beats is None else beats
+    return Judged(marks, quality, _probability(np.concatenate(beat_scores)))
+
+
+def window_edges(length: int, rate: float) -> IndexArray:
     windows = min(max(round(length / (_WINDOW_S * rate)), 1), length)
-    edges = np.arange(windows + 1, dtype=np.int64) * length // windows
-    second, clear = round(rate), (1 - _CLEAR) / _NOISE_CONTRAST
-    per_piece = max(_PIECE * windows // length, 1)
-    tables, gaps = [], [np.empty((0, 2), np.int64)]
-    for first in range(0, windows, per_piece):
-        piece_edges = edges[first : first + per_piece + 1]
-        start = int(piece_edges[0])
-        piece = as_signal(read(start, int(piece_edges[-1])), 0).records()[0]
-        low, high = marks.searchsorted([start - second, start + len(piece) + second])
-        near = marks[low:high] - start
-        tables.append(build_of(quality).activity(piece, rate, piece_edges - start, near, clear))
-        if tables[-1][2].any():
-            gaps.append(start + _gaps(piece))
-    spans = _merged(np.concatenate(gaps))
-    spans = spans[spans[:, 1] - spans[:, 0] > DROPOUT_S * rate]
-    return Quality(fs, edges, _score(*np.concatenate(tables, axis=1)[:2]), spans)
+    return np.arange(windows + 1, dtype=np.int64) * length // windows
 
 
-def _score(beats: FloatArray, background: FloatArray) -> FloatArray:
-    """By window, from the activity by window and lead."""
-    level = beats
-    if not beats.any(axis=1).all():
-        # A pause is signal too, if it is as quiet as the beats around it require and not flat.
-        padded = np.pad(beats, ((_PAUSE_WINDOWS, _PAUSE_WINDOWS), (0, 0)))
-        around = np.lib.stride_tricks.sliding_window_view(padded, _PAUSE_WINDOWS, axis=0).max(-1)
-        both_sides = np.minimum(around[: len(beats)], around[-len(beats) :])
-        level = np.where(beats > 0, beats, both_sides * (background > 0))
-    noise = np.divide(background, level, out=np.ones_like(level), where=level > 0)
-    score: FloatArray = np.maximum(1 - _NOISE_CONTRAST * noise.min(axis=1), 0)
-    return score
+def _probability(scores: Array) -> FloatArray:
+    return np.where(scores == _UNHEARD, 0.0, 1 / (1 + np.exp(scores / -_ONE)))
 
 
-def _gaps(piece: Array) -> IndexArray:
-    absent = functools.reduce(np.logical_and, (~np.isfinite(lead) for lead in piece.T))
-    return np.flatnonzero(np.diff(absent, prepend=False, append=False)).reshape(-1, 2)
+def _in_all(spans: list[IndexArray]) -> IndexArray:
+    """What several lists of (start, stop) rows have in common."""
+    ends = np.concatenate(spans).T[::-1].ravel()  # stops come first, so that they win ties
+    order = np.argsort(ends, kind="stable")
+    depth = np.cumsum(np.where(order < len(ends) // 2, -1, 1))
+    opens = np.flatnonzero(depth == len(spans))
+    return np.stack([ends[order][opens], ends[order][opens + 1]], axis=1)
 
 
 def _merged(spans: IndexArray) -> IndexArray:

@@ -11,14 +11,15 @@ from ecgfast.rhythm._quality import Quality
 def rr_intervals(beats: ArrayLike, fs: float, *, quality: Quality | None = None) -> FloatArray:
     """The seconds from each beat to the next: one value fewer than beats.
 
-    With `quality`, an interval that touches a gap or an untrusted window is NaN.
+    With `quality`, an interval that touches a gap or an untrusted window is NaN, and so are all
+    if too little of the record is usable.
     """
     marks = as_beats(beats)
     intervals = np.diff(marks) / check_fs(fs)
     if quality is not None and len(spans := quality.untrusted):
         begun = np.searchsorted(spans[:, 0], marks[1:], side="right")
         ended = np.searchsorted(spans[:, 1], marks[:-1], side="right")
-        intervals[begun > ended] = np.nan
+        intervals[(begun > ended) | (not quality.enough)] = np.nan
     return intervals
 
 

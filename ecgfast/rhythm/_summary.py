@@ -26,7 +26,7 @@ class Episode(NamedTuple):
 
 
 class Summary(NamedTuple):
-    """`mean_bpm` is NaN, and `label` empty, where no interval can be trusted."""
+    """`mean_bpm` is NaN, and `label` empty, where too little of the signal can be trusted."""
 
     mean_bpm: float
     label: str

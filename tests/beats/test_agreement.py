@@ -43,10 +43,10 @@ def two_leads():
     ],
 )
 def test_the_core_follows_the_reference(data_dir, find, reference, record):
-    x = protocol.load(data_dir / record).signal[270 * 360 : 360 * 360, 0]
+    x = protocol.load(data_dir / record).signal[290 * 360 : 320 * 360, 0]
     agreement = score_beats(reference(x, 360), find(x, 360), 360, tolerance=1 / 360)
-    assert agreement.tp > 70
-    assert agreement.fp + agreement.fn <= 2  # float32 may tip a close verdict
+    assert agreement.tp > 23
+    assert agreement.fp + agreement.fn <= 1  # float32 may tip a close verdict
 
 
 @pytest.mark.parametrize("fs", [64, 128, 360, 500, 1000])

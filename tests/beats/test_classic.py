@@ -3,11 +3,12 @@ import pytest
 import pywt
 
 import ecgfast
-from ecgfast import metrics, synth
+from ecgfast import _native, metrics, synth
 from ecgfast._beats._classic import CLASSIC_METHODS, classic_pieces
 from ecgfast.metrics._beats import reference_beats
 from protocols import data
 from reference import classic
+from reference.activity import activity
 
 every_method = pytest.mark.parametrize("method", CLASSIC_METHODS)
 
@@ -77,3 +78,10 @@ def test_a_huge_spike_or_a_fall_in_gain_does_not_blind(method):
     x[7200:] /= 10
     found = ecgfast.detect(x, fs, method)
     assert metrics.score_beats(beats, found, fs, skip=30).f1 == 1
+
+
+def test_the_measure_that_chooses_a_lead_equals_the_reference(isa):
+    x, fs, beats, _ = synth.ecg(8, 360, seed=1)
+    x += 0.01 * synth.noise("white", x.size, fs)
+    measured = _native.build_of(_native.classic).activity(x, fs, beats)
+    np.testing.assert_allclose(measured, [*activity(x.tolist(), fs, beats.tolist()), 0], rtol=1e-4)

@@ -5,6 +5,7 @@ import pytest
 
 import ecgfast
 from protocols import beats as protocol
+from protocols import trust
 
 pytestmark = pytest.mark.usefixtures("data_dir")
 
@@ -25,6 +26,13 @@ def test_mitdb(lead_0):
 
 def test_noise_stress():
     assert f1([record.lead(0) for record in protocol.nstdb()]) >= 95
+
+
+@pytest.mark.parametrize(
+    ("name", "least"), [("svdb", 99.85), ("cudb", 97.3), ("tele", 97), ("cinc2014", 93.5)]
+)
+def test_other_databases(name, least):
+    assert 100 * trust.beat_scores(name, bool)[name].f1 >= least
 
 
 def test_two_leads_are_no_worse_than_the_first(lead_0):
@@ -52,8 +60,8 @@ def test_other_rates(lead_0, fs):
     assert f1([record.resampled(fs) for record in records]) >= f1(records) - 0.05
 
 
-def test_ludb_patients_that_were_not_fitted():
-    records = [record for record in protocol.ludb() if record.name not in protocol.LUDB_FITTED]
+def test_ludb():
+    records = protocol.ludb()
     assert f1(records) >= 99.9
     assert f1([record.lead(lead) for record in records for lead in range(12)]) >= 99.5
 

@@ -1,42 +1,115 @@
-"""The offline beat detector in plain Python: one lead, no gaps, under 4 minutes, 240 to 719 Hz."""
+"""The offline beat detector in plain Python: one lead, under 4 minutes, 240 to 500 Hz.
 
-from itertools import pairwise
-from statistics import harmonic_mean, median_low
+The lead must have no gaps (see `trust.gaps`) and no hum (see `clean_hum`).
+"""
 
+import math
+from itertools import groupby, pairwise
+from types import SimpleNamespace
+
+from reference import detect_networks as networks
 from reference import qrs
-from reference.qrs import ONE, REFRACTORY, clamp, contrast, likeness, odds
+from reference.detect_neighbours import Templates, peer_likeness, review_inputs
+from reference.qrs import ONE, PAD, REFRACTORY, clamp, contrast, likeness, odds
 
-UNDECIDED, SETTLED, CERTAIN, NO_SCORE = 3 * ONE, 4 * ONE, 9 * ONE, -10 * ONE
-BLOCK, NO_INTERVAL = 128, 2000
+UNDECIDED, SETTLED, CERTAIN = 3 * ONE, 4 * ONE, 7 * ONE
+STILL_DOUBTFUL, STILL_ODD, BORNE_OUT = 2 * ONE, 3 * ONE, 2 * ONE
+BLOCK, CELL, MARGIN = 128, 4, 4
 
 
-def screen(trace):
-    """The candidates, scored against the size of the signal around them."""
-    curvatures, frames = qrs.curvatures_of(trace), len(trace) - 2 * qrs.PAD
-    starts = range(0, max(frames - BLOCK // 2, 0) + 1, BLOCK)
-    blocks = [
-        [abs(curvature) for curvature in curvatures[qrs.PAD + i : qrs.PAD + i + BLOCK]]
-        for i in starts
-    ]
-    means = [sum(block) / min(BLOCK, frames - i) for i, block in zip(starts, blocks, strict=True)]
-    tops, last = [max(block) for block in blocks], len(blocks) - 1
-    firsts = [clamp(i - 2, 0, max(last - 4, 0)) for i in range(len(blocks))]
-    levels = [sorted(tops[i : i + 5])[-2 if last >= 3 else -1] for i in firsts]
-    for c in qrs.candidates_of(trace, curvatures):
-        steps = (-2 * BLOCK, -BLOCK // 2, 0, BLOCK // 2, 2 * BLOCK)
-        before, early, own, late, after = (clamp((c.frame + i) // BLOCK, 0, last) for i in steps)
-        if c.sampled_size >= 0.05 * min(levels[before], levels[after]):
-            distant = min(levels[max(own - 7, 0)], levels[min(own + 7, last)])
-            sizes = [levels[before], levels[after], distant, tops[early], tops[late]]
-            context = [
-                contrast(c.size, size) for size in (*sizes, 4 * means[early], 4 * means[late])
-            ]
-            context.append(
-                contrast(levels[own], sum(means[i] for i in (before, early, late, after)))
+class Lead:
+    """The samples, their trace, and its size block by block."""
+
+    def __init__(self, x, fs):
+        self.x, self.a_frame, self.trace = x, fs / 100, qrs.trace_of(x, fs)
+        self.curvatures, self.frames = qrs.curvatures_of(self.trace), len(self.trace) - 2 * PAD
+        sizes, self.blocks = [abs(c) for c in self.curvatures[PAD:]], []
+        for i in range(0, max(self.frames - BLOCK // 2, 0) + 1, BLOCK):
+            own, quiet = (
+                sizes[i : i + BLOCK],
+                min(max(sizes[j : j + 6]) for j in range(i, i + BLOCK)),
             )
-            c.floor, c.slight = (means[early] + means[late]) / 2, 5 * c.size < distant
-            c.first_score = c.score = qrs.score("screen", c.shape + context)
-            yield c
+            mean = sum(own) / min(BLOCK, self.frames - i)
+            self.blocks.append(SimpleNamespace(largest=max(own), mean=mean, quiet=quiet))
+        last = len(self.blocks) - 1
+        for i, block in enumerate(self.blocks):
+            near = self.blocks[clamp(i - 2, 0, max(last - 4, 0)) :][:5]
+            block.level = sorted(other.largest for other in near)[-2 if last >= 3 else -1]
+        for i, block in enumerate(self.blocks):
+            block.distant = min(self.blocks[j].level for j in (max(i - 7, 0), min(i + 7, last)))
+        self.opinions, self.studied = {}, set()  # by cell, and by block
+
+    def block(self, frame):
+        return self.blocks[clamp(frame // BLOCK, 0, len(self.blocks) - 1)]
+
+    def inside(self, frame):
+        return clamp(frame, 0, self.frames - 1)
+
+    def is_one_step(self, frame):
+        first, last = int((frame - 6) * self.a_frame), int((frame + 6) * self.a_frame)
+        return first >= 0 and last < len(self.x) and len(set(self.x[first : last + 1])) <= 2
+
+    def excess_range(self, frame):
+        first = 0 if frame < 3 else int((frame - 2.5) * self.a_frame)
+        samples = self.x[first : int((frame + 2.5) * self.a_frame) + 1] or [0]
+        trace = self.trace[PAD + frame - 3 : PAD + frame + 4]
+        return max(max(samples) - min(samples) - (max(trace) - min(trace)), 0)
+
+
+def describe(lead, c):
+    c.block = lead.block(c.frame)
+    c.floor = (lead.block(c.frame - 64).mean + lead.block(c.frame + 64).mean) / 2
+    c.slight = 5 * c.size < c.block.distant
+
+
+def screen(lead, peaks):
+    for c in peaks:
+        before, early, late, after = (lead.block(c.frame + i) for i in (-256, -64, 64, 256))
+        share = c.sampled_size / min(before.level, after.level)
+        if share < 0.05 or (share < 0.8 and lead.is_one_step(c.frame)):
+            continue
+        describe(lead, c)
+        excess = lead.excess_range(c.frame)
+        if excess > c.size / 4:
+            excess = max(excess - lead.excess_range(c.frame + 12), 0)
+        c.sharpness = contrast(excess, c.size) + 2 * ONE
+        sizes = [before.level, after.level, c.block.distant, early.largest, late.largest]
+        sizes += [4 * early.mean, 4 * late.mean, 8 * (early.quiet + late.quiet)]
+        activity = contrast(c.block.level, before.mean + early.mean + late.mean + after.mean)
+        inputs = [*c.shape, *(contrast(c.size, size) for size in sizes), activity, c.sharpness]
+        c.first_score = c.score = networks.score("screen", inputs)
+        yield c
+
+
+def find_candidates(lead):
+    """A cycle that repeats a clear one gives only its beat, with that one's score."""
+    found, others, start = [], [], -160
+    model, model_others, heirs_left, last_length = None, 0, 0, 0
+    for c in qrs.candidates_of(lead.trace, lead.curvatures):
+        if 2 * c.sampled_size < lead.block(c.frame).level:
+            others.append(c)
+            continue
+        length, largest = c.frame - start, max((o.sampled_size for o in others), default=0)
+        on_time = last_length / 2 <= length <= min(160, max(70, 1.25 * last_length))
+        if (
+            heirs_left
+            and on_time
+            and largest <= 1.4 * model_others
+            and peer_likeness(c, model) >= 471
+        ):
+            describe(lead, c)
+            c.sharpness, c.first_score, c.score = model.sharpness, model.score, model.score
+            found.append(c)
+            heirs_left -= 1
+        else:
+            scored = list(screen(lead, [*others, c]))
+            between = [o for o in scored if start + REFRACTORY <= o.frame <= c.frame - REFRACTORY]
+            clear = c in scored and length <= 160 and c.score >= 5 * ONE and not c.slight
+            heirs_left = 24 * (clear and all(o.score <= -3 * ONE for o in between))
+            model, model_others = c, max(largest, 0.05 * c.sampled_size)
+            found += scored
+        others, start, last_length = [], c.frame, length
+    return found + list(screen(lead, others))
 
 
 def choose(candidates):
@@ -49,129 +122,121 @@ def choose(candidates):
     return beats
 
 
-def clarity(beat):
-    return (min(beat.score, CERTAIN) / CERTAIN * beat.size / (beat.size + 10 * beat.floor)) ** 4
+def is_odd(beats, beat):
+    at = beats.index(beat)
+    return beat.slight or any(
+        (2 * beat.size < other.size or abs(beat.frame - other.frame) < 36)
+        and peer_likeness(beat, other) < 1.5 * ONE
+        for other in beats[max(at - 1, 0) : at] + beats[at + 1 : at + 2]
+    )
 
 
-def curves(slopes):
-    return [2 * slopes[i] - slopes[i - 1] - slopes[i + 1] for i in range(4, 20)]
-
-
-class Pattern:
-    def __init__(self, beats):
-        weights = [clarity(beat) for beat in beats]
-        self.weight = sum(weights)
-        self.size = harmonic_mean([beat.size for beat in beats], weights) if beats else 0.0
-        sums = [qrs.dot(weights, [beat.slopes[i] for beat in beats]) for i in range(24)]
-        self.slopes = [int(total / (self.weight or 1)) for total in sums]
-
-
-class Templates:
-    """The mean shapes and the rate of the clearest beats."""
-
-    def __init__(self, beats):
-        n, m = len(beats), min(len(beats), 96)
-        picks = [(i * n + i * 37 % m * (n - m) // m) // m for i in range(m)]
-        self.all, self.patterns = Pattern([beats[i] for i in picks]), []
-        for up in (False, True):
-            kinds = [], []
-            for beat in (beats[i] for i in picks if beats[i].up == up):
-                kinds[qrs.dot(beat.slopes, beat.slopes) > 3.7 * ONE**2].append(beat)
-            self.patterns.append(sorted(map(Pattern, kinds), key=lambda kind: -kind.weight))
-        weights = [min(clarity(beats[i]), clarity(beats[i - 1])) for i in picks if i >= 2]
-        intervals = [(beats[i].frame - beats[i - 2].frame) / 2 for i in picks if i >= 2]
-        self.interval = harmonic_mean(intervals, weights) if weights else 80
-
-    def match(self, c):
-        for mean in self.patterns[c.up]:
-            yield likeness(c.slopes, mean.slopes)
-            yield likeness(curves(c.slopes), curves(mean.slopes))
-            yield 2 * contrast(c.size, mean.size)
-            yield contrast(mean.weight, self.all.weight / 5)
-
-
-def rhythm(beats, following):
-    """The median interval, its spread, and the mean size and score, of nine beats."""
-    if len(beats) < 2:
-        return 80, 80, 0, 0
-    near = beats[clamp(following - 4, 0, max(len(beats) - 9, 0)) :][:9]
-    intervals = [b.frame - a.frame for a, b in pairwise(near)]
-    usual = median_low(intervals)
-    spread = sum(min(abs(interval - usual), usual // 4) for interval in intervals) / len(intervals)
-    score = int(sum(beat.score for beat in near) / len(near))
-    return usual, spread, harmonic_mean([beat.size for beat in near]), score
-
-
-def peer_likeness(a, b):
-    return likeness(a.slopes, b.slopes, a.size, b.size) * (1 if a.up == b.up else -1)
-
-
-def side(c, others, beats, templates, interval):
-    """One side's inputs, gap and echo's gap. `others` and `beats` run outwards from `c`."""
-
-    def away(other):
-        return abs(other.frame - c.frame)
-
-    beats = [beat for beat in beats[:4] if away(beat) >= REFRACTORY][:3]
-    gaps = [abs(b.frame - a.frame) for a, b in pairwise([c, *beats])] + [NO_INTERVAL] * 3
-    reach = clamp(gaps[0] - REFRACTORY, REFRACTORY - 1, 150)
-    passed = [o.score for o in others if REFRACTORY <= away(o) <= reach]
-    rivals = [o.score for o in others if away(o) < REFRACTORY]
-    echoes = [(peer_likeness(c, o), away(o), o.first_score) for o in others[:4]]
-    echo_likeness, echo_gap, echo_score = max([(0, 0, c.first_score), *echoes])
-    size, score, typical = 0, NO_SCORE, 0
-    if beats:
-        size, score, mean = beats[0].size, beats[0].score, templates.patterns[beats[0].up][0]
-        typical = likeness(beats[0].slopes, mean.slopes, size, mean.size)
-    inputs = [contrast(gaps[0], 40), *(2 * contrast(gaps[0], g) for g in (interval, *gaps[1:3]))]
-    inputs += [contrast(c.size, size), odds(score)]
-    inputs += [odds(max([NO_SCORE, *passed])), odds(max([NO_SCORE, *rivals])), typical]
-    inputs += [max([0, *(peer_likeness(c, beat) for beat in beats)])]
-    return [*inputs, echo_likeness, odds(echo_score), contrast(echo_gap, 40)], gaps[0], echo_gap
-
-
-def rescore(candidates, index, beats, templates):
-    c = candidates[index]
-    following = sum(beat.frame < c.frame for beat in beats)
-    interval, spread, size, score = rhythm(beats, following)
-    earlier, later = candidates[max(index - 24, 0) : index][::-1], candidates[index + 1 :][:24]
-    before, gap_before, echo_before = side(c, earlier, beats[:following][::-1], templates, interval)
-    after, gap_after, echo_after = side(c, later, beats[following:], templates, interval)
-    gap = gap_before + gap_after
-    context = [
-        *(*before, *after, *templates.match(c), odds(c.first_score)),
-        *(2 * contrast(echo_before, echo_after), contrast(3 * c.size, templates.all.size)),
-        *(2 * contrast(gap, 1.5 * interval), contrast(interval, 80)),
-        *(contrast(10 * spread, interval), contrast(c.size, size), odds(score)),
-        *(contrast(c.size, 4 * c.floor), contrast(size, 4 * c.floor)),
-        *(2 * contrast(interval, templates.interval), 2 * contrast(gap, 1.5 * templates.interval)),
-        contrast(templates.all.weight, 0.2),
-        sum(qrs.doubt(o.score) for o in (c, *earlier[:5], *later[:5])) // 5,
-    ]
-    return c.first_score + qrs.score("review", c.shape + context)
+def rescore(scorer, candidates, doubtful, more=lambda c: []):
+    beats = choose(candidates)
+    templates = Templates(beats)
+    rows = [review_inputs(candidates, candidates.index(c), beats, templates) for c in doubtful]
+    for c, score in [
+        (c, networks.score(scorer, row + more(c))) for c, row in zip(doubtful, rows, strict=True)
+    ]:
+        c.score = score
 
 
 def review(candidates):
-    templates = Templates(choose(candidates))
-    for again in (False, True):
-        beats, revised = choose(candidates), {}
-        unsettling = [
-            (c.score > 0) != (c.first_score > 0) if again else abs(c.score) < UNDECIDED
-            for c in candidates
-        ]
-        for i, c in enumerate(candidates):
-            unsettled = any(unsettling[max(i - 3, 0) : i + 4])
-            unsettled |= c.slight and c.score > 0 and not again
-            if -SETTLED < c.score < (CERTAIN if unsettled else SETTLED) and (
-                unsettled or not again
-            ):
-                revised[c] = rescore(candidates, i, beats, templates)
-        for c, score in revised.items():
-            c.score = score
-    beats = choose(candidates)
-    drop_blips(beats)
-    drop_standstills(candidates, beats)
-    return choose(candidates)
+    beats, doubtful = choose(candidates), []
+    for i, c in enumerate(candidates):
+        unsettled = any(abs(o.score) < UNDECIDED for o in candidates[max(i - 3, 0) : i + 4])
+        if (
+            -SETTLED
+            < c.score
+            < (CERTAIN if unsettled or (c in beats and is_odd(beats, c)) else SETTLED)
+        ):
+            doubtful.append(c)
+    rescore("review", candidates, doubtful)
+
+
+def raise_doubts(lead, candidates):
+    """The spans of frames to study, and the precedent of each candidate that waits for one."""
+    beats, latest, waiting = choose(candidates), [], {}
+    frames = [-REFRACTORY, *(beat.frame for beat in beats), lead.frames + REFRACTORY]
+    spans = [(a, b) for a, b in pairwise(frames) if b - a > 250]
+    for c in candidates:
+        if c in beats:
+            doubtful = c.score < (STILL_ODD if is_odd(beats, c) else STILL_DOUBTFUL)
+        else:
+            alone = all(abs(c.frame - frame) >= REFRACTORY for frame in frames[:-1])
+            doubtful = alone and c.score > -STILL_DOUBTFUL
+        if not doubtful:
+            continue
+        recent = [o for o in latest[-6:] if c.frame - o.frame < 6000]
+        alike = [o for o in recent if (o.score > 0) == (c.score > 0) and peer_likeness(c, o) >= 460]
+        if alike:
+            waiting[c] = alike[-1]
+        else:
+            latest.append(c)
+    return spans + [(c.frame - 20, c.frame + 20) for c in latest], waiting
+
+
+def settle_doubts(lead, waiting):
+    """The spans of those whose precedents did not bear them out."""
+    spans = []
+    for c, precedent in waiting.items():
+        if lead.inside(c.frame) // BLOCK not in lead.studied:
+            if precedent.score >= BORNE_OUT if c.score > 0 else precedent.score <= -BORNE_OUT:
+                c.score = precedent.score
+            else:
+                spans.append((c.frame - 20, c.frame + 20))
+    return spans
+
+
+def blocks_of(lead, spans):
+    ends = ([lead.inside(frame) // BLOCK for frame in span] for span in spans)
+    blocks = {i for first, last in ends for i in range(first, last + 1)} - lead.studied
+    for i in range(1, math.ceil(lead.frames / BLOCK)):
+        if i - 1 in blocks and blocks & {i + 1, i + 2} and i not in lead.studied:
+            blocks.add(i)
+    return blocks
+
+
+def cell_inputs(lead, cell, sign):
+    frame = cell * CELL
+    if not 0 <= frame < lead.frames:
+        return [0] * 2 * CELL
+    early, late = (max(b.level, b.distant / 2) for b in map(lead.block, (frame - 64, frame + 64)))
+    scale = early + (late - early) * ((frame + 64) % BLOCK) / BLOCK + 1e-30
+    own = range(PAD + frame, PAD + frame + CELL)
+    slopes = [clamp(4 * (lead.trace[i] - lead.trace[i - 1]) / scale, -4, 4) for i in own]
+    curves = [2 * c / (abs(c) + 0.2 * scale) for c in lead.curvatures[own.start : own.stop]]
+    return [sign * int(ONE * value) for value in slopes + curves]
+
+
+def study(lead, candidates, spans):
+    wanted = blocks_of(lead, spans)
+    lead.studied |= wanted
+    sign = -1 if sum(c.size if c.up else -c.size for c in candidates) < 0 else 1
+    for _, run in groupby(enumerate(sorted(wanted)), lambda pair: pair[1] - pair[0]):
+        blocks = [block for _, block in run]
+        first, end = blocks[0] * BLOCK // CELL - MARGIN, (blocks[-1] + 1) * BLOCK // CELL + MARGIN
+        cells = range(first - networks.CONTEXT_REACH, end + networks.CONTEXT_REACH)
+        lead.opinions.update(
+            enumerate(networks.context([cell_inputs(lead, c, sign) for c in cells]), first)
+        )
+
+    def best(c, reach):
+        cell = lead.inside(c.frame) // CELL
+        return max(lead.opinions[cell + i][0] for i in range(-reach, reach + 1))
+
+    def verdict_inputs(c):
+        heartless = lead.opinions[lead.inside(c.frame) // CELL][1]
+        scores = [*(best(c, reach) for reach in range(MARGIN + 1)), heartless, c.reviewed_score]
+        return [*map(odds, scores), contrast(c.size, c.block.level)]
+
+    doubtful = []
+    for c in (c for c in candidates if lead.inside(c.frame) // BLOCK in wanted):
+        opinion, c.reviewed_score = clamp(best(c, 1), -CERTAIN, CERTAIN), c.score
+        if max(c.score, opinion) > -UNDECIDED and (c.score < CERTAIN or opinion < UNDECIDED):
+            c.score = int((c.score + opinion) / 2)
+            doubtful.append(c)
+    rescore("verdict", candidates, doubtful, verdict_inputs)
 
 
 def drop_blips(beats):
@@ -212,9 +277,23 @@ def climb(x, start, reach, sign):
     return top
 
 
+def search(x, fs):
+    """The lead, and its candidates with their last scores."""
+    lead = Lead([float(sample) for sample in x], fs)
+    candidates = find_candidates(lead)
+    review(candidates)
+    spans, waiting = raise_doubts(lead, candidates)
+    study(lead, candidates, spans)
+    study(lead, candidates, settle_doubts(lead, waiting))
+    beats = choose(candidates)
+    drop_blips(beats)
+    drop_standstills(candidates, beats)
+    return lead, candidates
+
+
 def detect(x, fs):
-    x = [float(sample) for sample in x]
-    beats = review(list(screen(qrs.trace_of(x, fs))))
+    lead, candidates = search(x, fs)
+    x, beats = lead.x, choose(candidates)
     votes = sum(beat.polarity_vote for beat in beats)
     found = []
     for frame, up in (beat.peak((votes > 0) - (votes < 0)) for beat in beats):

@@ -1,12 +1,15 @@
+import functools
+
 import numpy as np
 import pytest
+from scipy.special import logit
 
 import ecgfast
-from ecgfast import _native, metrics, rhythm, synth
+from ecgfast import metrics, rhythm, synth
 from ecgfast.metrics._beats import reference_beats
 from ecgfast.rhythm import _quality
-from protocols import data
-from reference import quality as reference
+from protocols import data, trust
+from reference import trust as reference
 
 FS = 360
 
@@ -16,12 +19,61 @@ def recorded(seconds, **settings):
     return truth + 0.01 * synth.noise("white", truth.size, FS, seed=2), beats
 
 
-def test_activity_equals_the_reference(isa):
-    x, beats = recorded(8)
-    binding = _native.build_of(_native.quality)
-    measured = binding.activity(x[:, None], FS, np.array([0, x.size]), beats).ravel()
-    expected = reference.activity(x.tolist(), FS, beats.tolist())
-    np.testing.assert_allclose(measured, [*expected, 0], rtol=1e-4)
+def test_scores_follow_the_reference(isa):
+    x, beats = recorded(20, ectopic=0.2)
+    x[12 * FS : 15 * FS] += 0.25 * synth.noise("muscle", 3 * FS, FS, seed=1)
+    beats = np.delete(beats, 2)
+    quality = rhythm.signal_quality(x, FS, beats)
+    expected = reference_scores(x.tobytes(), tuple(beats), tuple(quality.edges))
+    np.testing.assert_allclose(logit(quality.score), logit(expected), atol=0.3)
+    assert quality.trusted[:2].tolist() == [False, True]
+
+
+@functools.cache
+def reference_scores(samples, beats, edges):
+    return reference.scores(np.frombuffer(samples), FS, beats, edges)
+
+
+@pytest.mark.parametrize("step", [0, 0.4])
+def test_gaps_follow_the_reference(step):
+    x, beats = recorded(120)
+    x = np.round(x / step) if step else x
+    rng = np.random.default_rng(0)
+    for start in rng.integers(len(x), size=30):
+        stop = start + round(FS * rng.choice([0.01, 0.025, 0.2, 0.3, 1, 3.2]))
+        x[start:stop] = rng.choice([np.nan, np.inf, 0, 7])
+    spans = _quality._merged(np.array(reference.gaps(x.tolist(), FS)))
+    assert len(spans) > 8
+    assert rhythm.signal_quality(x, FS, beats).gaps.tolist() == spans.tolist()
+
+
+@pytest.mark.parametrize("fault", ["missed", "false", "doubled", "late", "none"])
+def test_wrong_beats_in_a_clean_signal_are_not_trusted(fault):
+    x, beats = recorded(60)
+    at, echoes = beats[40], beats + FS // 3
+    given = {
+        "missed": np.delete(beats, 40),
+        "false": np.insert(beats, 41, at + FS // 3),
+        "doubled": np.sort(np.append(beats, echoes[:-1])),
+        "late": echoes[:-1],
+        "none": beats[:0],
+    }[fault]
+    trusted = rhythm.signal_quality(x, FS, given).trusted
+    expected = [at // (5 * FS)] if fault in ("missed", "false") else list(range(12))
+    assert np.flatnonzero(~trusted).tolist() == expected
+
+
+def test_trust_is_calibrated(data_dir):
+    names = ("nstdb", "cudb", "tele", "cinc2014")
+    windows, expected, right = sum(trust.beat_scores(n, bool)[f"{n} bands"] for n in names)
+    assert np.abs(expected - right).sum() < 0.06 * windows.sum()
+    assert np.all(np.abs(expected - right) < 0.2 * windows)
+
+
+def test_hand_held_strips_are_told_from_noisy_ones(data_dir):
+    counts = trust.graded_strips(bool)
+    (normal, usable), (noisy, yet_usable) = counts["cinc2017 N"], counts["cinc2017 ~"]
+    assert usable > 0.97 * normal and yet_usable < 0.35 * noisy
 
 
 @pytest.mark.parametrize(
@@ -87,14 +139,21 @@ def test_a_record_without_beats_is_unusable(length):
     assert rhythm.signal_quality(np.ones(length), FS, []).usable == 0
 
 
-def test_pieces_change_nothing(monkeypatch):
-    x, beats = recorded(60)
-    x[3000:4000] = np.nan
-    whole = rhythm.signal_quality(x, FS, beats)
-    monkeypatch.setattr(_quality, "_PIECE", 4000)
-    pieces = rhythm.signal_quality(x, FS, beats)
-    np.testing.assert_array_equal(pieces.score, whole.score)
-    assert pieces.gaps.tolist() == whole.gaps.tolist() == [[3000, 4000]]
+def test_seams_between_pieces_do_not_show():
+    x, _ = recorded(600)
+    x[199 * FS : 201 * FS] = x[399 * FS + 300 : 408 * FS] = 0
+    leads = np.c_[x, x]
+    leads[100 * FS : 200 * FS, 1] = np.nan
+    found, quality, confidence = trust.judged(leads, FS)
+    assert quality.gaps.tolist() == [[199 * FS, 201 * FS], [399 * FS + 300, 408 * FS]]
+    assert quality.usable > 0.96
+    assert len(confidence) == len(found) and np.median(confidence) > 0.99
+    np.testing.assert_array_equal(found, ecgfast.detect(leads, FS))
+    np.testing.assert_array_equal(quality.score, rhythm.signal_quality(leads, FS, found).score)
+
+
+def test_beats_cannot_be_checked_under_50_hz():
+    assert rhythm.signal_quality(np.arange(400.0), 40, [20, 60, 100]).usable == 0
 
 
 def test_mitdb_is_usable(data_dir):

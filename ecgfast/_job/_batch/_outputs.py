@@ -61,7 +61,7 @@ class Draft:
         else:
             row = self._write_findings()
             self._write_signal(lambda: row)
-        return row | {"message": "; ".join(self._notes)}
+        return row | {"message": "; ".join([*self._analysis.notes, *self._notes])}
 
     def _file(self, output: str) -> str:
         return self._record + OUTPUTS[output]
@@ -162,7 +162,7 @@ class Draft:
         from ecgfast._report._record import record_page
 
         analysis = self._analysis.with_cleaned(spool.read)
-        notes = [*self._source_notes, *self._notes]
+        notes = [*self._source_notes, *analysis.notes, *self._notes]
         page = record_page(analysis, Path(self._record).name, self._row, notes)
         self._staging.write(self._file("report"), page)
 

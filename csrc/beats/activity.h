@@ -1,9 +1,9 @@
-/* How clearly a lead's beats stand out, window by window.
+/* How clearly a lead's beats stand out, by which the classic detectors choose a lead.
  *
  * The lead is averaged in bins of 18 ms, which also removes most of the mains. The activity
  * |b[k] − (b[k−2] + b[k+2])/2| of those bins then peaks at 14 Hz, in the band of the QRS. */
-#ifndef ECGFAST_BEATS_QUALITY_H
-#define ECGFAST_BEATS_QUALITY_H
+#ifndef ECGFAST_BEATS_ACTIVITY_H
+#define ECGFAST_BEATS_ACTIVITY_H
 
 #include "../ecgfast_samples.h"
 
@@ -15,15 +15,14 @@ typedef struct {
     double missing;    /* the share of bins with a gap */
 } ecgfast_activity;
 
-/* How many samples make a bin, and how many reals of memory a window of `length` samples needs. */
-size_t ecgfast_quality_bin(double fs);
-size_t ecgfast_quality_memory(double fs, size_t length);
+/* How many reals of memory a window of `length` samples needs. */
+size_t ecgfast_activity_memory(double fs, size_t length);
 
 /* Measures samples [start, stop). `beats` rise, and include those just outside the window. */
-ecgfast_activity ecgfast_quality_measure(const ecgfast_samples *lead, double fs,
-                                         ecgfast_index start, ecgfast_index stop,
-                                         const ecgfast_index *beats, size_t count,
-                                         ecgfast_real *memory);
+ecgfast_activity ecgfast_activity_measure(const ecgfast_samples *lead, double fs,
+                                          ecgfast_index start, ecgfast_index stop,
+                                          const ecgfast_index *beats, size_t count,
+                                          ecgfast_real *memory);
 
 ECGFAST_END_DECLS
 

@@ -1,4 +1,4 @@
-"""The activity behind the signal-quality figure, for one window without gaps or fast beats."""
+"""How clearly the beats stand out of a lead without gaps or fast beats."""
 
 import math
 

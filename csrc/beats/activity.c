@@ -1,4 +1,4 @@
-#include "quality.h"
+#include "activity.h"
 
 #include <math.h>
 
@@ -10,12 +10,12 @@
 #define PEAK_REACH 3    /* bins from a mark to the complex's greatest activity */
 #define COMPLEX_REACH 5 /* bins that a complex disturbs on either side */
 
-size_t ecgfast_quality_bin(double fs) {
+static size_t samples_a_bin(double fs) {
     return fs < BINS_A_SECOND ? 1 : (size_t)(fs / BINS_A_SECOND + 0.5);
 }
 
-size_t ecgfast_quality_memory(double fs, size_t length) {
-    return length + length / ecgfast_quality_bin(fs) + 1;
+size_t ecgfast_activity_memory(double fs, size_t length) {
+    return length + length / samples_a_bin(fs) + 1;
 }
 
 /* sums[k] = the sum of bin k. Four bins at a time keep the adder busy. */
@@ -86,11 +86,11 @@ static ptrdiff_t find_activity(const ecgfast_samples *lead, ecgfast_index start,
     return missing;
 }
 
-ecgfast_activity ecgfast_quality_measure(const ecgfast_samples *lead, double fs,
-                                         ecgfast_index start, ecgfast_index stop,
-                                         const ecgfast_index *beats, size_t count,
-                                         ecgfast_real *memory) {
-    const ptrdiff_t bin = (ptrdiff_t)ecgfast_quality_bin(fs);
+ecgfast_activity ecgfast_activity_measure(const ecgfast_samples *lead, double fs,
+                                          ecgfast_index start, ecgfast_index stop,
+                                          const ecgfast_index *beats, size_t count,
+                                          ecgfast_real *memory) {
+    const ptrdiff_t bin = (ptrdiff_t)samples_a_bin(fs);
     const ptrdiff_t n = (ptrdiff_t)(stop - start) / bin - 2 * LAG;
     if (n <= 0)
         return (ecgfast_activity){0, 0, 0};

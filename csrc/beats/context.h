@@ -1,0 +1,41 @@
+/* Offline detection: a convolutional network reads the trace itself, 2.7 s either way, and gives
+ * an opinion on every 40 ms. It costs many times what the other stages do, so only the blocks that
+ * the review leaves in doubt are studied. Private to the core. */
+#ifndef ECGFAST_BEATS_CONTEXT_H
+#define ECGFAST_BEATS_CONTEXT_H
+
+#include "findings.h"
+
+enum { BLOCK_CELLS = LEVEL_BLOCK / CELL_FRAMES };
+
+/* The values that findings->scratch must hold. */
+int32_t ecgfast_context_memory(int32_t frames);
+
+/* The network's inputs for `count` cells from `first` on; zeros beyond the ends of the trace. */
+void ecgfast_context_inputs(const ecgfast_findings *findings, int32_t first, int32_t count,
+                            int16_t *inputs);
+
+/* Fills the opinions of the blocks that are wanted, and of a few cells beside them. */
+void ecgfast_context_study(ecgfast_findings *findings);
+
+enum { OPINION_MARGIN = 4 }; /* those cells */
+
+ECGFAST_INLINE uint8_t ecgfast_study_at(const ecgfast_findings *findings, int32_t frame) {
+    return findings->studies[qrs_clamp(frame, 0, findings->frames - 1) / LEVEL_BLOCK];
+}
+
+/* The opinion nearest to a frame, which must be studied. */
+ECGFAST_INLINE const ecgfast_opinion *ecgfast_opinion_at(const ecgfast_findings *findings,
+                                                         int32_t frame) {
+    return findings->opinions + qrs_clamp(frame, 0, findings->frames - 1) / CELL_FRAMES;
+}
+
+/* The best score of a beat within so many cells of an opinion, OPINION_MARGIN at most. */
+ECGFAST_INLINE int16_t ecgfast_best_opinion(const ecgfast_opinion *own, int reach) {
+    int16_t best = own[-reach].beat;
+    for (int i = 1 - reach; i <= reach; i++)
+        best = own[i].beat > best ? own[i].beat : best;
+    return best;
+}
+
+#endif

@@ -1,0 +1,44 @@
+"""The offline beat detector and its trust: five networks, each fitted to what the C code asks it
+once those before it are in place. See docs/beats.md."""
+
+import sys
+from typing import Any
+
+from ecgfast._base._arrays import Array
+from fit import tables
+from fit.models.detect import context, corpus, scorers
+from fit.models.detect.probe import SCORERS, Probe
+from fit.run import Run
+from protocols import trust
+
+DATABASES = ("mitdb", "svdb", "ludb", "cinc2014", "tele", "cudb", "vfdb", "cinc2017")
+
+
+def fit(run: Run) -> dict[str, Array]:
+    probe, stretches = Probe(), corpus.stretches(run)
+    print("context", file=sys.stderr)
+    weights = context.fit(run, probe, stretches)
+    for scorer in SCORERS:
+        print(scorer, file=sys.stderr)
+        probe.load(weights)
+        weights |= scorers.fit(run, scorer, *scorers.examples(run, probe, stretches, scorer))
+    return weights
+
+
+def score(weights: dict[str, Array], run: Run) -> dict[str, Any]:
+    probe = Probe(with_binding=True)
+    probe.load(weights)
+    with probe.in_package():
+        return trust.measure(run.is_left_out)
+
+
+report = trust.report
+
+
+def write(weights: dict[str, Array]) -> None:
+    tables.write(
+        "detect_networks.h",
+        {f"static const int16_t {name}": table for name, table in weights.items()},
+        model="detect",
+        about="beats/networks.c has the layout, and docs/beats.md credits the data.",
+    )
