@@ -77,7 +77,7 @@ def ventricular_spans(odds: NDArray[np.int16], beats: FloatArray) -> IndexArray:
 
 
 def _beating(beats: FloatArray, blocks: int) -> Mask:
-    """The blocks in which beats come steadily, and too slowly for flutter, however wide they are."""
+    """The blocks in which beats, however wide, come steadily and too slowly for flutter."""
     intervals = np.diff(beats)
     slow = intervals[1:] > _FASTEST_BEATING
     found = runs(slow & (np.abs(np.diff(intervals)) < _STEADY * intervals[1:]))
