@@ -114,12 +114,17 @@ def wave_table(analysis: Analysis, columns: list[int]) -> list[Markup]:
             slice(*beats.searchsorted([start, stop])),
             analysis.read(start, stop)[:, columns],
         )
-        points = delineate(signal, fs, beats[near] - start, axis=0, time_scale=scale)
-        found = features(signal, fs, points, axis=0, time_scale=scale)
+        own = beats[near] - start
+        points = delineate(signal, fs, own, axis=0, time_scale=scale)
+        found = features(signal, fs, points, beats=own, axis=0, time_scale=scale)
         by_lead = {name: found[name].reshape(-1, len(columns)) for name in values}
         by_lead["pr_ms"] = np.where(has_no_p[near, None], np.nan, by_lead["pr_ms"])
+        # A beat is trusted if any lead is clear, but its waves are measured in each lead.
+        qualities = (rhythm.signal_quality(x, fs, own, time_scale=scale) for x in signal.T)
+        clear = np.column_stack([trusted_beats(own, quality) for quality in qualities])
+        counts = normal[near] & (beats[near] // size == first // size)
         for name, kept in values.items():
-            kept.append(by_lead[name][normal[near] & (beats[near] // size == first // size)])
+            kept.append(np.where(clear, by_lead[name], np.nan)[counts])
     measured = [np.concatenate(kept) for kept in values.values()]
     rows = [
         [analysis.leads[column] or "ECG", *(_quartiles(each[:, place]) for each in measured)]
@@ -128,7 +133,7 @@ def wave_table(analysis: Analysis, columns: list[int]) -> list[Markup]:
     words = (
         f"The median and the quartiles in ms, of {counted(len(measured[0]), 'trusted normal beat')}"
         f"{' from all through the record' * (len(spread) < len(stretches))}. A dash means that "
-        "fewer than half of them have that interval."
+        "that interval could be measured in fewer than half of them."
     )
     return [tag("p", words, class_="quiet"), table(["Lead", *_WAVE_COLUMNS.values()], rows)]
 

@@ -223,7 +223,9 @@ def _draw_beats(job: _Job) -> None:
 def _draw_histogram(job: _Job) -> None:
     subject, span, name = job.subject, job.span(_USUAL_CHART_S), job.options.feature
     lead = subject.read(*span)[:, job.column]
-    table = features(lead, subject.fs, delineate(lead, subject.fs, subject.beats_in(*span)))
+    beats, scale = subject.beats_in(*span), subject.recipe.time_scale
+    points = delineate(lead, subject.fs, beats, time_scale=scale)
+    table = features(lead, subject.fs, points, beats=beats, time_scale=scale)
     if name not in table:
         raise InputError(f"there is no feature {name!r}; choose from {', '.join(table)}")
     ax = job.chart()
