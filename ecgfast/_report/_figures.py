@@ -74,9 +74,8 @@ def event_tables(analysis: Analysis) -> list[Markup]:
             name, lengths = _drawing.event_words(label).capitalize(), np.diff(spans)[:, 0]
             times = map(_drawing.duration_text, (lengths.max(), lengths.sum()))
             totals.append([name, f"{len(spans):,}", *times])
-            listed += [
-                (*span, name) for span in spans[np.argsort(-lengths)[:_MOST_LISTED]].tolist()
-            ]
+            longest = spans[np.argsort(-lengths)[:_MOST_LISTED]].tolist()
+            listed += [(start, end, name) for start, end in longest]
     rows = [
         [name, _drawing.time_text(start, analysis.clock, 1), _drawing.duration_text(end - start)]
         for start, end, name in sorted(listed)

@@ -106,7 +106,8 @@ def _marks(
     """Shade over what is not trusted, a bar over the event, and a letter over each beat."""
 
     def mm(samples: Array) -> Array:
-        return (samples.clip(*span) - span[0]) / analysis.fs * _speed(analysis)
+        across: Array = (samples.clip(*span) - span[0]) / analysis.fs * _speed(analysis)
+        return across
 
     def box(edges: Array, **style: object) -> Markup:
         return tag("rect", x=float(edges[0]), width=float(edges[1] - edges[0]), **style)

@@ -64,11 +64,13 @@ class Chart:
 
     def x(self, values: ArrayLike) -> Array:
         low, high = self._across
-        return np.clip((np.asarray(values) - low) / (high - low), -1, 2) * self._inner[0]
+        across: Array = np.clip((np.asarray(values) - low) / (high - low), -1, 2) * self._inner[0]
+        return across
 
     def y(self, values: ArrayLike) -> Array:
         low, high = self._up
-        return np.clip((high - np.asarray(values)) / (high - low), -1, 2) * self._inner[1]
+        down: Array = np.clip((high - np.asarray(values)) / (high - low), -1, 2) * self._inner[1]
+        return down
 
     def line(self, x: Array, y: Array, colour: str, width: float, **style: object) -> None:
         self.parts.append(line(self.x(x), self.y(y), colour, width, **style))

@@ -35,7 +35,7 @@ def columns_of(subject: Analysis, leads: Leads) -> list[int]:
     """The first lead, if none is named."""
     if leads is None or isinstance(leads, str) or not isinstance(leads, Sequence):
         return [_column_of(subject, leads)]
-    return [_column_of(subject, lead) for lead in leads or [None]]
+    return [_column_of(subject, lead) for lead in leads or [0]]
 
 
 def _column_of(subject: Analysis, lead: int | str | None) -> int:

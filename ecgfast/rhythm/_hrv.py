@@ -178,7 +178,7 @@ def intervals_of(
     if events is None:
         # An episode begins at the beat before its first.
         episodes = runs(fibrillating(seconds, time_scale=time_scale)) - 1
-        events = [(_FIBRILLATION, *span) for span in seconds[episodes.clip(0)].tolist()]
+        events = [(_FIBRILLATION, start, end) for start, end in seconds[episodes.clip(0)].tolist()]
     try:
         listed = [(label, float(start), float(end)) for label, start, end in events]
     except (TypeError, ValueError):
@@ -235,7 +235,7 @@ def nn_intervals(
         is_nn &= ~touching(times, quality.untrusted / quality.fs) & quality.enough
     events = events or []
     # A pause is left out by its length, and the intervals on either side of it are sound.
-    spans = np.array([event[1:3] for event in events if event[0] != "pause"], np.float64)
+    spans: Array = np.array([event[1:3] for event in events if event[0] != "pause"], np.float64)
     is_nn &= ~touching(times, _merged(spans.reshape(-1, 2)))
     fibrillation = spans_of(events, _FIBRILLATION)
     return Intervals(times, is_nn, start, end, fibrillation, time_scale)
@@ -258,4 +258,5 @@ def _are_normal(labels: ArrayLike, count: int) -> Array:
         )
     # As code points: comparing strings takes longer than measuring them does.
     codes = np.ascontiguousarray(names.astype("U2")).view(np.uint32).reshape(-1, 2)
-    return np.isin(codes[:, 0], _NORMAL, kind="sort") & (codes[:, 1] == 0)
+    normal: Array = np.isin(codes[:, 0], _NORMAL, kind="sort") & (codes[:, 1] == 0)
+    return normal

@@ -12,7 +12,8 @@ Events = Sequence[tuple[str, float, float]]
 
 def trusted_beats(beats: IndexArray, quality: Quality) -> Array:
     """Whether each beat lies outside the gaps and the untrusted windows."""
-    return quality.untrusted.ravel().searchsorted(beats, side="right") % 2 == 0
+    outside: Array = quality.untrusted.ravel().searchsorted(beats, side="right") % 2 == 0
+    return outside
 
 
 def spans_of(events: Events, label: str) -> FloatArray:
@@ -57,4 +58,5 @@ def _seconds_in(spans: Array, edges: FloatArray) -> Array:
     if not len(spans):
         return np.zeros(len(edges) - 1)
     so_far = np.append(0, np.diff(spans).cumsum()).repeat(2)[1:-1]
-    return np.diff(np.interp(edges, spans.ravel(), so_far))
+    seconds: Array = np.diff(np.interp(edges, spans.ravel(), so_far))
+    return seconds

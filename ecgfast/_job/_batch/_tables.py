@@ -133,10 +133,10 @@ def clock_texts(start: datetime.datetime | datetime.time, seconds: Array) -> Arr
     if not isinstance(start, datetime.datetime):
         start = datetime.datetime.combine(datetime.date.min, start)
     first = np.datetime64(start.replace(tzinfo=None), "ms")
-    texts = (first + np.rint(1000 * seconds).astype("timedelta64[ms]")).astype("S23")
-    return (
-        texts if has_date else texts.view(np.uint8).reshape(-1, 23)[:, 11:].copy().view("S12")[:, 0]
-    )
+    texts: Array = (first + np.rint(1000 * seconds).astype("timedelta64[ms]")).astype("S23")
+    if not has_date:
+        texts = texts.view(np.uint8).reshape(-1, 23)[:, 11:].copy().view("S12")[:, 0]
+    return texts
 
 
 def _texts(cells: list[str]) -> Words:
