@@ -15,6 +15,9 @@
 
 #define SMOOTHING_REACH_S 0.012
 #define SMOOTHING_TILE 1024
+#define FEWEST_ALIKE 3
+#define LEAST_SHARE_WITH_P REAL(0.2)
+#define LONG_SEGMENT_S REAL(0.3)
 
 static size_t horizon_at(ecgfast_real fs) {
     return 2 * (size_t)samples_in(SMOOTHING_REACH_S, fs) + 1;
@@ -47,6 +50,15 @@ static ecgfast_real lane_of(ecgfast_vec vector, int lane) {
     return lanes[lane];
 }
 
+/* Where the T wave is flat, the next P wave may pass for a late one. Such a wave begins long after
+ * its own QRS, and shortly before the next. */
+static bool may_be_next_p(const ecgfast_waves_stretch *stretch, ptrdiff_t i) {
+    const ecgfast_waves_beat *beat = stretch->beats + i;
+    const ecgfast_real begins = beat->found[T_WAVE][ONSET], limit = LONG_SEGMENT_S * stretch->fs;
+    return i + 1 < stretch->count && begins - beat->found[QRS_WAVE][OFFSET] > limit &&
+           distance(beat, 1) + beat[1].found[QRS_WAVE][ONSET] - begins < limit;
+}
+
 static void keep_wave(const ecgfast_waves_stretch *stretch, int wave, ptrdiff_t i,
                       const ecgfast_waves_outputs *outputs, int lane) {
     ecgfast_waves_beat *beat = stretch->beats + i;
@@ -58,7 +70,8 @@ static void keep_wave(const ecgfast_waves_stretch *stretch, int wave, ptrdiff_t 
         beat->sure[wave][m] = lane_of(outputs->sure[m], lane) > 0;
     }
     const bool possible = wave == QRS_WAVE ? beat->size > 0 : beat->present[QRS_WAVE];
-    beat->present[wave] = possible && lane_of(outputs->present, lane) > 0;
+    beat->present[wave] = possible && lane_of(outputs->present, lane) > 0 &&
+                          !(wave == T_WAVE && may_be_next_p(stretch, i));
 }
 
 static void keep_comparison(ecgfast_waves_beat *beat, const ecgfast_waves_block *block,
@@ -98,6 +111,23 @@ static void find_in_block(const ecgfast_waves_stretch *stretch, int wave, ptrdif
     }
 }
 
+/* A P wave that hardly any like beat nearby has is noise, or there by chance. */
+static void drop_lone_p(const ecgfast_waves_stretch *stretch) {
+    for (ptrdiff_t i = 0; i < stretch->count; i++) {
+        ecgfast_waves_beat *beat = stretch->beats + i;
+        ecgfast_real alike = 0, with_p = 0;
+        for (int k = 0; k < 2 * NEIGHBOURS; k++)
+            if (i + neighbour(k) >= 0 && i + neighbour(k) < stretch->count) {
+                alike += beat->likeness[k];
+                with_p += beat[neighbour(k)].present[P_WAVE] ? beat->likeness[k] : 0;
+            }
+        beat->lone_p = alike >= FEWEST_ALIKE && with_p < LEAST_SHARE_WITH_P * alike;
+    }
+    for (ptrdiff_t i = 0; i < stretch->count; i++)
+        if (stretch->beats[i].lone_p)
+            stretch->beats[i].present[P_WAVE] = false;
+}
+
 static void find_waves(const ecgfast_waves_stretch *stretch, ecgfast_waves_block *block) {
     ecgfast_waves_place(stretch);
     for (int wave = 0; wave < WAVES; wave++) {
@@ -105,6 +135,7 @@ static void find_waves(const ecgfast_waves_stretch *stretch, ecgfast_waves_block
         for (ptrdiff_t first = 0; first < stretch->count; first += BLOCK)
             find_in_block(stretch, wave, first, block);
     }
+    drop_lone_p(stretch);
 }
 
 static bool rise_inside(const ecgfast_index *beats, size_t count, size_t length) {

@@ -54,7 +54,7 @@ typedef struct {
     ecgfast_real likeness[2 * NEIGHBOURS]; /* of each neighbour's QRS, from 0 to 1 */
     ecgfast_real rhythm[RHYTHM_INPUTS];
     ecgfast_real found[WAVES][MARKS];
-    bool present[WAVES], sure[WAVES][MARKS];
+    bool present[WAVES], sure[WAVES][MARKS], lone_p;
 } ecgfast_waves_beat;
 
 /* A stretch of a lead without gaps, and the beats in it. */

@@ -13,7 +13,9 @@ CELL_INPUTS, CONTEXT = 12, 10
 # In the order they are found. Edge k is start + bin·k + bend·k³ seconds from the complex's centre.
 WINDOWS = {"qrs": (-0.17, 0.006, 0), "t": (0.03, 0.009, 1.5e-6), "p": (-0.47, 0.007, 0)}
 # A bound is the mean of the bins this near the median, if they hold this share of the chance.
+# A QRS bound needs no share: its candidates lie close together.
 REACH, SURE = 8, 0.75
+TAPER = {"qrs": 0, "t": 0, "p": 1 / (REACH + 1)}  # of a bin's weight, for each bin from the median
 EDGE_SHARE = 0.3  # with more in its outermost bin, a bound lies beyond the window
 OFFSETS = [k for k in range(-NEIGHBOURS, NEIGHBOURS + 1) if k]
 
@@ -212,16 +214,29 @@ class Lead:
         context += [scatter / (scatter + size), 5 * (offset - onset) / self.fs, cut]
         return View(cells, np.transpose(context), inside)
 
+    def drop_p_taken_for_t(self):
+        """A wave that begins 0.3 s after its QRS, and within 0.3 s of the next, may be a P wave."""
+        (onset, _, offset), begins, far = self.found["qrs"].T, self.found["t"][:, 0], 0.3 * self.fs
+        self.present["t"] &= ~(
+            self.has[1] & (begins - offset > far) & (shifted(onset, 1) - begins < far)
+        )
+
+    def drop_lone_p(self):
+        """A P wave that hardly any like beat nearby has is noise, or there by chance."""
+        alike = sum(self.likeness.values())
+        with_p = sum(like * shifted(self.present["p"], k) for k, like in self.likeness.items())
+        self.present["p"] &= ~((alike >= 3) & (with_p < 0.2 * alike))
+
     def locate(self, wave, inside, scores, presence):
         """Keep the onset, peak and offset that the network's scores for each bin point to."""
         bins = np.arange(BINS)
         room = inside.sum(1) >= 3
         allowed = inside & (inside.cumsum(1) > 2)
-        offset, ends, chances = bound(scores[:, 2], allowed)
+        offset, ends, chances = bound(wave, scores[:, 2], allowed)
         # The last bin that is inside is the window's, or the last before the next QRS or a gap.
         last = allowed & ~shifted(allowed.T, 1).T if wave == "t" else bins == BINS - 1
         ends &= (chances * last).sum(1) <= EDGE_SHARE
-        onset, starts, chances = bound(scores[:, 0], inside & (bins < offset[:, None] - 1.5))
+        onset, starts, chances = bound(wave, scores[:, 0], inside & (bins < offset[:, None] - 1.5))
         starts &= chances[:, 0] <= (1 if wave == "t" else EDGE_SHARE)
         between = (bins > onset[:, None]) & (bins < offset[:, None])
         peak = np.where(between, scores[:, 1], -np.inf).argmax(1)
@@ -232,7 +247,7 @@ class Lead:
         self.present[wave] = room & possible & (presence > 0)
 
 
-def bound(scores, allowed):
+def bound(wave, scores, allowed):
     """A bound's bin, whether it is sure, and each bin's chance, with (1 + x/16)^16 for exp(x)."""
     bins = np.arange(BINS)
     top = np.where(allowed, scores, -1e30).max(1, keepdims=True)
@@ -240,4 +255,9 @@ def bound(scores, allowed):
     chances /= np.maximum(chances.sum(1, keepdims=True), 1e-30)
     median = (chances.cumsum(1) < 0.5).sum(1, keepdims=True)
     near = chances * (np.abs(bins - median) <= REACH)
-    return near @ bins / np.maximum(near.sum(1), 1e-30), near.sum(1) >= SURE, chances
+    weights = near * (1 - TAPER[wave] * np.abs(bins - median))
+    return (
+        weights @ bins / np.maximum(weights.sum(1), 1e-30),
+        near.sum(1) >= SURE * (wave != "qrs"),
+        chances,
+    )

@@ -79,6 +79,9 @@ def delineate(x, fs, beats, networks=None):
     for wave, layers in (networks or stored_networks()).items():
         view = lead.examine(wave)
         lead.locate(wave, view.inside, *infer(layers, view.cells, view.context))
+        if wave == "t":
+            lead.drop_p_taken_for_t()
+    lead.drop_lone_p()
     taken = -1
     for i, row in enumerate(on_signal):
         taken = write_beat(x, lead, i, max(taken, lead.first[i] - 1), points[row])

@@ -148,7 +148,8 @@ def test_the_previous_t_wave_is_no_p_wave(rr, noise):
 
 
 def test_no_t_wave_is_invented():
-    assert np.isnan(ecgfast.delineate(*bumps(P, Q, R, S))["t_peak"]).all()
+    waves = ecgfast.delineate(*bumps(P, Q, R, S))
+    assert np.isnan(waves["t_peak"]).all() and np.isfinite(waves["p_peak"]).all()
 
 
 @pytest.mark.parametrize("noise", [0, 0.01])
