@@ -42,7 +42,7 @@ def run_locally(job: Job, tasks: Iterator[Task], jobs: int) -> Outcomes:
     job = job._replace(has_spare_cores=jobs > workers)
     if jobs == 1:
         yield from in_order(functools.partial(_run_now, job), tasks, lambda: 1, _BATCH_SECONDS)
-    elif len(first) > (1 if "plot" in job.write else _MOST_RECORDS_FOR_THREADS):
+    elif len(first) > (1 if {"plot", "report"} & {*job.write} else _MOST_RECORDS_FOR_THREADS):
         yield from _on_processes(job, tasks, workers)
     else:
         yield from _on_threads(job, tasks, workers)
