@@ -9,19 +9,20 @@ import numpy as np
 from scipy import signal
 
 import ecgfast
-from protocols import beats, denoising
+from protocols import beats, data, denoising
 
 OURS = {
     f"`clean`, {strength}": functools.partial(ecgfast.clean, strength=strength)
     for strength in denoising.TARGETS
 }
+UNSEEN = {"records": denoising.UNSEEN}
 VARIATIONS: dict[str, dict[str, Any]] = {
-    "Ten other records": {"records": denoising.UNSEEN},
-    "The second lead": {"lead": 1},
-    "128 Hz": {"fs": 128},
-    "1000 Hz": {"fs": 1000},
-    "-4 dB in": {"input_db": -4},
-    "18 dB in": {"input_db": 18},
+    "The ten fitted records": {},
+    "The second lead": UNSEEN | {"lead": 1},
+    "128 Hz": UNSEEN | {"fs": 128},
+    "1000 Hz": UNSEEN | {"fs": 1000},
+    "-4 dB in": UNSEEN | {"input_db": -4},
+    "18 dB in": UNSEEN | {"input_db": 18},
 }
 
 
@@ -59,16 +60,38 @@ def worst_harm(
     return f"{100 * r:.1f} %, {1000 * st:.0f} µV"
 
 
+def t_waves() -> None:
+    """Over all of MIT-BIH, for the records that have ventricular T waves."""
+    cleaners = OURS | {"A 0.5 Hz high-pass": ecgfast.filters.highpass}
+    names = [record.name for record in data.records("mitdb")]
+    scores = np.empty((len(cleaners), 3, len(names)))
+    for number, name in enumerate(names):
+        case = denoising.ectopic(name)
+        for found, cleaner in zip(scores, cleaners.values(), strict=True):
+            y = cleaner(case.noisy, denoising.FS)
+            kept = [denoising.t_height_kept(case, y, runs_only) for runs_only in (False, True)]
+            found[:, number] = *kept, 10 * np.log10(case.truth.var() / (y - case.truth).var())
+
+    def least(shares: np.ndarray) -> str:
+        worst = f"{100 * np.nanmin(shares):.0f} % ({names[np.nanargmin(shares)]})"
+        return f"{100 * np.nanmean(shares):.0f} %, {worst}"
+
+    header("T height kept: mean, worst", "All", "In runs", "SNR", "SNR under the high-pass's")
+    for title, (every, runs, snr) in zip(cleaners, scores, strict=True):
+        lost = snr - scores[-1, 2]
+        worse = ", ".join(f"{names[i]} ({lost[i]:.1f} dB)" for i in np.flatnonzero(lost < 0))
+        row(title, least(every), least(runs), f"{snr.mean():.1f} dB", worse)
+
+
 def main() -> None:
     header("Output SNR, dB", *denoising.NOISES)
     for title, cleaner in (OURS | PEERS).items():
-        snr_row(title, cleaner)
+        snr_row(title, cleaner, **UNSEEN)
     header("Output SNR, dB", *denoising.NOISES)
     for name, variation in VARIATIONS.items():
         for title, cleaner in OURS.items():
             snr_row(f"{name}, {title.split()[-1]}", cleaner, **variation)
-        if "fs" not in variation and "input_db" not in variation:
-            snr_row(f"{name}, SciPy", scipy_chain, **variation)
+    t_waves()
 
     mitdb = [denoising.truth(name) for name in denoising.RECORDS + denoising.UNSEEN]
     ludb = [strip[1:] for strip in denoising.strips(beats.ludb())]

@@ -17,6 +17,11 @@ INPUTS = {
     "float64": lambda x: x,
     "int16": lambda x: np.round(200 * x).astype(np.int16),
     "a column of two": lambda x: np.stack([x, x], axis=1)[:, 0],
+    "railway hum and steps": lambda x: (
+        x
+        + 0.2 * np.sin(2 * np.pi * 16.7 / FS * np.arange(len(x)))
+        + 4 * (np.arange(len(x)) // 20_000 % 2)
+    ).astype(np.float32),
     "a flat line": lambda x: np.ones(len(x), np.float32),
     "pure noise": lambda x: synth.noise("white", len(x), FS).astype(np.float32),
     "loud hum and muscle noise": lambda x: (

@@ -7,23 +7,28 @@
 #include "clean/lead.h"
 #include "clean/residual.h"
 #include "clean/shrinkage.h"
+#include "clean/steps.h"
 #include "clean/template.h"
 #include "clean/wander.h"
 
 /* The stages. */
+#include "clean/evidence.c"
 #include "clean/hum.c"
 #include "clean/isoelectric.c"
 #include "clean/lead.c"
+#include "clean/levels.c"
+#include "clean/likeness.c"
+#include "clean/repeats.c"
 #include "clean/residual.c"
 #include "clean/shrinkage.c"
 #include "clean/spectrum.c"
+#include "clean/steps.c"
 #include "clean/template.c"
 #include "clean/tones.c"
 #include "clean/wander.c"
 
 #define LONGEST_BRIDGE_SECONDS 0.2f
 #define CELLS_BELOW_HZ 160
-#define NOISE_LEFT_IN_A_MEAN 0.06f /* of some tens of beats */
 
 /* A part of the caller's lead between long gaps. Its rate is fs / time_scale, so that the stages
  * see a human heart. */
@@ -59,6 +64,7 @@ size_t ecgfast_clean_with_size(const ecgfast_clean_options *options, ecgfast_ind
 /* Halves the rate until it is under CELLS_BELOW_HZ, measuring the noise at each step. */
 static ecgfast_stretch descend(const ecgfast_stretch *lead, ecgfast_noise_floor *noise,
                                ecgfast_arena *arena) {
+    noise->octaves = 0;
     noise->block_size = ECGFAST_SHRINK_BLOCK;
     for (ecgfast_real fs = lead->fs; fs >= CELLS_BELOW_HZ; fs /= 2)
         noise->block_size *= 2;
@@ -81,26 +87,17 @@ static ecgfast_stretch descend(const ecgfast_stretch *lead, ecgfast_noise_floor 
     return cells;
 }
 
-/* The high-frequency stage and then the strong setting's two. The beats are averaged before that
- * stage, since no average would undo the little that it takes from each of them alike. */
-static void shrink_and_average(const ecgfast_clean_options *options, const segment *part,
-                               const ecgfast_noise_floor *floor, const ecgfast_baseline *baseline,
-                               ecgfast_arena arena) {
-    const ecgfast_stretch *lead = &part->lead;
-    ecgfast_stretch guess = *lead;
-    guess.x = ecgfast_take_guarded(&arena, lead->count, lead->guard);
-    ecgfast_arena spare = arena;
-    ecgfast_real *unshrunk = ecgfast_take_guarded(&spare, lead->count, lead->guard);
-    memcpy(unshrunk, lead->x, lead->count * sizeof *unshrunk);
-    ecgfast_series_mirror(unshrunk, lead->count, lead->guard);
-    ecgfast_shrink_apply(floor, 1, lead, spare);
-    const ecgfast_beat_list beats = {options->beats, options->beat_count,
-                                     (ecgfast_index)part->start};
-    ecgfast_template_guess(lead, unshrunk, &beats, guess.x, spare);
-    ecgfast_shrink_apply(floor, NOISE_LEFT_IN_A_MEAN, &guess, arena);
-    const ecgfast_real *motion =
-        ecgfast_baseline_motion(baseline, ECGFAST_SHRINK_BLOCK, floor->blocks, &arena);
-    ecgfast_residual_reduce(lead, guess.x, floor, motion, arena);
+/* As descend, once the steps are out of the lead. Their variance goes to `steps`. */
+static ecgfast_stretch descend_without_steps(const ecgfast_stretch *lead,
+                                             ecgfast_noise_floor *noise, ecgfast_real *steps,
+                                             ecgfast_arena *arena) {
+    const ecgfast_arena start = *arena;
+    const ecgfast_stretch cells = descend(lead, noise, arena);
+    *steps = ecgfast_steps_remove(lead, &cells, *arena);
+    if (*steps == 0)
+        return cells;
+    *arena = start;
+    return descend(lead, noise, arena);
 }
 
 static void note_hum(const ecgfast_tones *tones, int which, ecgfast_real fs, double squares,
@@ -118,36 +115,55 @@ static void note_hum(const ecgfast_tones *tones, int which, ecgfast_real fs, dou
     }
 }
 
-/* Removes every tone. Those that are to stay are returned, or else NULL: they are put back last,
- * as the later stages would take them for noise. `weight` turns a power into a sum of squares. */
-static const ecgfast_real *remove_tones(const ecgfast_clean_options *options, const segment *part,
-                                        double weight, ecgfast_clean_findings *findings,
-                                        ecgfast_arena *arena) {
+/* Removes the tones that one search finds, and returns how many. Those that are to stay are added
+ * to *kept. `weight` turns a power into a sum of squares. */
+static int remove_found(const ecgfast_clean_options *options, const segment *part, double weight,
+                        bool first_search, ecgfast_real **kept, ecgfast_clean_findings *findings,
+                        ecgfast_arena *arena) {
     ecgfast_stretch lead = part->lead;
     lead.fs = options->fs;
     const ecgfast_real asked = options->hum_hz;
     const ecgfast_tones tones = ecgfast_tones_find(&lead, options->time_scale, asked, *arena);
-    ecgfast_real *kept = NULL;
+    int loud = 0;
+    for (int which = 0; which < tones.count; which++) {
+        loud += tones.faint[which] == 0;
+        if (first_search)
+            note_hum(&tones, which, lead.fs, weight * tones.faint[which], findings);
+    }
     /* A fit is blind to one other tone. Where there are more, a second round mends what they did.
      */
-    const int turns = tones.count > 2 ? 2 * tones.count - 1 : tones.count;
+    const int turns = loud > 2 ? 2 * tones.count - 1 : tones.count;
     for (int turn = 0; turn < turns; turn++) {
         const int which = turn % tones.count;
+        if (tones.faint[which] > 0)
+            continue;
         const bool stays =
             asked < 0 || (asked > 0 && !ecgfast_hum_belongs(&tones, which, asked, lead.fs));
-        if (stays && !kept)
-            kept = ecgfast_take_zeros(arena, lead.count);
+        if (stays && !*kept)
+            *kept = ecgfast_take_zeros(arena, lead.count);
         for (size_t i = 0; stays && i < lead.count; i++)
-            kept[i] += lead.x[i];
+            (*kept)[i] += lead.x[i];
         const double power = ecgfast_hum_remove(&lead, &tones, which, options->time_scale, *arena);
         for (size_t i = 0; stays && i < lead.count; i++)
-            kept[i] -= lead.x[i];
+            (*kept)[i] -= lead.x[i];
         note_hum(&tones, which, lead.fs, weight * power, findings);
     }
-    if (part->gaps && tones.count) { /* the bridges had no hum to lose */
+    if (part->gaps && loud) { /* the bridges had no hum to lose */
         ecgfast_gaps_restore(&part->source, lead.x);
         ecgfast_gaps_bridge(lead.x, lead.count);
     }
+    return loud;
+}
+
+/* Removes every tone. Those that are to stay are returned, or else NULL: they are put back last,
+ * as the later stages would take them for noise. */
+static const ecgfast_real *remove_tones(const ecgfast_clean_options *options, const segment *part,
+                                        double weight, ecgfast_clean_findings *findings,
+                                        ecgfast_arena *arena) {
+    ecgfast_real *kept = NULL;
+    /* Several tones hide the QRS from the search, and with it a tone among the heart's lines. */
+    if (remove_found(options, part, weight, true, &kept, findings, arena) > 1)
+        remove_found(options, part, weight, false, &kept, findings, arena);
     return kept;
 }
 
@@ -158,18 +174,25 @@ static void clean_segment(const ecgfast_clean_options *options, const segment *p
     const double samples = (double)(lead->count - part->gaps), weight = samples * unit * unit;
     const ecgfast_real *kept = remove_tones(options, part, weight, findings, &arena);
     ecgfast_noise_floor floor = {0};
-    const ecgfast_stretch cells = descend(lead, &floor, &arena);
+    ecgfast_real steps;
+    const ecgfast_stretch cells = descend_without_steps(lead, &floor, &steps, &arena);
     const ecgfast_real fast = ecgfast_shrink_plan(&floor, &cells, &arena);
     const ecgfast_baseline baseline = ecgfast_baseline_find(&cells, &arena);
     ecgfast_baseline_subtract(&baseline, lead, arena);
-    if (options->beat_count)
-        shrink_and_average(options, part, &floor, &baseline, arena);
-    else
-        ecgfast_shrink_apply(&floor, 1, lead, arena);
+    if (options->beat_count) {
+        const ecgfast_beat_list beats = {options->beats, options->beat_count,
+                                         (ecgfast_index)part->start};
+        ecgfast_arena spare = arena;
+        const ecgfast_guess guess = ecgfast_template_guess(lead, &beats, &floor, &spare);
+        ecgfast_residual_reduce(lead, &guess, &floor, &baseline, spare);
+    } else {
+        ecgfast_shrink_apply(&floor, lead, arena);
+    }
     for (size_t i = 0; kept && i < lead->count; i++)
         lead->x[i] += kept[i];
     findings->noise.samples += samples;
-    findings->noise.wander += weight * ecgfast_baseline_variance(&baseline, arena);
+    findings->noise.wander +=
+        weight * (steps + ecgfast_series_variance(baseline.points, baseline.count, arena));
     findings->noise.high_frequency += weight * fast;
 }
 

@@ -22,6 +22,9 @@ TARGETS = {
     "strong": dict(zip(NOISES, (24, 21, 23, 15, 12, 17, 18), strict=True)),
 }
 FS, SAMPLES = 360, 108_000
+NOISE_SPACING = 50_000  # samples from one record's recorded noise to the next one's
+NOISE_SAMPLES_USED = (len(RECORDS) - 1) * NOISE_SPACING + SAMPLES
+CONDUCTED = "NLRAaJjeS/"  # the beats before which the lead is taken to be at its baseline
 
 Cleaner = Callable[[np.ndarray, int], np.ndarray]
 
@@ -29,6 +32,13 @@ Cleaner = Callable[[np.ndarray, int], np.ndarray]
 class Truth(NamedTuple):
     signal: np.ndarray
     beats: np.ndarray  # the normal ones
+
+
+def baseline_through(x: np.ndarray, beats: np.ndarray, fs: float) -> np.ndarray:
+    """The PCHIP curve through the mean levels from 80 to 60 ms before the beats."""
+    before = np.arange(round(-29 * fs / FS), round(-21 * fs / FS))
+    knots, levels = beats + before.mean(), x[beats[:, None] + before].mean(axis=1)
+    return PchipInterpolator(knots, levels)(np.clip(np.arange(len(x)), *knots[[0, -1]]))
 
 
 @functools.cache
@@ -39,10 +49,7 @@ def truth(name: str, lead: int = 0) -> Truth:
     marks = ecgfast.read_annotations(path)
     normal = np.isin(marks.symbols, ["N", "L", "R"])
     beats = marks.samples[normal & (marks.samples >= 29) & (marks.samples < SAMPLES)]
-    levels = x[beats[:, None] + np.arange(-29, -21)].mean(axis=1)
-    knots = beats - 25.5
-    baseline = PchipInterpolator(knots, levels)(np.clip(np.arange(SAMPLES), *knots[[0, -1]]))
-    return Truth(x - baseline, beats)
+    return Truth(x - baseline_through(x, beats, FS), beats)
 
 
 @functools.cache
@@ -55,6 +62,7 @@ def _resampled(x: np.ndarray, fs: int) -> np.ndarray:
     return resample_poly(x, ratio.numerator, ratio.denominator, padtype="line")
 
 
+@functools.cache
 def noise(kind: str, index: int, lead: int = 0, fs: int = FS) -> np.ndarray:
     """The noise for the record at `index`, with a variance of 1."""
     t = np.arange(SAMPLES * fs // FS) / fs
@@ -69,7 +77,7 @@ def noise(kind: str, index: int, lead: int = 0, fs: int = FS) -> np.ndarray:
         phase = 2 * np.pi * np.cumsum(hz) / fs
         made = (1 + 0.3 * np.sin(2 * np.pi * 0.2 * t)) * (np.sin(phase) + 0.2 * np.sin(2 * phase))
     else:
-        made = _resampled(_recorded(kind)[50_000 * index :][:SAMPLES, lead], fs)
+        made = _resampled(_recorded(kind)[NOISE_SPACING * index :][:SAMPLES, lead], fs)
     return (made - made.mean()) / made.std()
 
 
@@ -106,6 +114,49 @@ def harm(x: np.ndarray, y: np.ndarray, beats: np.ndarray, fs: float) -> tuple[fl
 
     (r, st), (new_r, new_st) = levels(x), levels(y)
     return abs(np.median(new_r / np.where(r, r, 1) - 1)), np.median(abs(new_st - st))
+
+
+class Ectopic(NamedTuple):
+    """A whole MIT-BIH lead with a known baseline, and the peaks of its ventricular T waves."""
+
+    truth: np.ndarray
+    noisy: np.ndarray
+    t_peaks: np.ndarray
+    levels: np.ndarray  # for each, the samples of the nearest conducted beat's PR level
+    in_run: np.ndarray  # whether the beat before or after is ventricular too
+
+
+def ectopic(name: str, samples: int | None = None) -> Ectopic:
+    """The baseline is the recorded wander `bw`, 6 dB below the lead, in place of its own."""
+    path = data.folder() / "mitdb" / name
+    x = ecgfast.read(path).signal[:samples, 0].astype(np.float64)
+    marks = ecgfast.read_annotations(path)
+    keep = np.isin(marks.symbols, list(CONDUCTED + "VEFfQ")) & (marks.samples >= 29)
+    keep &= marks.samples < len(x) - FS
+    beats, symbols = marks.samples[keep], np.asarray(marks.symbols)[keep]
+    conducted = beats[np.isin(symbols, list(CONDUCTED))]
+    s = x - baseline_through(x, conducted, FS)
+    wander = _recorded("bw")[: len(s), 0]
+    noisy = s + (wander - wander.mean()) / wander.std() * s.std() / 2
+    ventricular = symbols == "V"
+    in_run = (np.roll(ventricular, 1) | np.roll(ventricular, -1))[ventricular]
+    # The T wave is the largest deflection from 0.2 to 0.55 s after the beat, before the next one.
+    after = np.arange(round(0.2 * FS), round(0.55 * FS))
+    places = beats[ventricular, None] + after
+    free = after < np.diff(beats, append=len(s))[ventricular, None] - 0.1 * FS
+    sizes = abs(s[places]) * free
+    peaks = places[np.arange(len(places)), sizes.argmax(axis=1)]
+    clear = sizes.max(axis=1) > 0.1
+    nearest = conducted[np.searchsorted((conducted[1:] + conducted[:-1]) / 2, peaks[clear])]
+    return Ectopic(s, noisy, peaks[clear], nearest[:, None] + np.arange(-29, -21), in_run[clear])
+
+
+def t_height_kept(case: Ectopic, y: np.ndarray, runs_only: bool = False) -> float:
+    """The mean height of those T waves in `y` over their true mean height. NaN under five."""
+    chosen = case.in_run | (not runs_only)
+    peaks, levels = case.t_peaks[chosen], case.levels[chosen]
+    true, found = (x[peaks] - x[levels].mean(axis=1) for x in (case.truth, y))
+    return float(np.sign(true) @ found / abs(true).sum()) if len(peaks) >= 5 else np.nan
 
 
 def strips(records: Iterable[Annotated]) -> list[tuple[str, np.ndarray, np.ndarray]]:

@@ -8,6 +8,29 @@ ecgfast_real ecgfast_series_dot(const ecgfast_real *a, const ecgfast_real *b, si
     return sum;
 }
 
+/* Sums across lanes are slow, so a vector's worth of them are transposed and made together, in the
+ * order of ecgfast_chunk_sum. */
+void ecgfast_series_dots(const ecgfast_real *x, size_t hop, const ecgfast_real *taps, size_t size,
+                         ecgfast_real *to, size_t count) {
+    enum { PARTS = ECGFAST_CHUNK / ECGFAST_LANES };
+    size_t k = 0;
+    for (; k + ECGFAST_LANES <= count; k += ECGFAST_LANES) {
+        ecgfast_vec sums[ECGFAST_LANES];
+        for (size_t row = 0; row < ECGFAST_LANES; row++) {
+            ecgfast_vec parts[PARTS];
+            ecgfast_chunks_products(x + (k + row) * hop, taps, size, parts);
+            sums[row] = ecgfast_chunk_fold(parts);
+        }
+        ecgfast_transpose(sums);
+        for (int half = ECGFAST_LANES / 2; half > 0; half /= 2)
+            for (int i = 0; i < half; i++)
+                sums[i] += sums[i + half];
+        ecgfast_store(to + k, sums[0]);
+    }
+    for (; k < count; k++)
+        to[k] = ecgfast_chunks_dot(x + k * hop, taps, size);
+}
+
 ecgfast_real ecgfast_series_mean(const ecgfast_real *x, size_t count) {
     ecgfast_vec parts[ECGFAST_CHUNK / ECGFAST_LANES] = {ecgfast_splat(0)};
     size_t i = 0;
@@ -18,6 +41,14 @@ ecgfast_real ecgfast_series_mean(const ecgfast_real *x, size_t count) {
     for (; i < count; i++)
         sum += x[i];
     return sum / (ecgfast_real)count;
+}
+
+ecgfast_real ecgfast_series_variance(const ecgfast_real *x, size_t count, ecgfast_arena arena) {
+    const ecgfast_real centre = ecgfast_series_mean(x, count);
+    ecgfast_real *restrict squares = ecgfast_take(&arena, count);
+    for (size_t i = 0; i < count; i++)
+        squares[i] = ecgfast_square(x[i] - centre);
+    return ecgfast_series_mean(squares, count);
 }
 
 void ecgfast_series_mirror(ecgfast_real *x, size_t count, size_t guard) {
@@ -32,21 +63,32 @@ void ecgfast_series_mirror(ecgfast_real *x, size_t count, size_t guard) {
     }
 }
 
+/* The even lanes of two vectors, in the order that is cheapest to get, and what sorts them. */
+#if ECGFAST_LANES == 8 && !defined(ECGFAST_DOUBLE)
+#define EVEN_LANES 0, 2, 8, 10, 4, 6, 12, 14
+#define ODD_LANES 1, 3, 9, 11, 5, 7, 13, 15
+#define LANES_SORTED 0, 1, 4, 5, 2, 3, 6, 7
+#elif ECGFAST_LANES == 16
+#define EVEN_LANES 0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30
+#define ODD_LANES 1, 3, 5, 7, 9, 11, 13, 15, 17, 19, 21, 23, 25, 27, 29, 31
+#elif ECGFAST_LANES == 4
+#define EVEN_LANES 0, 2, 4, 6
+#define ODD_LANES 1, 3, 5, 7
+#endif
+
 ECGFAST_INLINE void halve(const ecgfast_real *from, ecgfast_real *to, size_t count, bool peaks) {
     size_t i = 0;
-#if ECGFAST_VECTOR_BYTES && !defined(ECGFAST_DOUBLE) && (defined(__clang__) || __GNUC__ >= 12)
-    /* Four at a time in every build, as shuffles across wider vectors are slow. */
-    typedef float quad __attribute__((vector_size(16)));
-    for (; i + 4 <= count; i += 4) {
-        quad low, high, both;
-        memcpy(&low, from + 2 * i, sizeof low);
-        memcpy(&high, from + 2 * i + 4, sizeof high);
-        const quad even = __builtin_shufflevector(low, high, 0, 2, 4, 6);
-        const quad odd = __builtin_shufflevector(low, high, 1, 3, 5, 7);
-        both = (even + odd) / 2;
-        for (int lane = 0; peaks && lane < 4; lane++)
-            both[lane] = ecgfast_most(even[lane], odd[lane]);
-        memcpy(to + i, &both, sizeof both);
+#ifdef EVEN_LANES
+    for (; i + ECGFAST_LANES <= count; i += ECGFAST_LANES) {
+        const ecgfast_vec low = ecgfast_load(from + 2 * i);
+        const ecgfast_vec high = ecgfast_load(from + 2 * i + ECGFAST_LANES);
+        const ecgfast_vec even = ECGFAST_SHUFFLE(low, high, EVEN_LANES);
+        const ecgfast_vec odd = ECGFAST_SHUFFLE(low, high, ODD_LANES);
+        ecgfast_vec both = peaks ? ecgfast_max(even, odd) : (even + odd) / 2;
+#ifdef LANES_SORTED
+        both = ECGFAST_SHUFFLE(both, both, LANES_SORTED);
+#endif
+        ecgfast_store(to + i, both);
     }
 #endif
     for (; i < count; i++)
@@ -74,9 +116,15 @@ static ecgfast_real *padded(const ecgfast_real *x, size_t count, size_t reach,
 
 /* Passes of (1, 2, 1) / 4, with the taps 1, 2, 4 ... apart, make the triangle. */
 static void blur(const ecgfast_real *from, ecgfast_real *to, size_t count, size_t step) {
-    for (size_t i = 0; i < count; i += ECGFAST_LANES) {
-        const ecgfast_vec sides = ecgfast_load(from + i) + ecgfast_load(from + i + 2 * step);
-        ecgfast_store(to + i, sides / 4 + ecgfast_load(from + i + step) / 2);
+    for (const ecgfast_real *end = from + count; from < end;
+         from += ECGFAST_CHUNK, to += ECGFAST_CHUNK) {
+        ecgfast_vec parts[ECGFAST_CHUNK / ECGFAST_LANES];
+        for (size_t i = 0; i < ECGFAST_CHUNK; i += ECGFAST_LANES) {
+            const ecgfast_vec sides = ecgfast_load(from + i) + ecgfast_load(from + i + 2 * step);
+            parts[i / ECGFAST_LANES] = sides / 4 + ecgfast_load(from + i + step) / 2;
+        }
+        for (size_t i = 0; i < ECGFAST_CHUNK; i += ECGFAST_LANES)
+            ecgfast_store(to + i, parts[i / ECGFAST_LANES]);
     }
 }
 

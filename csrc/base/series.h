@@ -61,30 +61,45 @@ static inline size_t ecgfast_nearest(ecgfast_real value) {
     return value < 1 ? 1 : (size_t)(value + 0.5f);
 }
 
-/* Adds up ECGFAST_CHUNK partial sums, always in the same order. */
-ECGFAST_INLINE ecgfast_real ecgfast_chunk_sum(ecgfast_vec *parts) {
+ECGFAST_INLINE ecgfast_vec ecgfast_chunk_fold(ecgfast_vec *parts) {
     for (int half = ECGFAST_CHUNK / ECGFAST_LANES / 2; half > 0; half /= 2)
         for (int i = 0; i < half; i++)
             parts[i] += parts[i + half];
-    return ecgfast_sum(parts[0]);
+    return parts[0];
 }
 
-/* The sum of a[i] b[i], over a positive multiple of ECGFAST_CHUNK. */
-ECGFAST_INLINE ecgfast_real ecgfast_chunks_dot(const ecgfast_real *a, const ecgfast_real *b,
-                                               size_t count) {
-    ecgfast_vec parts[ECGFAST_CHUNK / ECGFAST_LANES];
+/* Adds up ECGFAST_CHUNK partial sums, always in the same order. */
+ECGFAST_INLINE ecgfast_real ecgfast_chunk_sum(ecgfast_vec *parts) {
+    return ecgfast_sum(ecgfast_chunk_fold(parts));
+}
+
+/* ECGFAST_CHUNK partial sums of a[i] b[i], over a positive multiple of ECGFAST_CHUNK. */
+ECGFAST_INLINE void ecgfast_chunks_products(const ecgfast_real *a, const ecgfast_real *b,
+                                            size_t count, ecgfast_vec *parts) {
     for (size_t j = 0; j < ECGFAST_CHUNK; j += ECGFAST_LANES)
         parts[j / ECGFAST_LANES] = ecgfast_load(a + j) * ecgfast_load(b + j);
     for (size_t i = ECGFAST_CHUNK; i < count; i += ECGFAST_CHUNK)
         for (size_t j = 0; j < ECGFAST_CHUNK; j += ECGFAST_LANES)
             parts[j / ECGFAST_LANES] += ecgfast_load(a + i + j) * ecgfast_load(b + i + j);
+}
+
+/* Their total. */
+ECGFAST_INLINE ecgfast_real ecgfast_chunks_dot(const ecgfast_real *a, const ecgfast_real *b,
+                                               size_t count) {
+    ecgfast_vec parts[ECGFAST_CHUNK / ECGFAST_LANES];
+    ecgfast_chunks_products(a, b, count, parts);
     return ecgfast_chunk_sum(parts);
 }
 
 /* The same over any count. */
 ecgfast_real ecgfast_series_dot(const ecgfast_real *a, const ecgfast_real *b, size_t count);
 
+/* to[k] is the sum of x[k hop + i] taps[i] over `size`, a positive multiple of ECGFAST_CHUNK. */
+void ecgfast_series_dots(const ecgfast_real *x, size_t hop, const ecgfast_real *taps, size_t size,
+                         ecgfast_real *to, size_t count);
+
 ecgfast_real ecgfast_series_mean(const ecgfast_real *x, size_t count);
+ecgfast_real ecgfast_series_variance(const ecgfast_real *x, size_t count, ecgfast_arena arena);
 
 /* Fills `guard` places beyond each end with the mirror image: ... x1 x0 | x0 x1 ... */
 void ecgfast_series_mirror(ecgfast_real *x, size_t count, size_t guard);

@@ -65,13 +65,10 @@ static void demodulate(tone *hum, ecgfast_arena arena) {
     ecgfast_real *sine = memcpy(odd + 3 * size, hum->wave.im, size * sizeof *odd);
     solve_for_last(even, size);
     solve_for_last(odd, size);
-    for (size_t k = 0; k < hum->count; k++) {
-        const ecgfast_real *x = hum->lead->x + k * size;
-        const ecgfast_real re = ecgfast_chunks_dot(x, cosine, size);
-        const ecgfast_real im = ecgfast_chunks_dot(x, sine, size);
-        hum->fit.re[k] = re;
-        hum->fit.im[k] = -im;
-    }
+    for (size_t i = 0; i < size; i++)
+        sine[i] = -sine[i];
+    ecgfast_series_dots(hum->lead->x, size, cosine, size, hum->fit.re, hum->count);
+    ecgfast_series_dots(hum->lead->x, size, sine, size, hum->fit.im, hum->count);
     ecgfast_phasors_spin(hum->carrier, hum->count, (double)hum->hz / fs * (double)size, 0);
     ecgfast_phasors_rotate(hum->fit.re, hum->fit.im, hum->carrier, -1, hum->count);
 }

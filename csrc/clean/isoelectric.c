@@ -83,27 +83,35 @@ static void add_anchor(const ecgfast_stretch *cells, size_t peak, ecgfast_real h
     }
     anchors->place[anchors->count] = (ecgfast_real)(peak - farthest + best);
     anchors->level[anchors->count] = ((x - 1)[best] + x[best]) / 2;
+    anchors->peak[anchors->count] = peak;
+    anchors->steepness[anchors->count] = height;
     anchors->roughness[anchors->count++] = roughness[best];
 }
 
-static void rate_prematurity(ecgfast_anchors *anchors, ecgfast_arena arena) {
-    ecgfast_real *usual = anchors->prematurity;
-    if (anchors->count < 2) {
-        usual[0] = 0;
+static void time_anchors(ecgfast_anchors *anchors, ecgfast_real fs, ecgfast_arena arena) {
+    const size_t count = anchors->count;
+    ecgfast_real *restrict interval = anchors->interval, *restrict pace = anchors->pace;
+    interval[0] = pace[0] = 1;
+    if (count < 2)
         return;
-    }
-    for (size_t k = 1; k < anchors->count; k++)
-        usual[k] = anchors->place[k] - anchors->place[k - 1];
-    ecgfast_series_smooth(usual + 1, anchors->count - 1, 3, arena);
-    usual[0] = 0;
-    for (size_t k = 1; k < anchors->count; k++)
-        usual[k] = ecgfast_most(1 - (anchors->place[k] - anchors->place[k - 1]) / usual[k], 0);
+    for (size_t k = 1; k < count; k++)
+        pace[k] = interval[k] =
+            (ecgfast_real)(int32_t)(anchors->peak[k] - anchors->peak[k - 1]) / fs;
+    ecgfast_series_smooth(pace + 1, count - 1, 3, arena);
+    interval[0] = pace[1];
+    for (size_t k = 1; k < count; k++)
+        pace[k] = interval[k] / pace[k];
 }
 
 ecgfast_anchors ecgfast_anchors_find(const ecgfast_stretch *cells, ecgfast_arena *arena) {
     const size_t blocks = cells->count / SLOPE_BLOCK, room = blocks / 2 + 2;
-    ecgfast_anchors anchors = {0, ecgfast_take(arena, room), ecgfast_take(arena, room),
-                               ecgfast_take(arena, room), ecgfast_take(arena, room)};
+    ecgfast_anchors anchors = {.peak = ecgfast_take_bytes(arena, room * sizeof(size_t))};
+    anchors.place = ecgfast_take(arena, room);
+    anchors.level = ecgfast_take(arena, room);
+    anchors.roughness = ecgfast_take(arena, room);
+    anchors.steepness = ecgfast_take(arena, room);
+    anchors.interval = ecgfast_take(arena, room);
+    anchors.pace = ecgfast_take(arena, room);
     ecgfast_arena spare = *arena;
     const size_t apart = ecgfast_nearest(ANCHORS_APART_SECONDS * cells->fs / SLOPE_BLOCK);
     const size_t around = ecgfast_nearest(NEIGHBOURHOOD_SECONDS * cells->fs / SLOPE_BLOCK);
@@ -118,6 +126,6 @@ ecgfast_anchors ecgfast_anchors_find(const ecgfast_stretch *cells, ecgfast_arena
             peak = steep[i] == height ? i : peak;
         add_anchor(cells, peak, height, &anchors);
     }
-    rate_prematurity(&anchors, spare);
+    time_anchors(&anchors, cells->fs, spare);
     return anchors;
 }

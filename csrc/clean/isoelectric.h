@@ -9,8 +9,11 @@ typedef struct {
     size_t count;
     ecgfast_real *place; /* in samples from the start of the first, rising */
     ecgfast_real *level;
-    ecgfast_real *roughness;   /* a sum of squared steps around the place */
-    ecgfast_real *prematurity; /* the share by which it is early: it may lie on a T wave */
+    ecgfast_real *roughness; /* a sum of squared steps around the place */
+    size_t *peak;            /* the steepest moment of its deflection */
+    ecgfast_real *steepness; /* there */
+    ecgfast_real *interval;  /* seconds since the last */
+    ecgfast_real *pace;      /* that over the usual interval: an early anchor may lie on a T wave */
 } ecgfast_anchors;
 
 /* `cells` is a lead at under 160 Hz, in a multiple of 8 samples, with mirrored guards of 0.2 s.

@@ -100,3 +100,20 @@ ecgfast_real ecgfast_lead_normalise(ecgfast_stretch *lead, ecgfast_real peak) {
     lead->tiny = ecgfast_square(1e-7f * ecgfast_most(peak / unit, 0x1p-6f));
     return unit;
 }
+
+void ecgfast_lead_store(const ecgfast_real *x, const ecgfast_samples *to) {
+    const ptrdiff_t count = (ptrdiff_t)to->length, stride = to->stride;
+    double *wide = (double *)(uintptr_t)to->data;
+    float *narrow = (float *)(uintptr_t)to->data;
+    if (to->type == ECGFAST_FLOAT64) {
+        for (ptrdiff_t i = 0; stride == 1 && i < count; i++)
+            wide[i] = x[i];
+        for (ptrdiff_t i = 0; stride != 1 && i < count; i++)
+            wide[i * stride] = x[i];
+    } else {
+        for (ptrdiff_t i = 0; stride == 1 && i < count; i++)
+            narrow[i] = (float)x[i];
+        for (ptrdiff_t i = 0; stride != 1 && i < count; i++)
+            narrow[i * stride] = (float)x[i];
+    }
+}

@@ -16,4 +16,7 @@ ecgfast_real ecgfast_lead_normalise(ecgfast_stretch *lead, ecgfast_real peak);
 
 void ecgfast_lead_rescale(ecgfast_real *x, size_t count, ecgfast_real factor);
 
+/* Fills `to`, which is of float32 or float64, from `x`. */
+void ecgfast_lead_store(const ecgfast_real *x, const ecgfast_samples *to);
+
 #endif

@@ -1,164 +1,250 @@
 #include "residual.h"
 
-#define LOWEST_HZ 0.7f
-#define ATRIAL_BELOW_HZ 18 /* under this, steady activity may be the heart's */
-#define MOTION_BELOW_HZ 3
-#define FAINT_MOTION 0.003f /* of the ECG's power */
-/* An octave's noise is a share of the measured high-frequency noise, plus the least of these
- * multiples of its own quiet level, of the slow noise and, through that, of the baseline's motion.
- */
-#define FAST_SHARE 1.5f
-#define ATRIAL_FAST_SHARE 0.3f
-#define PER_QUIET 12
-#define PER_SLOW 28
-#define PER_MOTION 0.15f
-/* Its signal is half of the rest, plus the shares by which beats differ: of the ECG's power, and
- * of the guess's power in the octave. */
-#define DIFFERING_OVERALL 2e-4f
-#define DIFFERING_IN_PLACE 0.025f
-enum { POWER_OCTAVES = 5, QUIET_OCTAVES = 6, SLOW_OCTAVES = 7 /* of blocks to average over */ };
+#include "../weights/clean_residual.h"
+#include "levels.h"
+
+/* A row is two blocks of the noise floor. The octaves above the cells' rate share one set of the
+ * network's outputs, and the last three lie below the rows' rate. */
+enum { ROW_CELLS = 2 * ECGFAST_SHRINK_BLOCK, OCTAVE_SETS = 8, ROW_OCTAVES = 3 };
+enum { ROW_INPUTS = 2 * OCTAVE_SETS + 8, ROW_UNITS = 32, ROW_OUTPUTS = 3 * OCTAVE_SETS };
+enum { ROW_REACH = 3, MOST_LEVELS = 20, LEVEL_GUARD = 3 * ECGFAST_CHUNK };
+enum { ECG_POWER_OCTAVES = 5, QUIET_OCTAVES = 5, MOTION_OCTAVES = 3 /* of rows to average over */ };
+
+/* The fit makes the least mean error; these margins on k keep rare waves as well. */
+#define QRS_MARGIN 2         /* on the guess's energy */
+#define SLOW_MARGIN 2.0f     /* below the rows' rate */
+#define OVERDUE_MARGIN 16.0f /* in a pause, which may hold a blocked P wave */
+
+static const ecgfast_layer row_network[] = {
+    {row_layer_0, ROW_INPUTS, ROW_UNITS, 1, 1, ECGFAST_RECTIFIED},
+    {row_layer_1, ROW_UNITS, ROW_UNITS, 3, ROW_REACH, ECGFAST_RESIDUAL},
+    {row_layer_2, ROW_UNITS, ROW_OUTPUTS, 1, 1, ECGFAST_LINEAR}};
 
 typedef struct {
-    const ecgfast_stretch *lead;
-    const ecgfast_noise_floor *fast;
-    size_t count;                /* whole blocks of samples */
-    ecgfast_real *signal, *slow; /* for each block, the ECG's power and that of slow noise */
-} context;
+    size_t size;                 /* values in a row */
+    ecgfast_real *detail;        /* the octave of the residual */
+    const ecgfast_real *guess;   /* the guess at this rate */
+    ecgfast_real *power, *quiet; /* of `detail` in each row, and its level between bursts */
+} pyramid_level;
 
-/* to = from smoothed by (1, 2, 1) / 4 with the taps `step` apart. */
-static void blur(ecgfast_real *from, ecgfast_real *restrict to, size_t count, size_t step) {
-    ecgfast_series_mirror(from, count, step);
-    const ecgfast_real *before = from - step, *after = from + step;
-    for (size_t i = 0; i < count; i++)
-        to[i] = (before[i] + after[i]) / 4 + from[i] / 2;
+typedef struct {
+    size_t rows;
+    int count; /* of the levels, the highest octave first */
+    pyramid_level levels[MOST_LEVELS];
+} pyramid;
+
+/* Which of the network's sets of outputs a level takes. */
+static int set_of(const pyramid *of, int level) {
+    const int set = level - (of->count - OCTAVE_SETS);
+    return set > 0 ? set : 0;
 }
 
-static ecgfast_real *residual_powers(const context *job, const ecgfast_real *x,
-                                     ecgfast_arena *arena) {
-    const size_t size = job->fast->block_size;
-    ecgfast_real *power = ecgfast_take_guarded(arena, job->fast->blocks, 1);
-    for (size_t k = 0; k < job->fast->blocks; k++, x += size)
-        power[k] = ecgfast_series_dot(x, x, size) / (ecgfast_real)size;
+/* Half the rate, through the taps (1, 3, 3, 1) / 8. Mirrors the guards of both. */
+static ecgfast_real *reduced(ecgfast_real *x, size_t count, ecgfast_arena *arena) {
+    ecgfast_real *restrict half = ecgfast_take_guarded(arena, count / 2, LEVEL_GUARD);
+    ecgfast_series_mirror(x, count, 1);
+    for (size_t i = 0; i < count / 2; i++)
+        half[i] = (((x - 1)[2 * i] + x[2 * i + 2]) + 3 * (x[2 * i] + x[2 * i + 1])) / 8;
+    ecgfast_series_mirror(half, count / 2, 1);
+    return half;
+}
+
+/* Adds `factor` times `half`, in straight lines at twice its rate, to `x`. */
+static void add_expanded(const ecgfast_real *half, size_t count, ecgfast_real factor,
+                         ecgfast_real *restrict x) {
+    for (size_t i = 0; i < count; i++) {
+        x[2 * i] += factor / 4 * (3 * half[i] + (half - 1)[i]);
+        x[2 * i + 1] += factor / 4 * (3 * half[i] + half[i + 1]);
+    }
+}
+
+/* The mean square of each row of `size` values, a power of 2. */
+static ecgfast_real *row_powers(const ecgfast_real *x, size_t rows, size_t size,
+                                ecgfast_arena *arena) {
+    ecgfast_real *power = ecgfast_take(arena, rows);
+    ecgfast_arena spare = *arena;
+    const size_t kept = size < ROW_CELLS ? size : ROW_CELLS;
+    ecgfast_real *restrict squares = ecgfast_take(&spare, rows * kept);
+    for (size_t i = 0; size <= ROW_CELLS && i < rows * size; i++)
+        squares[i] = x[i] * x[i];
+    for (size_t k = 0; size > ROW_CELLS && k < rows; k++) {
+        ecgfast_vec parts[ECGFAST_CHUNK / ECGFAST_LANES];
+        ecgfast_chunks_products(x + k * size, x + k * size, size, parts);
+        memcpy(squares + k * ROW_CELLS, parts, sizeof parts);
+    }
+    for (size_t left = kept / 2; left; left /= 2)
+        ecgfast_series_halve(squares, squares, rows * left);
+    const ecgfast_real share = (ecgfast_real)kept / (ecgfast_real)size;
+    for (size_t k = 0; k < rows; k++)
+        power[k] = share * squares[k];
     return power;
 }
 
-static ecgfast_real centre_of(const context *job, int octave) {
-    return 0.3f * job->lead->fs / (ecgfast_real)(1L << octave);
+static void add_level(pyramid *to, size_t size, ecgfast_real *detail, const ecgfast_real *guess,
+                      ecgfast_real tiny, ecgfast_arena *arena) {
+    ecgfast_series_mirror(detail, to->rows * size, 1);
+    pyramid_level level = {size, detail, guess, row_powers(detail, to->rows, size, arena), NULL};
+    if (size <= 4) /* so few values say little of the power */
+        ecgfast_series_smooth(level.power, to->rows, size == 1 ? 2 : 1, *arena);
+    level.quiet =
+        memcpy(ecgfast_take(arena, to->rows), level.power, to->rows * sizeof *level.power);
+    ecgfast_series_quiet(level.quiet, to->rows, QUIET_OCTAVES, *arena);
+    for (size_t k = 0; k < to->rows; k++)
+        level.quiet[k] += tiny;
+    to->levels[to->count++] = level;
 }
 
-/* The number of octaves from the sampling rate down to `hz`. */
-static int octaves_to(ecgfast_real fs, ecgfast_real hz) {
-    int octaves = 0;
-    for (ecgfast_real centre = 0.3f * fs; centre >= hz; centre /= 2)
-        octaves++;
-    return octaves;
+static void build_pyramid(pyramid *to, const ecgfast_stretch *lead, ecgfast_real *guess,
+                          const ecgfast_noise_floor *floor, ecgfast_arena *arena) {
+    size_t size = 2 * floor->block_size;
+    const size_t rows = to->rows = (floor->blocks + 1) / 2;
+    to->count = 0;
+    ecgfast_real *restrict x = ecgfast_take_guarded(arena, rows * size, LEVEL_GUARD + size);
+    for (size_t i = 0; i < lead->count; i++)
+        x[i] = lead->x[i] - guess[i];
+    ecgfast_series_mirror(x, lead->count, rows * size - lead->count);
+    ecgfast_series_mirror(guess, lead->count, rows * size - lead->count);
+    ecgfast_real *rest = x;
+    for (; size > 1; size /= 2) {
+        ecgfast_real *lower = reduced(rest, rows * size, arena);
+        add_expanded(lower, rows * size / 2, -1, rest);
+        add_level(to, size, rest, guess, lead->tiny, arena);
+        rest = lower;
+        guess = reduced(guess, rows * size, arena);
+    }
+    for (int octave = 0; octave < ROW_OCTAVES; octave++) {
+        ecgfast_real *lower =
+            memcpy(ecgfast_take_guarded(arena, rows, 1), rest, rows * sizeof *rest);
+        ecgfast_series_smooth(lower, rows, 1 + octave, *arena);
+        for (size_t k = 0; k < rows; k++)
+            rest[k] -= lower[k];
+        add_level(to, 1, rest, guess, lead->tiny, arena);
+        rest = lower;
+    }
 }
 
-/* Slow noise must show both in the residual and in the baseline: atrial waves do not move that. */
-static void survey(context *job, const ecgfast_real *guess, const ecgfast_real *residual,
-                   const ecgfast_real *motion, ecgfast_arena *arena) {
-    const size_t blocks = job->fast->blocks;
-    job->signal = residual_powers(job, guess, arena);
-    ecgfast_series_smooth(job->signal, blocks, POWER_OCTAVES, *arena);
-    job->slow = ecgfast_take(arena, blocks);
+/* Adds a value of the noise floor's blocks: that of the first in each row, plus `least`. */
+static void add_from_blocks(ecgfast_level_table *table, const ecgfast_real *blocks,
+                            ecgfast_real least, const ecgfast_real *scale, ecgfast_arena arena) {
+    ecgfast_real *restrict value = ecgfast_take(&arena, table->count);
+    for (size_t k = 0; k < table->count; k++)
+        value[k] = blocks[2 * k] + least;
+    ecgfast_levels_add(table, value, scale);
+}
+
+/* Adds the power of the baseline's slope and curvature: atrial waves do not move the baseline. */
+static void add_motion(ecgfast_level_table *table, const ecgfast_baseline *baseline,
+                       const ecgfast_real *scale, ecgfast_arena arena) {
+    ecgfast_real *restrict slope = ecgfast_take(&arena, table->count);
+    ecgfast_real *restrict curvature = ecgfast_take(&arena, table->count);
+    for (size_t k = 0; k < table->count; k++) {
+        const ecgfast_real *b =
+            baseline->points + (uint32_t)(k * ROW_CELLS) / (uint32_t)baseline->step;
+        slope[k] = ecgfast_square(b[1] - b[-1]);
+        curvature[k] = ecgfast_square(b[1] - 2 * b[0] + b[-1]);
+    }
+    ecgfast_series_smooth(slope, table->count, MOTION_OCTAVES, arena);
+    ecgfast_series_smooth(curvature, table->count, MOTION_OCTAVES, arena);
+    ecgfast_levels_add(table, slope, scale);
+    ecgfast_levels_add(table, curvature, scale);
+}
+
+static ecgfast_level_table describe_rows(const pyramid *of, const ecgfast_guess *guess,
+                                         const ecgfast_noise_floor *floor,
+                                         const ecgfast_baseline *baseline, ecgfast_real tiny,
+                                         ecgfast_arena *arena) {
+    const size_t rows = of->rows;
+    ecgfast_level_table table = ecgfast_levels_start(rows, ROW_INPUTS, ROW_REACH, arena);
     ecgfast_arena spare = *arena;
-    ecgfast_real *low =
-        memcpy(ecgfast_take(&spare, job->count), residual, job->count * sizeof *low);
-    ecgfast_series_smooth(low, job->count, octaves_to(job->lead->fs, MOTION_BELOW_HZ), spare);
-    ecgfast_real *power = residual_powers(job, low, &spare);
-    ecgfast_series_smooth(power, blocks, 1, spare);
-    ecgfast_series_quiet(power, blocks, SLOW_OCTAVES, spare);
-    for (size_t k = 0; k < blocks; k++) {
-        const ecgfast_real found = ecgfast_least(power[k], PER_MOTION * motion[k]);
-        job->slow[k] = ecgfast_most(found - FAINT_MOTION * job->signal[k], 0);
+    const int at_cells = of->count - OCTAVE_SETS + 1;
+    ecgfast_real *power = row_powers(of->levels[at_cells].guess, rows, ROW_CELLS, &spare);
+    ecgfast_real *scale = memcpy(ecgfast_take(&spare, rows), power, rows * sizeof *power);
+    ecgfast_series_smooth(scale, rows, ECG_POWER_OCTAVES, spare);
+    for (size_t k = 0; k < rows; k++)
+        scale[k] = 1 / (scale[k] + tiny);
+    for (int set = 0; set < OCTAVE_SETS; set++) {
+        const pyramid_level *level = of->levels + (at_cells + set ? at_cells + set - 1 : 0);
+        ecgfast_levels_add(&table, level->power, scale);
+        ecgfast_levels_add(&table, level->quiet, scale);
+    }
+    ecgfast_levels_add(&table, power, scale);
+    add_motion(&table, baseline, scale, spare);
+    add_from_blocks(&table, floor->power[at_cells], 0, scale, spare);
+    add_from_blocks(&table, guess->support, 0x1p-3f, NULL, spare);
+    add_from_blocks(&table, guess->irregularity, 0x1p-18f, NULL, spare);
+    add_from_blocks(&table, guess->blur, 0x1p-12f, NULL, spare);
+    /* The octaves' frequencies vary with the cells' rate, which is 80 to 160 Hz but for slow leads.
+     */
+    const ecgfast_real rate = ecgfast_most(baseline->cell_rate, 80) / 100;
+    for (size_t k = 0; k < rows; k++)
+        power[k] = ecgfast_square(ecgfast_square(rate));
+    ecgfast_levels_add(&table, power, NULL);
+    return table;
+}
+
+/* The slope and the curvature together have no zero within a wave. */
+ECGFAST_INLINE ecgfast_real guess_energy(const ecgfast_real *x) {
+    return ecgfast_square(x[1] - x[-1]) + 2 * ecgfast_square(x[1] + x[-1] - 2 * x[0]);
+}
+
+ECGFAST_INLINE ecgfast_real detail_energy(const ecgfast_real *x) {
+    return (x[-1] * x[-1] + x[1] * x[1]) / 2 + x[0] * x[0];
+}
+
+/* `size` is a constant where it is small, so that the inner loop is unrolled. */
+ECGFAST_INLINE void noise_in_rows(const pyramid_level *level, size_t rows, size_t size,
+                                  const int16_t *outputs, const bool *in_pause,
+                                  ecgfast_real *restrict noise) {
+    for (size_t k = 0; k < rows; k++, outputs += ROW_OUTPUTS, noise += size) {
+        /* k / (1 + k) is the same with the energies and the 1 all times the quiet level. */
+        const ecgfast_real margin =
+            (in_pause[2 * k] ? OVERDUE_MARGIN : 1) * (size == 1 ? SLOW_MARGIN : 1);
+        const ecgfast_real quiet = level->quiet[k];
+        const ecgfast_real base = quiet * (1 + margin * ecgfast_ratio_of(outputs[0]));
+        const ecgfast_real by_guess = margin * QRS_MARGIN * ecgfast_ratio_of(outputs[1]);
+        const ecgfast_real by_detail = margin * ecgfast_ratio_of(outputs[2]);
+        const ecgfast_real *detail = level->detail + k * size, *guess = level->guess + k * size;
+        for (size_t i = 0; i < size; i++)
+            noise[i] = detail[i] * (quiet / (base + by_guess * guess_energy(guess + i) +
+                                             by_detail * detail_energy(detail + i)));
     }
 }
 
-/* Splits the power of one octave of the residual into noise and signal, in place for the latter. */
-static ecgfast_real *split_power(const context *job, ecgfast_real *power, int octave,
-                                 ecgfast_arena *arena) {
-    const size_t blocks = job->fast->blocks;
-    const ecgfast_real hz = centre_of(job, octave);
-    const int measured = octave < job->fast->octaves ? octave : job->fast->octaves - 1;
-    const ecgfast_real *fast = job->fast->power[measured];
-    const ecgfast_real white = (hz < ATRIAL_BELOW_HZ ? ATRIAL_FAST_SHARE : FAST_SHARE) /
-                               (ecgfast_real)(1L << (octave - measured));
-    ecgfast_real *noise = ecgfast_take_guarded(arena, blocks, 1);
-    if (hz < ATRIAL_BELOW_HZ)
-        ecgfast_series_smooth(power, blocks, hz < MOTION_BELOW_HZ ? 2 : 1, *arena);
-    memcpy(noise, power, blocks * sizeof *noise);
-    ecgfast_series_quiet(noise, blocks, QUIET_OCTAVES, *arena);
-    for (size_t k = 0; k < blocks; k++) {
-        const ecgfast_real most =
-            white * fast[k] + ecgfast_least(PER_QUIET * noise[k], PER_SLOW * job->slow[k]);
-        noise[k] = ecgfast_least(power[k], most);
-        power[k] = (power[k] - noise[k]) / 2 + DIFFERING_OVERALL * job->signal[k] + job->lead->tiny;
-    }
-    ecgfast_series_mirror(noise, blocks, 1);
-    ecgfast_series_mirror(power, blocks, 1);
+static ecgfast_real *noise_in(const pyramid *of, int which, const int16_t *outputs,
+                              const bool *in_pause, ecgfast_arena *arena) {
+    const pyramid_level *level = of->levels + which;
+    ecgfast_real *noise = ecgfast_take_guarded(arena, of->rows * level->size, 1);
+    outputs += 3 * set_of(of, which);
+    if (level->size == 1)
+        noise_in_rows(level, of->rows, 1, outputs, in_pause, noise);
+    else if (level->size == 2)
+        noise_in_rows(level, of->rows, 2, outputs, in_pause, noise);
+    else
+        noise_in_rows(level, of->rows, level->size, outputs, in_pause, noise);
     return noise;
 }
 
-/* Takes the noise in `band`, an octave of the residual, from `y`. `expected` is the power of the
- * guess in that octave: beats differ most where they are largest. */
-static void drop_noise(const context *job, const ecgfast_real *band, const ecgfast_real *expected,
-                       int octave, ecgfast_real *restrict y, ecgfast_arena arena) {
-    ecgfast_real *signal = residual_powers(job, band, &arena);
-    const ecgfast_real *noise = split_power(job, signal, octave, &arena);
-    const int32_t half = (int32_t)(job->fast->block_size / 2);
-    const ecgfast_real per_sample = 0.5f / (ecgfast_real)half;
-    for (size_t part = 0; part < 2 * job->fast->blocks; part++) {
-        /* Both powers go in straight lines between the centres of the blocks. */
-        const ecgfast_real *n = noise - 1 + (part + 1) / 2, *s = signal - 1 + (part + 1) / 2;
-        const ecgfast_real start = (part % 2 ? 0 : 0.5f) + per_sample / 2;
-        for (int32_t i = 0; i < half; i++) {
-            const ecgfast_real along = start + (ecgfast_real)i * per_sample;
-            const ecgfast_real bad = n[0] + along * (n[1] - n[0]);
-            const ecgfast_real good =
-                s[0] + along * (s[1] - s[0]) + DIFFERING_IN_PLACE * expected[i];
-            y[i] -= band[i] * bad / (bad + good);
-        }
-        y += half, band += half, expected += half;
-    }
-}
-
-static void swap(ecgfast_real **a, ecgfast_real **b) {
-    ecgfast_real *first = *a;
-    *a = *b;
-    *b = first;
-}
-
-void ecgfast_residual_reduce(const ecgfast_stretch *lead, const ecgfast_real *first_guess,
-                             const ecgfast_noise_floor *fast, const ecgfast_real *motion,
+void ecgfast_residual_reduce(const ecgfast_stretch *lead, const ecgfast_guess *guess,
+                             const ecgfast_noise_floor *floor, const ecgfast_baseline *baseline,
                              ecgfast_arena arena) {
-    context job = {.lead = lead, .fast = fast};
-    const size_t count = job.count = fast->blocks * fast->block_size;
-    const int octaves = octaves_to(lead->fs, LOWEST_HZ);
-    const size_t guard = (size_t)1 << octaves;
-    ecgfast_real *guess = ecgfast_take_guarded(&arena, count, guard);
-    ecgfast_real *residual = ecgfast_take_guarded(&arena, count, guard);
-    for (size_t i = 0; i < lead->count; i++) {
-        guess[i] = first_guess[i];
-        residual[i] = lead->x[i] - guess[i];
+    pyramid octaves;
+    build_pyramid(&octaves, lead, guess->x, floor, &arena);
+    const ecgfast_level_table inputs =
+        describe_rows(&octaves, guess, floor, baseline, lead->tiny, &arena);
+    const int16_t *outputs = ecgfast_levels_run(&inputs, row_network, 3, &arena);
+    ecgfast_real *lower = noise_in(&octaves, octaves.count - 1, outputs, guess->in_pause, &arena);
+    for (int which = octaves.count - 2; which >= 0; which--) {
+        ecgfast_real *restrict noise = noise_in(&octaves, which, outputs, guess->in_pause, &arena);
+        const size_t size = octaves.levels[which].size, below = octaves.rows * size / 2;
+        if (size > 1) {
+            ecgfast_series_mirror(lower, below, 1);
+            add_expanded(lower, below, 1, noise);
+        }
+        for (size_t k = 0; size == 1 && k < octaves.rows; k++)
+            noise[k] += lower[k];
+        lower = noise;
     }
-    ecgfast_series_mirror(guess, lead->count, count - lead->count);
-    ecgfast_series_mirror(residual, lead->count, count - lead->count);
-    survey(&job, guess, residual, motion, &arena);
-    ecgfast_real *lower = ecgfast_take_guarded(&arena, count, guard);
-    ecgfast_real *expected = ecgfast_take(&arena, count);
-    for (int octave = 0; octave < octaves; octave++) {
-        const size_t step = (size_t)1 << octave;
-        blur(guess, lower, count, step);
-        for (size_t i = 0; i < count; i++)
-            guess[i] = ecgfast_square(guess[i] - lower[i]);
-        blur(guess, expected, count, step);
-        swap(&guess, &lower);
-        blur(residual, lower, count, step);
-        for (size_t i = 0; i < count; i++)
-            residual[i] -= lower[i];
-        drop_noise(&job, residual, expected, octave, lead->x, arena);
-        swap(&residual, &lower);
-    }
-    /* All that is slower goes as one last band. */
-    drop_noise(&job, residual, expected, octaves, lead->x, arena);
+    ecgfast_real *restrict x = lead->x;
+    for (size_t i = 0; i < lead->count; i++)
+        x[i] -= lower[i];
 }

@@ -4,33 +4,34 @@
 
 #define LOWEST_OCTAVE_HZ 7    /* no octave lower is touched */
 #define CHANGE_SECONDS 0.044f /* the ECG's size is that of its changes over this time */
-#define FAINT 0.0025f         /* noise under this share of that power is left */
+#define FAINT 0.004f          /* noise under this share of that power is left */
 /* Over the noise's power. The higher the octave, the less of it is ECG. */
 #define THRESHOLD_PER_HZ 0.3f
 #define HIGHEST_THRESHOLD 30
 #define FROM_BELOW 0.12f
 #define STEEPEST_RISE 6
 enum { NOISE_OCTAVES = 4, SIGNAL_OCTAVES = 5 /* of blocks to average over */ };
-enum { BLOCK = ECGFAST_SHRINK_BLOCK, RUN = 32, HAAR_TILE = 16 * RUN };
+enum { BLOCK = ECGFAST_SHRINK_BLOCK, POWER_TILE = 64, RUN = 32, HAAR_TILE = 16 * RUN };
 
 /* For the first BLOCK samples of each block, the mean square of the first difference over `lag`
  * samples or, if `second`, of the second difference. */
 ECGFAST_INLINE ecgfast_real *block_powers(const ecgfast_real *x, size_t blocks, size_t stride,
                                           size_t lag, bool second, ecgfast_arena *arena) {
-    ecgfast_real *power = ecgfast_take(arena, 4 * blocks);
-    for (size_t k = 0; k < blocks; k++, x += stride) {
-        ecgfast_real squares[BLOCK + ECGFAST_CHUNK];
-        for (size_t i = 0; i < BLOCK; i += ECGFAST_LANES) {
-            const ecgfast_vec here = ecgfast_load(x + i), rise = here - ecgfast_load(x + i - lag);
-            const ecgfast_vec change = second ? ecgfast_load(x + i + lag) - here - rise : rise;
-            ecgfast_store(squares + i, change * change);
-        }
-        for (size_t i = 0; i < 4; i++)
-            power[4 * k + i] = (squares[i] + squares[i + 4]) / 2;
+    ecgfast_real *power = ecgfast_take(arena, blocks);
+    for (size_t start = 0; start < blocks; start += POWER_TILE) {
+        const size_t count = blocks - start < POWER_TILE ? blocks - start : POWER_TILE;
+        ecgfast_real squares[POWER_TILE * BLOCK + ECGFAST_CHUNK];
+        for (size_t k = 0; k < count; k++, x += stride)
+            for (size_t i = 0; i < BLOCK; i += ECGFAST_LANES) {
+                const ecgfast_vec here = ecgfast_load(x + i),
+                                  rise = here - ecgfast_load(x + i - lag);
+                const ecgfast_vec change = second ? ecgfast_load(x + i + lag) - here - rise : rise;
+                ecgfast_store(squares + k * BLOCK + i, change * change);
+            }
+        ecgfast_series_halve(squares, squares, 4 * count);
+        ecgfast_series_halve(squares, squares, 2 * count);
+        ecgfast_series_halve(squares, power + start, count);
     }
-    ecgfast_series_halve(power, power, 2 * blocks);
-    ecgfast_series_halve(power, power, blocks);
-    arena->next = (unsigned char *)(power + blocks);
     return power;
 }
 
@@ -76,7 +77,7 @@ ecgfast_real ecgfast_shrink_plan(ecgfast_noise_floor *noise, const ecgfast_stret
     ecgfast_series_smooth(signal, blocks, SIGNAL_OCTAVES, spare);
     for (size_t k = 0; k < blocks; k++) {
         const ecgfast_real faint = FAINT * signal[k] + cells->tiny;
-        share[k] = 1 - faint / ecgfast_most(total[k], faint);
+        share[k] = 1 - ecgfast_square(faint / ecgfast_most(total[k], faint));
     }
     for (int octave = 0; octave < noise->octaves; octave++)
         for (size_t k = 0; k < blocks; k++)
@@ -87,7 +88,7 @@ ecgfast_real ecgfast_shrink_plan(ecgfast_noise_floor *noise, const ecgfast_stret
 /* A tile's arrays start `halo` samples before it. */
 typedef struct {
     const ecgfast_noise_floor *noise;
-    ecgfast_real fs, share;
+    ecgfast_real fs;
     size_t halo, size;
     size_t *block;                                  /* of each RUN samples */
     ecgfast_real *sums[ECGFAST_SHRINK_MAX_OCTAVES]; /* of 2^octave samples from each one on */
@@ -114,8 +115,7 @@ ECGFAST_INLINE void synthesise(const haar_tile *work, int octave, bool lowest, b
     /* Coefficients are sums, not means, so their power grows fourfold with each octave. */
     const ecgfast_real growth = 4 * (ecgfast_real)step * (ecgfast_real)step;
     const ecgfast_real hz = work->fs / (ecgfast_real)(4 * step);
-    const ecgfast_real factor =
-        work->share * ecgfast_least(THRESHOLD_PER_HZ * hz, HIGHEST_THRESHOLD);
+    const ecgfast_real factor = ecgfast_least(THRESHOLD_PER_HZ * hz, HIGHEST_THRESHOLD);
     const int to = octave & 1, from = !to;
     const ecgfast_real *power = work->noise->power[octave], *sums = work->sums[octave];
     const ecgfast_real *own = work->own[from], *passed = work->passed[from] - 2 * step;
@@ -172,11 +172,11 @@ static void take_noise(const haar_tile *work, size_t first, size_t count,
         x[i] -= own[i] + passed[i];
 }
 
-void ecgfast_shrink_apply(const ecgfast_noise_floor *noise, ecgfast_real share,
-                          const ecgfast_stretch *lead, ecgfast_arena arena) {
+void ecgfast_shrink_apply(const ecgfast_noise_floor *noise, const ecgfast_stretch *lead,
+                          ecgfast_arena arena) {
     const size_t halo = ecgfast_round_up((size_t)1 << noise->octaves, RUN);
     const size_t most = HAAR_TILE > 8 * halo ? HAAR_TILE : 8 * halo, room = most + 3 * halo;
-    haar_tile work = {.noise = noise, .fs = lead->fs, .share = share, .halo = halo};
+    haar_tile work = {.noise = noise, .fs = lead->fs, .halo = halo};
     for (int octave = 1; octave < noise->octaves; octave++)
         work.sums[octave] = ecgfast_take_zeros(&arena, room);
     for (int i = 0; i < 2; i++) {

@@ -26,8 +26,8 @@ void ecgfast_shrink_measure(ecgfast_noise_floor *noise, const ecgfast_real *aver
 ecgfast_real ecgfast_shrink_plan(ecgfast_noise_floor *noise, const ecgfast_stretch *cells,
                                  ecgfast_arena *arena);
 
-/* Shrinks the lead in place, taking it to hold `share` of that noise. */
-void ecgfast_shrink_apply(const ecgfast_noise_floor *noise, ecgfast_real share,
-                          const ecgfast_stretch *lead, ecgfast_arena arena);
+/* Shrinks the lead in place. */
+void ecgfast_shrink_apply(const ecgfast_noise_floor *noise, const ecgfast_stretch *lead,
+                          ecgfast_arena arena);
 
 #endif

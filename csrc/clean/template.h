@@ -3,7 +3,7 @@
 #ifndef ECGFAST_CLEAN_TEMPLATE_H
 #define ECGFAST_CLEAN_TEMPLATE_H
 
-#include "../base/series.h"
+#include "shrinkage.h"
 
 /* R peaks, counted so that the lead starts at `origin`. Those outside it are ignored. */
 typedef struct {
@@ -12,10 +12,18 @@ typedef struct {
     ecgfast_index origin;
 } ecgfast_beat_list;
 
-/* Beats are compared in `lead` and averaged in `unshrunk`, whose guards are mirrored. `guess` is
- * guarded alike, and becomes the lead itself wherever no other beat is alike. */
-void ecgfast_template_guess(const ecgfast_stretch *lead, const ecgfast_real *unshrunk,
-                            const ecgfast_beat_list *beats, ecgfast_real *guess,
-                            ecgfast_arena arena);
+typedef struct {
+    ecgfast_real *x; /* guarded like the lead, and the lead itself wherever no beat is alike */
+    /* For each block of the noise floor, of the beat that it lies in: */
+    ecgfast_real *support;      /* the weight of the other beats */
+    ecgfast_real *irregularity; /* the mean square of the relative changes of the interval */
+    ecgfast_real *blur;         /* the distance between like beats, over their energy */
+    bool *in_pause;             /* whether a beat is overdue there */
+} ecgfast_guess;
+
+/* Shrinks the lead, and returns the guess in the arena. The beats are averaged as they were before,
+ * since no average would undo the little that the shrinkage takes from each of them alike. */
+ecgfast_guess ecgfast_template_guess(const ecgfast_stretch *lead, const ecgfast_beat_list *beats,
+                                     const ecgfast_noise_floor *floor, ecgfast_arena *arena);
 
 #endif

@@ -20,21 +20,21 @@
 #define WEAKEST_TOOTH 0.002f /* of the line in question */
 #define TEETH_TOGETHER 0.1f
 #define TOOTH_OVER_GAP 8
-/* Shares of the lead's power. A fainter tone is left, unless a loud one makes up that power. */
-#define FAINT_TONE 5e-4f
-#define FAINT_MAINS 1e-4f
+/* Shares of the lead's power, which may be mostly that of a loud tone. */
+#define FAINT_TONE 1.2e-3f
+#define FAINTEST_TONE 2e-5f
 #define LOUD_TONE 0.1f
-#define FAINT_BESIDE_LOUD 2e-6f
+#define FAINTEST_BESIDE_LOUD 2e-6f
 #define POWER_LAG_SECONDS                                                                          \
     0.1f /* the power is that of the changes over this time, not of wander                         \
           */
-enum { MOST_EXCERPT_PAIRS = 8, LOBE = 2 /* bins on each side of a line */ };
+enum { MOST_EXCERPT_PAIRS = 4, LOBE = 2 /* bins on each side of a line */ };
 
 typedef struct {
     ecgfast_real *bins;
     size_t size, nearest, farthest; /* the transform's; the spacings, in bins */
-    ecgfast_real bin_hz;
-    ecgfast_real share_per_bin; /* from a line's height to its slope's power over the lead's */
+    ecgfast_real bin_hz, power;     /* the lead's */
+    ecgfast_real share_per_bin;     /* from a line's height to its slope's power over the lead's */
 } line_spectrum;
 
 static ecgfast_real change_power(const ecgfast_real *x, size_t length, size_t lag,
@@ -87,17 +87,19 @@ static void measure_excerpts(const ecgfast_stretch *lead, ecgfast_real time_scal
     const ecgfast_real least = (ecgfast_real)sqrt(lead->tiny);
     const size_t lag = ecgfast_nearest(
         ecgfast_least(POWER_LAG_SECONDS * lead->fs / time_scale, (ecgfast_real)length / 2));
-    ecgfast_real shares = 0;
+    ecgfast_real shares = 0, levels = 0;
     for (size_t i = 0; i < 2 * pairs; i++) {
         const ecgfast_real *x = lead->x + i * hop;
         ecgfast_real *to = i % 2 ? pair.im : pair.re;
         const ecgfast_real quiet = excerpt(x, length, octaves, window, least, to, *arena);
+        levels += quiet * quiet;
         shares += quiet * quiet / (change_power(x, length, lag, *arena) + quiet * quiet / 16);
         memset(to + length, 0, (size - length) * sizeof *to);
         if (i % 2)
             ecgfast_periodogram_add(&sum, pair);
     }
     of->bins = ecgfast_periodogram_bins(&sum, arena);
+    of->power = levels / shares;
     /* Under the window, a tone of power p leaves p length^2 / 8 in its bin. */
     of->share_per_bin = 8 * shares / ecgfast_square((ecgfast_real)(2 * pairs * length));
 }
@@ -165,7 +167,7 @@ static bool is_tone(const line_spectrum *of, size_t k, const ecgfast_real *expec
     const bool asked = fabs(hz - expected[0]) < ECGFAST_TONE_LEEWAY_HZ;
     const bool likely = asked || fabs(hz - expected[1]) < ECGFAST_TONE_LEEWAY_HZ ||
                         fabs(hz - expected[2]) < ECGFAST_TONE_LEEWAY_HZ;
-    const ecgfast_real faint = beside_loud ? FAINT_BESIDE_LOUD : likely ? FAINT_MAINS : FAINT_TONE;
+    const ecgfast_real faint = beside_loud ? FAINTEST_BESIDE_LOUD : FAINTEST_TONE;
     return (asked || hz + of->bin_hz / 2 >= LOWEST_TONE_HZ) &&
            stands_alone(of, k, likely ? ALONE_EXPECTED : ALONE) && share_of(of, k) > faint &&
            !is_in_comb(of, k);
@@ -188,8 +190,11 @@ static bool take_highest(const line_spectrum *of, const ecgfast_real *expected, 
     }
     if (!best)
         return false;
-    tones->hz[tones->count++] = line_hz(of, best);
-    *beside_loud |= share_of(of, best) > LOUD_TONE;
+    const ecgfast_real hz = line_hz(of, best), share = share_of(of, best);
+    const bool wanted = *beside_loud || fabs(hz - expected[0]) < ECGFAST_TONE_LEEWAY_HZ;
+    tones->faint[tones->count] = wanted || share > FAINT_TONE ? 0 : share * of->power;
+    tones->hz[tones->count++] = hz;
+    *beside_loud |= share > LOUD_TONE;
     /* The line goes with its skirts, so that it hides no other. */
     const size_t first = best > of->nearest ? best - of->nearest : 0;
     const ecgfast_real beside = ecgfast_least(bins[first], bins[best + of->nearest]);
@@ -205,7 +210,7 @@ ecgfast_tones ecgfast_tones_find(const ecgfast_stretch *lead, ecgfast_real time_
     if ((ecgfast_real)lead->count < SHORTEST_EXCERPT_SECONDS * fs)
         return tones;
     line_spectrum of = {.size = ECGFAST_LEAST_TRANSFORM};
-    while (2 * of.size < lead->count && (ecgfast_real)(2 * of.size) <= LONGEST_EXCERPT_SECONDS * fs)
+    while (3 * of.size < lead->count && (ecgfast_real)(2 * of.size) <= LONGEST_EXCERPT_SECONDS * fs)
         of.size *= 2;
     measure_excerpts(lead, time_scale, &of, &arena);
     of.bin_hz = fs / (ecgfast_real)of.size;

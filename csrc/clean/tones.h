@@ -13,6 +13,8 @@ enum { ECGFAST_MOST_TONES = 12 };
 typedef struct {
     int count;
     ecgfast_real hz[ECGFAST_MOST_TONES]; /* as sampled, so at most half the rate */
+    /* The rough power of a tone that is too faint to be worth removing, and else 0. */
+    ecgfast_real faint[ECGFAST_MOST_TONES];
 } ecgfast_tones;
 
 /* The frequency that a tone has once it is sampled. */

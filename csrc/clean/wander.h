@@ -1,11 +1,12 @@
-/* The wander stage of ecgfast_clean. Two things tell where the baseline b is: the low-passed lead
- * y, which the beats disturb, and the anchors' levels v, which noise disturbs. On a grid of about
- * 5.6 Hz, b minimises
+/* The wander stage of ecgfast_clean. Three things tell where the baseline b is: the anchors' levels
+ * v, the low-passed lead m, and r, the same without what repeats with the beats. On a grid of about
+ * 5.6 Hz, b minimises a weighted sum of the squares of
  *
- *     sum (b - y)^2 / var(y)  +  sum (b - v)^2 / var(v)  +  sum (b'')^2 / var(b'')
+ *     b - v,   b - r,   b - m,   (b - r)',   b',   b''
  *
- * with all three variances measured nearby. So b is stiff where there is no wander, and follows
- * y where there are no beats. Private to the core. */
+ * Two small networks set the weights at each anchor and each point. They never give the baseline
+ * itself, so they cannot add a wave that the lead does not have. Under electrode motion, b then
+ * moves a part of the way to r. Private to the core. */
 #ifndef ECGFAST_CLEAN_WANDER_H
 #define ECGFAST_CLEAN_WANDER_H
 
@@ -23,12 +24,5 @@ ecgfast_baseline ecgfast_baseline_find(const ecgfast_stretch *cells, ecgfast_are
 /* Subtracts the Catmull-Rom curve through the points from the lead that the cells are means of. */
 void ecgfast_baseline_subtract(const ecgfast_baseline *baseline, const ecgfast_stretch *lead,
                                ecgfast_arena arena);
-
-ecgfast_real ecgfast_baseline_variance(const ecgfast_baseline *baseline, ecgfast_arena arena);
-
-/* The power of the baseline's fourth difference, which smooth wander hardly has, at every `size`
- * cells. */
-ecgfast_real *ecgfast_baseline_motion(const ecgfast_baseline *baseline, size_t size, size_t count,
-                                      ecgfast_arena *arena);
 
 #endif

@@ -1,10 +1,8 @@
 """Blind denoising. It computes in float32, whatever the types of the input and the output."""
 
-from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int64_t
 
 from ecgfast._native.core cimport (
-    ECGFAST_FLOAT32,
     ECGFAST_OK,
     ecgfast_samples,
     ecgfast_status,
@@ -30,7 +28,9 @@ cdef extern from "ecgfast_clean.h" nogil:
         ecgfast_clean_options *, ecgfast_samples *, void *, size_t, const float **,
         ecgfast_clean_findings *,
     )
-    void ecgfast_samples_write(const float *, size_t, float *, ptrdiff_t)
+
+cdef extern from "clean/lead.h" nogil:
+    void ecgfast_lead_store(const float *, ecgfast_samples *)
 
 MIN_FS = ECGFAST_CLEAN_MIN_FS
 MAX_FS = ECGFAST_CLEAN_MAX_FS
@@ -38,20 +38,6 @@ MAX_RANGE = ECGFAST_CLEAN_MAX_RANGE
 ANY_HUM = ECGFAST_CLEAN_ANY_HUM
 NO_HUM = ECGFAST_CLEAN_NO_HUM
 FINDINGS_SIZE = sizeof(ecgfast_clean_findings) // sizeof(double)
-
-
-cdef void store(const float *y, ecgfast_samples *out) noexcept nogil:
-    cdef double *wide = <double *>out.data
-    cdef ptrdiff_t i, done = 0, stride = out.stride
-    if out.type == ECGFAST_FLOAT32:
-        ecgfast_samples_write(y, out.length, <float *>out.data, stride)
-    else:
-        if stride == 1:  # a fixed multiple lets the compiler use whole vectors
-            done = out.length & ~7
-            for i in range(done):
-                wide[i] = y[i]
-        for i in range(done, out.length):
-            wide[i * stride] = y[i]
 
 
 def memory_size(tuple settings, int64_t length):
@@ -84,6 +70,6 @@ def clean(
         with nogil:
             status = ecgfast_clean_with(&options, &x, &memory[0], memory.shape[0], &y, found)
             if status == ECGFAST_OK:
-                store(y + skip, &to)
+                ecgfast_lead_store(y + skip, &to)
         if status != ECGFAST_OK and found.range <= ECGFAST_CLEAN_MAX_RANGE:
             raise MemoryError(f"too little memory to clean {x.length} samples")

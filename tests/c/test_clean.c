@@ -10,7 +10,7 @@ static double heart(double t, double interval) {
     return exp(-from_peak * from_peak / 2e-4);
 }
 
-/* Returns the error's root mean square. */
+/* Returns the root mean square of the error. The longest leads also have a step. */
 static double clean_noisy(double fs, size_t count, double interval, bool strong, bool gaps) {
     float *x = malloc(count * sizeof *x);
     ecgfast_index *beats = malloc(count * sizeof *beats);
@@ -19,7 +19,7 @@ static double clean_noisy(double fs, size_t count, double interval, bool strong,
     for (size_t i = 0; i < count; i++) {
         const double t = (double)i / fs;
         x[i] = (float)(heart(t, interval) + 3 + sin(t) / 2 + sin(2 * ECGFAST_PI * 60.2 * t) / 4 +
-                       check_random(&seed) / 20);
+                       check_random(&seed) / 20 + 4 * (t > 30.1));
         if (gaps && (i % 97 == 5 || (t > 1 && t < 1.3)))
             x[i] = NAN;
         if (strong && t >= ((double)settings.beat_count + 0.5) * interval)
@@ -47,7 +47,39 @@ static double clean_noisy(double fs, size_t count, double interval, bool strong,
     return sqrt(squares / present);
 }
 
+/* A mouse's heart, with railway hum and more tones than are looked for. */
+static void clean_with_options(size_t count, ecgfast_real hum_hz, int tones) {
+    double *x = malloc(count * sizeof *x);
+    for (size_t i = 0; i < count; i++) {
+        const double t = (double)i / 1000;
+        x[i] = heart(7 * t, 0.77) + sin(2 * ECGFAST_PI * 16.7 * t);
+        for (int k = 1; k < tones; k++)
+            x[i] += sin(2 * ECGFAST_PI * (40 + 17 * k + k * k) * t);
+    }
+    ecgfast_clean_options options = {1000, 7, hum_hz, NULL, 0};
+    const ecgfast_samples lead = {x, 1, (ecgfast_index)count, ECGFAST_FLOAT64};
+    const size_t bytes = ecgfast_clean_with_size(&options, lead.length);
+    void *memory = memset(malloc(bytes), 0xff, bytes);
+    const ecgfast_real *y;
+    ecgfast_clean_findings found = {{0, 0, 0, 0, 0}, 0, 0, 0, 0};
+    CHECK(ecgfast_clean_with(&options, &lead, memory, bytes, &y, &found) == ECGFAST_OK);
+    for (size_t i = 0; i < count; i++)
+        CHECK(isfinite(y[i]));
+    CHECK(count < 10000 || tones > 1 || fabs(found.loudest_hz - 16.7) < 0.1);
+    x[count / 2] = 1e300;
+    CHECK(ecgfast_clean_with(&options, &lead, memory, bytes, &y, &found) == ECGFAST_BAD_SETTING);
+    options.time_scale = 30;
+    CHECK(ecgfast_clean_with(&options, &lead, memory, bytes, &y, &found) == ECGFAST_BAD_RATE);
+    free(memory);
+    free(x);
+}
+
 int main(void) {
+    for (size_t count = 2; count < 20000; count = 3 * count + 1) {
+        clean_with_options(count, ECGFAST_CLEAN_ANY_HUM, 1);
+        clean_with_options(count, ECGFAST_CLEAN_NO_HUM, 14);
+        clean_with_options(count, 0.5f, 2);
+    }
     const double rates[] = {50, 56, 100, 159, 160, 360, 5000};
     for (size_t r = 0; r < sizeof rates / sizeof *rates; r++)
         for (size_t count = 1; count < 3000; count = 3 * count + 1)

@@ -10,11 +10,11 @@ def folded(hz, fs):
 
 
 class Lines:
-    """The spectrum of the slope, with the QRS complexes turned down, of a lead over 3 s long."""
+    """The spectrum of the slope, with the QRS complexes turned down, of a lead over 5 s long."""
 
     def __init__(self, x, fs, tiny):
         self.size = size = max(2 ** int(np.log2(2.9 * fs)), 256)
-        count = 2 * min((len(x) // size + 1) // 2, 8)
+        count = 2 * min((len(x) // size + 1) // 2, 4)
         octaves, lag = int(np.ceil(np.log2(0.03 * fs))), nearest(0.1 * fs)
         window = np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 2
         self.bins, shares = 0, 0
@@ -61,6 +61,7 @@ class Lines:
 
 
 def find_tones(x, fs, tiny):
+    """The frequency of each, and whether it is loud enough to be removed."""
     lines, tones, beside_loud = Lines(x, fs, tiny), [], False
     bins, reach = lines.bins, lines.nearest
 
@@ -72,13 +73,13 @@ def find_tones(x, fs, tiny):
             and bins[k] > 3 * min(bins[max(k - reach, 0)], bins[k + reach])
             and hz + lines.bin_hz / 2 >= 14.7
             and lines.stands_alone(k, 3 if likely else 5)
-            and lines.share(k) > (2e-6 if beside_loud else 1e-4 if likely else 5e-4)
+            and lines.share(k) > (2e-6 if beside_loud else 2e-5)
             and not lines.is_in_comb(k)
         )
 
     while len(tones) < 12 and (found := list(filter(is_tone, range(2, lines.size // 2 + 1)))):
         k = max(found, key=bins.__getitem__)
-        tones.append(lines.hz(k))
+        tones.append((lines.hz(k), beside_loud or lines.share(k) > 1.2e-3))
         beside_loud |= lines.share(k) > 0.1
         bins[k - reach + 1 : k + reach] = min(bins[k - reach], bins[k + reach])
     return tones
@@ -146,8 +147,11 @@ class Tone:
         return (phasor * np.exp(2j * np.pi * self.hz / self.fs * t)).real
 
 
-def remove_hum(x, fs, tiny):
+def remove_hum(x, fs, tiny, first_search=True):
     tones = find_tones(x, fs, tiny)
-    for which in [*range(len(tones)), *range(len(tones) - 1 if len(tones) > 2 else 0)]:
-        x = x - Tone(x, fs, tones[which], tones[0 if which else int(len(tones) > 1)], tiny).hum()
-    return x
+    count = sum(loud for _, loud in tones)
+    for which in [*range(len(tones)), *range(len(tones) - 1 if count > 2 else 0)]:
+        (hz, loud), (rival, _) = tones[which], tones[0 if which else int(len(tones) > 1)]
+        if loud:
+            x = x - Tone(x, fs, hz, rival, tiny).hum()
+    return remove_hum(x, fs, tiny, False) if first_search and count > 1 else x

@@ -3,7 +3,16 @@
 import numpy as np
 
 from reference.clean import shrink, stages
-from reference.clean_series import around, mirrored, nearest, quiet, smooth
+from reference.clean_series import (
+    around,
+    levels,
+    mirrored,
+    nearest,
+    quiet,
+    ratios,
+    run_network,
+    smooth,
+)
 
 
 def between(x, places):
@@ -20,34 +29,37 @@ class Beats:
         self.end = np.minimum(peaks + nearest(fs), np.append(self.first[1:], len(lead)))
         self.shift, self.noise = np.zeros(len(peaks)), np.ones(len(peaks))
 
-    def weights(self, reach):
-        """How much each other beat (column) counts in each beat's mean (row)."""
+    def weigh(self, reach, most):
+        """Sets how much each other beat (column) counts in each beat's mean (row)."""
         places = (self.peaks + self.shift)[:, None] + 0.007 * self.fs * np.arange(-16, 20)
         level = between(self.lead, places)
         shape = level[:, 4:] + level[:, 3:-1] - level[:, 1:-3] - level[:, :-4]
         energy = np.sum(shape**2, axis=1)
         distance = np.sum((shape[:, None] - shape) ** 2, axis=2)
-        apart = abs(np.subtract.outer(*[np.arange(len(shape))] * 2))
-        distance[(apart == 0) | (apart > reach)] = np.inf
-        blur = quiet(np.minimum(distance.min(axis=1), energy), 1)
-        allowed = 0.07 * np.minimum.outer(energy, energy) + 8 * np.add.outer(blur, blur)
+        later = -np.subtract.outer(*[np.arange(len(shape))] * 2)
+        near = np.where((later != 0) & (later >= -8) & (later < 8), distance, np.inf)
+        blur = quiet(np.minimum(near.min(axis=1), energy), 1)
+        allowed = 0.07 * np.minimum.outer(energy, energy) + 6 * np.add.outer(blur, blur)
         allowed = np.minimum(allowed, 0.7 * np.add.outer(energy, energy))
         timing = np.subtract.outer(self.intervals, self.intervals)
         timing /= np.add.outer(self.intervals, self.intervals)
         weights = np.maximum(1 - distance / allowed, 0) ** 2
-        weights /= (1 + (timing / 0.14) ** 2) * (1 + (apart / 28) ** 2)
+        weights /= (1 + (timing / 0.14) ** 2) * (1 + (later / 32) ** 2)
         weights *= self.noise[:, None] / (self.noise + 0.3 * self.noise[:, None])
-        return np.where(weights > 0.02, weights, 0)
+        fit = (weights > 0.05) & (later != 0) & (abs(later) < reach)
+        turn = np.where(fit, 2 * abs(later) + (later > 0), np.inf).argsort(axis=1).argsort(axis=1)
+        self.weights, self.blur = np.where(fit & (turn < most), weights, 0), blur / energy
 
-    def guess(self, unshrunk, reach):
+    def guess(self, unshrunk, reach, most):
         guess, fade = self.lead.copy(), self.fade
-        for i, weights in enumerate(self.weights(reach)):
+        self.weigh(reach, most)
+        for i, weights in enumerate(self.weights):
             t = np.arange(max(self.first[i] - fade, 0), min(self.end[i] + fade, len(guess)))
-            places = t + (self.peaks + self.shift - self.peaks[i] - self.shift[i])[:, None]
-            whole = np.floor(places + 1e-9)
-            inside = np.minimum(whole - self.first[:, None], self.end[:, None] - whole)
+            lags = self.peaks - self.peaks[i] + np.round(self.shift - self.shift[i]).astype(int)
+            places = t + lags[:, None]
+            inside = np.minimum(places - self.first[:, None], self.end[:, None] - places)
             faded = weights[:, None] * np.clip((inside + fade) / (2 * fade), 0, 1)
-            mean = np.sum(faded * between(unshrunk, places), axis=0) + 0.3 * self.lead[t]
+            mean = np.sum(faded * mirrored(unshrunk, places), axis=0) + 0.3 * self.lead[t]
             inside = t - self.first[i]
             if self.end[i] not in self.first[i + 1 : i + 2]:
                 inside = np.minimum(inside, self.end[i] - t)
@@ -65,48 +77,82 @@ class Beats:
         spans = zip(self.first, self.end, strict=True)
         self.noise = np.array([np.mean(error[first:end] ** 2) for first, end in spans])
 
+    def at(self, samples, values):
+        """The value of the beat whose span holds each sample, or else 0."""
+        return ((self.first <= samples[:, None]) & (samples[:, None] < self.end)) @ values
 
-def blur(x, step):
-    return around(x, step)[:, [0, step, -1]] @ [0.25, 0.5, 0.25]
+
+def reduced(x):
+    return around(x, 2)[::2, 1:] @ [1, 3, 3, 1] / 8
 
 
-def residual_noise(lead, guess, fs, fast, motion, size):
-    """The part of `lead - guess` that is noise."""
-    t = np.arange(size * len(motion))
-    residual, guess = mirrored(lead - guess, t), mirrored(guess, t)
+def expanded(x):
+    return np.interp(np.arange(2 * len(x)) / 2 - 0.25, np.arange(len(x)), x)
 
-    def block_powers(x):
-        return np.mean(x.reshape(-1, size) ** 2, axis=1)
 
-    def each_sample(values):
-        return np.interp((t + 0.5) / size - 0.5, np.arange(len(values)), values)
+def pyramid(rest, guess, rows):
+    """Each octave of the residual, the highest first, with the guess at its rate."""
+    octaves = []
+    while len(rest) > rows:
+        octaves.append((rest - expanded(reduced(rest)), guess))
+        rest, guess = reduced(rest), reduced(guess)
+    for width in (1, 2, 3):
+        octaves.append((rest - smooth(rest, width), guess))
+        rest = smooth(rest, width)
+    return octaves
 
-    centres = 0.3 * fs / 2.0 ** np.arange(20)
-    signal = smooth(block_powers(guess), 5)
-    slow = quiet(smooth(block_powers(smooth(residual, np.sum(centres >= 3))), 1), 7)
-    slow = np.maximum(np.minimum(slow, 0.15 * motion) - 0.003 * signal, 0)
-    dropped = 0
-    for octave, hz in enumerate(centres[centres >= 0.35]):
-        band = residual
-        if hz >= 0.7:
-            lower, residual = blur(guess, 2**octave), blur(residual, 2**octave)
-            expected, guess, band = blur((guess - lower) ** 2, 2**octave), lower, band - residual
-        power = smooth(block_powers(band), int(hz < 18) + int(hz < 3))
-        measured = min(octave, len(fast) - 1)
-        white = (0.3 if hz < 18 else 1.5) * fast[measured] / 2 ** (octave - measured)
-        noise = np.minimum(power, white + np.minimum(12 * quiet(power, 6), 28 * slow))
-        good = each_sample((power - noise) / 2 + 2e-4 * signal) + 0.025 * expected
-        dropped = dropped + band * each_sample(noise) / (each_sample(noise) + good)
-    return dropped[: len(lead)]
+
+def residual_noise(octaves, rows, scaled, plain, in_pause):
+    """The noise in the residual. `scaled` and `plain` are the network's other inputs."""
+    powers = [np.mean(detail.reshape(rows, -1) ** 2, axis=1) for detail, _ in octaves]
+    sizes = [len(detail) // rows for detail, _ in octaves]
+    powers = [smooth(p, (size <= 4) + (size == 1)) for p, size in zip(powers, sizes, strict=True)]
+    quiets = [quiet(power, 5) for power in powers]
+    ecg = np.mean(octaves[-7][1].reshape(rows, -1) ** 2, axis=1)
+    shown = [max(len(octaves) - 8 + number, 0) for number in range(8)]
+    scaled = [*(each[level] for level in shown for each in (powers, quiets)), ecg, *scaled]
+    layers = (1, 1, "RECTIFIED"), (3, 3, "RESIDUAL"), (1, 1, "LINEAR")
+    inputs = levels(*(scaled / smooth(ecg, 5)), *plain)
+    sets = ratios(run_network("clean_residual.h", "row", inputs, *layers)).T.reshape(8, 3, rows)
+    noise = np.zeros(rows)
+    for level, (detail, guess) in reversed(list(enumerate(octaves))):
+        base, by_guess, by_detail = np.repeat(
+            sets[max(level + 8 - len(octaves), 0)], sizes[level], 1
+        )
+        near = around(guess, 1)
+        margin = np.repeat(np.where(in_pause, 16, 1), sizes[level]) * (1 + (sizes[level] == 1))
+        energy = 2 * by_guess * ((near @ [-1, 0, 1]) ** 2 + 2 * (near @ [1, -2, 1]) ** 2)
+        energy += by_detail * (around(detail**2, 1) @ [0.5, 1, 0.5])
+        noise = expanded(noise) if sizes[level] > 1 else noise
+        noise = noise + detail / (
+            1 + margin * (base + energy / np.repeat(quiets[level], sizes[level]))
+        )
+    return noise
 
 
 def strong(x, fs, peaks):
     unshrunk, points, powers, cell_size = stages(x, fs)
-    size, step = 8 * cell_size, nearest(fs / cell_size / 5.625)
+    size, rate, rows = 8 * cell_size, fs / cell_size, (powers.shape[1] + 1) // 2
     lead = shrink(unshrunk, fs, powers, size)
     beats = Beats(lead, fs, peaks)
-    beats.review(beats.guess(unshrunk, 6))
-    guess = shrink(beats.guess(unshrunk, 32), fs, 0.06 * powers, size)
-    jolts = around(np.pad(np.diff(points, 2), 1), 1) @ [1, -2, 1]
-    motion = smooth(jolts**2, 4)[(8 * np.arange(len(powers[0])) + 4) // step]
-    return lead - residual_noise(lead, guess, fs, powers, motion, size)
+    beats.review(beats.guess(unshrunk, 8, 6))
+    guess = beats.guess(unshrunk, 64, 36)
+    support, middles = beats.weights.sum(axis=1), size * np.arange(powers.shape[1]) + size // 2
+    left = beats.at(middles, np.sum(beats.weights**2, axis=1) / (support + 0.3) ** 2)
+    guess = shrink(guess, fs, 1.5 * left * powers, size)
+
+    t = np.arange(2 * size * rows)
+    octaves = pyramid(mirrored(lead - guess, t), mirrored(guess, t), rows)
+    near = np.pad(points, 1, "reflect", reflect_type="odd")
+    near = near[16 * np.arange(rows)[:, None] // nearest(rate / 5.625) + np.arange(3)]
+    scaled = [smooth((near @ taps) ** 2, 3) for taps in ([-1, 0, 1], [1, -2, 1])]
+    scaled.append(powers[len(octaves) - 7, ::2])
+    changes = np.diff(beats.intervals) / (beats.intervals[1:] + beats.intervals[:-1])
+    of_beats = (support, 2**-3), (quiet(np.append(0, changes**2), 3), 2**-18), (beats.blur, 2**-12)
+    plain = [beats.at(middles[::2], values) + least for values, least in of_beats]
+    plain.append(np.full(rows, (max(rate, 80) / 100) ** 4))
+    blocks, overdue = 2 * np.arange(rows)[:, None], beats.intervals[1:] > 1.4 * beats.intervals[:-1]
+    late = (blocks >= (peaks[:-1] + nearest(0.45 * fs)) // size) & (
+        blocks < beats.first[1:] // size
+    )
+    return lead - residual_noise(octaves, rows, scaled, plain, late @ overdue)[: len(lead)]

@@ -1,0 +1,1 @@
+"""What the two fits of `clean` share: noisy examples, the core's view of them, and the layers."""
