@@ -2,16 +2,20 @@
 
 #include <stdlib.h>
 
+#include "context.h"
+#include "doubts.h"
 #include "templates.h"
 
 enum {
     CLEAR = 3 * QRS_ONE,
+    HEARTLESS = 2 * QRS_ONE,
     SHORTEST_RUN = 2,
     /* Ratios of sizes: */
     SMALLER = 2,
     FAR_SMALLER = 4,
     BEYOND_A_GAIN_CHANGE = 15,
     /* In frames: */
+    BRINK = 25,
     LONELY = 300,
     LONGEST_STANDSTILL = 4000
 };
@@ -21,7 +25,8 @@ static void drop(ecgfast_findings *findings, const ecgfast_candidate *candidate)
         findings->candidates[candidate - findings->candidates].score = 0;
 }
 
-/* Hours of noise hold a few blips that are shaped like beats. They stand alone, and low. */
+/* Hours of noise hold a few blips that are shaped like beats. They stand low, and alone or
+ * where the context network sees no heart. */
 static bool drop_blips(ecgfast_findings *findings) {
     bool dropped = false;
     const ecgfast_candidate *const *beats = findings->beats;
@@ -30,13 +35,26 @@ static bool drop_blips(ecgfast_findings *findings) {
             continue;
         int company = 0;
         for (int32_t j = i > 2 ? i - 2 : 0; j <= i + 2 && j < findings->beat_count; j++)
-            company += j != i && labs(beats[j]->frame - beats[i]->frame) < LONELY;
-        if (company < 1 + (beats[i]->score < CLEAR)) {
+            company +=
+                j != i && beats[j]->score > 0 && labs(beats[j]->frame - beats[i]->frame) < LONELY;
+        const bool heartless = ecgfast_study_at(findings, beats[i]->frame) == STUDIED &&
+                               ecgfast_opinion_at(findings, beats[i]->frame)->heartless > HEARTLESS;
+        if (heartless || company < 1 + (beats[i]->score < CLEAR)) {
             drop(findings, beats[i]);
             dropped = true;
         }
     }
     return dropped;
+}
+
+/* A weak, odd beat at an end of the signal is the T or P wave of a complex beyond that end. */
+static bool drop_orphan(ecgfast_findings *findings, int32_t beat) {
+    const ecgfast_candidate *own = findings->beats[beat];
+    const bool orphan = (own->frame < BRINK || findings->frames - own->frame < BRINK) &&
+                        own->score < QRS_ONE && ecgfast_is_odd(findings, beat);
+    if (orphan)
+        drop(findings, own);
+    return orphan;
 }
 
 /* The smaller of two beats in a row, so that one artefact does not count. */
@@ -97,6 +115,12 @@ static bool drop_standstills(ecgfast_findings *findings) {
 }
 
 bool ecgfast_prune(ecgfast_findings *findings) {
-    const bool blips = drop_blips(findings);
-    return drop_standstills(findings) || blips;
+    if (findings->beat_count == 0)
+        return false;
+    bool dropped = drop_blips(findings);
+    if (dropped) /* those that kept a blip company may be gone */
+        drop_blips(findings);
+    dropped |= drop_orphan(findings, 0);
+    dropped |= drop_orphan(findings, findings->beat_count - 1);
+    return drop_standstills(findings) || dropped;
 }

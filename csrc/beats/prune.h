@@ -1,4 +1,4 @@
-/* Offline detection: two kinds of false beat that only show in the finished list. Private to the
+/* Offline detection: three kinds of false beat that only show in the finished list. Private to the
  * core. */
 #ifndef ECGFAST_BEATS_PRUNE_H
 #define ECGFAST_BEATS_PRUNE_H

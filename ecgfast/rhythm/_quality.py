@@ -29,7 +29,7 @@ _NEAR_S = 25  # a window is judged by the beats this near
 _ONE, _UNHEARD = 256, -(2**15)  # the core's scores are log-odds times the first
 # A few trusted windows among many bad ones are the likeliest to be wrong. Enough is one of these:
 # (seconds, share of the signal outside gaps).
-_ENOUGH = ((0, 0.5), (60, 0.1), (600, 0))
+_ENOUGH = ((0, 0.5), (60, 1 / 3), (600, 0))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -239,10 +239,13 @@ def study(lead, candidates, spans):
     rescore("verdict", candidates, doubtful, verdict_inputs)
 
 
-def drop_blips(beats):
+def drop_blips(lead, beats):
     for i, beat in enumerate(beats):
-        company = sum(0 < abs(o.frame - beat.frame) < 300 for o in beats[max(i - 2, 0) : i + 3])
-        if beat.size <= 7 * beat.floor and company < 1 + (beat.score < UNDECIDED):
+        near = [o for o in beats[max(i - 2, 0) : i + 3] if o.score > 0]
+        company = sum(0 < abs(o.frame - beat.frame) < 300 for o in near)
+        frame = lead.inside(beat.frame)
+        heartless = frame // BLOCK in lead.studied and lead.opinions[frame // CELL][1] > 2 * ONE
+        if beat.size <= 7 * beat.floor and (heartless or company < 1 + (beat.score < UNDECIDED)):
             beat.score = 0
 
 
@@ -286,7 +289,11 @@ def search(x, fs):
     study(lead, candidates, spans)
     study(lead, candidates, settle_doubts(lead, waiting))
     beats = choose(candidates)
-    drop_blips(beats)
+    drop_blips(lead, beats)
+    drop_blips(lead, beats)
+    for beat in beats[:1] + beats[-1:]:
+        if not 25 <= beat.frame <= lead.frames - 25 and beat.score < ONE and is_odd(beats, beat):
+            beat.score = 0
     drop_standstills(candidates, beats)
     return lead, candidates
 

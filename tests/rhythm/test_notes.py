@@ -42,9 +42,9 @@ def test_no_rate_comes_with_its_reason(x, words):
 
 
 def test_a_long_usable_part_has_a_rate_that_says_what_it_is_of():
-    analysis = analysed(np.append(heart(100), 3 * synth.noise("muscle", 300 * FS, FS)))
+    analysis = analysed(np.append(heart(80), 3 * synth.noise("muscle", 120 * FS, FS)))
     assert analysis.rates.mean_bpm == pytest.approx(72, abs=1)
-    assert analysis.notes == ["the rate is that of the usable 25 % of the recording"]
+    assert analysis.notes == ["the rate is that of the usable 40 % of the recording"]
 
 
 def test_padding_does_not_cost_a_short_record_its_rate():
