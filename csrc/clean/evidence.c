@@ -13,7 +13,7 @@
 enum { WAVE = 1, BEAT = 2, TWO_BEATS = 3, MANY_BEATS = 5, HALF_A_MINUTE = 7 };
 
 /* The means of `x`, an array like the cells, around the grid's points. */
-static ecgfast_real *grid_means(const ecgfast_real *x, const ecgfast_evidence *on,
+static ecgfast_real *grid_means(const ecgfast_real *x, const ecgfast_baseline_evidence *on,
                                 ecgfast_arena *arena) {
     ecgfast_real *mean = ecgfast_take_guarded(arena, on->count, 1);
     ecgfast_arena spare = *arena;
@@ -48,7 +48,7 @@ static void add_with_quiet(ecgfast_level_table *table, ecgfast_real *power, int 
     ecgfast_levels_add(table, power, scale);
 }
 
-static void describe_anchors(ecgfast_evidence *seen, const ecgfast_repeats *repeats,
+static void describe_anchors(ecgfast_baseline_evidence *seen, const ecgfast_repeats *repeats,
                              ecgfast_real *scale, ecgfast_arena arena) {
     const ecgfast_anchors *anchors = &seen->anchors;
     const size_t count = anchors->count, bytes = count * sizeof *scale;
@@ -99,7 +99,7 @@ static void describe_anchors(ecgfast_evidence *seen, const ecgfast_repeats *repe
 }
 
 /* `low` is the lead's mean over a beat, and `ripple` the power of what is quicker. */
-static void describe_points(ecgfast_evidence *seen, const ecgfast_repeats *repeats,
+static void describe_points(ecgfast_baseline_evidence *seen, const ecgfast_repeats *repeats,
                             const ecgfast_real *low, const ecgfast_real *ripple,
                             const ecgfast_real *scale, ecgfast_arena arena) {
     const size_t count = seen->count;
@@ -125,8 +125,8 @@ static void describe_points(ecgfast_evidence *seen, const ecgfast_repeats *repea
 }
 
 /* A usual beat belongs to a large class with good anchors. */
-static uint8_t *judge_standing(const ecgfast_evidence *seen, const ecgfast_repeats *repeats,
-                               ecgfast_arena *arena) {
+static uint8_t *judge_standing(const ecgfast_baseline_evidence *seen,
+                               const ecgfast_repeats *repeats, ecgfast_arena *arena) {
     const ecgfast_anchors *anchors = &seen->anchors;
     uint8_t *standing =
         memset(ecgfast_take_bytes(arena, seen->count), ECGFAST_UNUSUAL, seen->count);
@@ -142,14 +142,15 @@ static uint8_t *judge_standing(const ecgfast_evidence *seen, const ecgfast_repea
 }
 
 /* What stands in for the repeats of a lead with no deflection. */
-static ecgfast_repeats no_repeats(const ecgfast_evidence *seen, ecgfast_real *low,
+static ecgfast_repeats no_repeats(const ecgfast_baseline_evidence *seen, ecgfast_real *low,
                                   ecgfast_arena *arena) {
     ecgfast_real *zeros = ecgfast_take_zeros(arena, seen->count);
     return (ecgfast_repeats){.first_baseline = low, .support = zeros, .age = zeros};
 }
 
-ecgfast_evidence ecgfast_evidence_gather(const ecgfast_stretch *cells, ecgfast_arena *arena) {
-    ecgfast_evidence seen = {.step = ecgfast_nearest(cells->fs / GRID_HZ)};
+ecgfast_baseline_evidence ecgfast_baseline_evidence_gather(const ecgfast_stretch *cells,
+                                                           ecgfast_arena *arena) {
+    ecgfast_baseline_evidence seen = {.step = ecgfast_nearest(cells->fs / GRID_HZ)};
     const size_t count = seen.count = (cells->count + seen.step - 1) / seen.step + 1;
     seen.rest = seen.mean = grid_means(cells->x, &seen, arena);
     ecgfast_real *low = ecgfast_take_guarded(arena, count, 1);

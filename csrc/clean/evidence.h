@@ -25,9 +25,10 @@ typedef struct {
     int32_t *owner;          /* each point's anchor; NULL if there are none */
     ecgfast_anchors anchors; /* with their places in points */
     ecgfast_level_table of_anchors, of_points;
-} ecgfast_evidence;
+} ecgfast_baseline_evidence;
 
 /* `cells` is as ecgfast_anchors_find takes it, but with guards of 0.6 s. */
-ecgfast_evidence ecgfast_evidence_gather(const ecgfast_stretch *cells, ecgfast_arena *arena);
+ecgfast_baseline_evidence ecgfast_baseline_evidence_gather(const ecgfast_stretch *cells,
+                                                           ecgfast_arena *arena);
 
 #endif

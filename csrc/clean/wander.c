@@ -31,8 +31,8 @@ typedef struct {
 } equation;
 
 /* A slope's term belongs to the point where it starts. */
-static void set_equations(const ecgfast_evidence *seen, const int16_t *levels, equation *rows,
-                          ecgfast_arena arena) {
+static void set_equations(const ecgfast_baseline_evidence *seen, const int16_t *levels,
+                          equation *rows, ecgfast_arena arena) {
     const size_t count = seen->count;
     ecgfast_real *restrict weights = ecgfast_take(&arena, (count + 1) * POINT_OUTPUTS);
     for (size_t i = 0; i < count * POINT_OUTPUTS; i++)
@@ -105,7 +105,7 @@ static void solve(equation *rows, size_t count, ecgfast_real *solution) {
     }
 }
 
-static void follow_motion(const ecgfast_evidence *seen, ecgfast_real *restrict baseline,
+static void follow_motion(const ecgfast_baseline_evidence *seen, ecgfast_real *restrict baseline,
                           ecgfast_arena arena) {
     const ecgfast_anchors *anchors = &seen->anchors;
     ecgfast_real *restrict at_anchors = ecgfast_take(&arena, anchors->count);
@@ -135,7 +135,7 @@ static void follow_motion(const ecgfast_evidence *seen, ecgfast_real *restrict b
 
 ecgfast_baseline ecgfast_baseline_find(const ecgfast_stretch *cells, ecgfast_arena *arena) {
     ecgfast_arena spare = *arena;
-    const ecgfast_evidence seen = ecgfast_evidence_gather(cells, &spare);
+    const ecgfast_baseline_evidence seen = ecgfast_baseline_evidence_gather(cells, &spare);
     const size_t count = seen.count;
     const int16_t none[ECGFAST_ANCHOR_OUTPUTS] = {0}, *of_anchors = none;
     if (seen.owner)

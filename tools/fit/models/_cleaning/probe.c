@@ -23,7 +23,7 @@ void probe_wander(const float *x, const float *truth, size_t count, float fs, vo
     ecgfast_noise_floor floor;
     float steps;
     const ecgfast_stretch cells = descend_without_steps(&lead, &floor, &steps, &arena);
-    const ecgfast_evidence seen = ecgfast_evidence_gather(&cells, &arena);
+    const ecgfast_baseline_evidence seen = ecgfast_baseline_evidence_gather(&cells, &arena);
     const size_t anchors = seen.anchors.count;
     const float spacing = (float)seen.step * fs / cells.fs;
     give("spacing", &spacing, 'f', 1);
