@@ -180,8 +180,8 @@ static ecgfast_voter search_lead(ecgfast_detect *detect, const ecgfast_samples *
     if (detect->evidence) {
         ecgfast_evidence *evidence =
             (void *)(detect->evidence + (size_t)index * detect->evidence_size);
-        ecgfast_evidence_gather(findings, detect->done > 0 ? detect->done - detect->overlap : 0,
-                                evidence);
+        ecgfast_trust_gather(findings, detect->done > 0 ? detect->done - detect->overlap : 0,
+                             evidence);
         evidence->has_gaps = gaps;
     }
     ecgfast_voter voter = {findings->trace, index, 0};

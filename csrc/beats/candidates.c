@@ -7,18 +7,18 @@ enum {
     /* A cycle is clear if its beat scores above the first and nothing else above the second. */
     CLEAR_BEAT = 5 * QRS_ONE,
     CLEAR_OTHER = -3 * QRS_ONE,
-    REPEATS = 92 * 2 * QRS_ONE / 100, /* the likeness from which a beat repeats another */
-    MOST_HEIRS = 24,                  /* of one clear cycle */
-    LONGEST_CYCLE = 160,              /* in frames, of those that are inherited from or inherit */
-    SHORT_CYCLE = 70,                 /* too short to hide a beat, however uneven the rhythm */
-    SHARP_SAMPLES = 24                /* the most that are read around a peak */
+    REPEATS = 23 * 2 * QRS_ONE / 25, /* the likeness from which a beat repeats another */
+    MOST_HEIRS = 24,                 /* of one clear cycle */
+    LONGEST_CYCLE = 160,             /* in frames, of those that are inherited from or inherit */
+    SHORT_CYCLE = 70,                /* too short to hide a beat, however uneven the rhythm */
+    SHARP_SAMPLES = 24               /* the most that are read around a peak */
 };
 
 /* The range of the samples within 25 ms of a frame, beyond the range of the trace there. */
 static ecgfast_real excess_range(const ecgfast_findings *findings, int32_t frame) {
     const double a_frame = findings->samples_a_frame;
-    const ecgfast_index first = frame < 3 ? 0 : (ecgfast_index)((frame - 2.5) * a_frame);
-    const ecgfast_index last = (ecgfast_index)((frame + 2.5) * a_frame);
+    const ecgfast_index first = frame < 3 ? 0 : (ecgfast_index)(((double)frame - 2.5) * a_frame);
+    const ecgfast_index last = (ecgfast_index)(((double)frame + 2.5) * a_frame);
     const ecgfast_index end = last < findings->lead->length ? last + 1 : findings->lead->length;
     const ecgfast_index step = 1 + (ecgfast_index)(a_frame * (5.0 / (SHARP_SAMPLES + 2)));
     double lowest = QRS_HUGE, highest = -QRS_HUGE;
@@ -79,8 +79,10 @@ static void screen_inputs(const ecgfast_findings *findings, const ecgfast_candid
 /* Whether the samples within 60 ms of a frame take only two values. */
 static bool is_one_step(const ecgfast_findings *findings, int32_t frame) {
     const ecgfast_samples *lead = findings->lead;
-    const ecgfast_index first = (ecgfast_index)((frame - QRS_SPAN) * findings->samples_a_frame);
-    const ecgfast_index last = (ecgfast_index)((frame + QRS_SPAN) * findings->samples_a_frame);
+    const ecgfast_index first =
+        (ecgfast_index)((double)(frame - QRS_SPAN) * findings->samples_a_frame);
+    const ecgfast_index last =
+        (ecgfast_index)((double)(frame + QRS_SPAN) * findings->samples_a_frame);
     if (first < 0 || last >= lead->length)
         return false;
     const double one = ecgfast_sample_at(lead, first);

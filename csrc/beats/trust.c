@@ -52,8 +52,8 @@ static ecgfast_backdrop backdrop_of(const ecgfast_findings *findings, int32_t in
     return backdrop;
 }
 
-void ecgfast_evidence_gather(const ecgfast_findings *findings, ecgfast_index start,
-                             ecgfast_evidence *evidence) {
+void ecgfast_trust_gather(const ecgfast_findings *findings, ecgfast_index start,
+                          ecgfast_evidence *evidence) {
     evidence->start = start;
     evidence->samples_a_frame = findings->samples_a_frame;
     evidence->frames = findings->frames;

@@ -29,8 +29,8 @@ typedef struct {
 
 size_t ecgfast_evidence_size(int32_t frames);
 
-void ecgfast_evidence_gather(const ecgfast_findings *findings, ecgfast_index start,
-                             ecgfast_evidence *evidence);
+void ecgfast_trust_gather(const ecgfast_findings *findings, ecgfast_index start,
+                          ecgfast_evidence *evidence);
 
 /* Raises scores[i] to the score of the window from sample edges[i] to edges[i + 1], which must lie
  * in the piece, and beat_scores[i] to the score of beats[i] if it is in one of them. `beats` rise,
