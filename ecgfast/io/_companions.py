@@ -9,7 +9,7 @@ from ecgfast._base._errors import InputError
 from ecgfast.io import _archives, _sheets
 from ecgfast.io._clinical import XML_FORMATS
 from ecgfast.io._edf import has_only_annotations
-from ecgfast.io._names import Role, is_plain_lead_name, role_of, spaced, split_unit
+from ecgfast.io._names import Role, is_plain_lead_name, names_a_lead, role_of, spaced, split_unit
 from ecgfast.io._paths import TEXT_SUFFIXES, inner_name, may_be_record
 from ecgfast.io._recognise import EDF_SUFFIXES, is_json, is_numeric_text, xml_root
 from ecgfast.io._source import file_size
@@ -30,8 +30,7 @@ _INDEX_WORDS = re.compile(
     r"rhythms?|symbol|aux|ecg id)\b"
 )
 _IDENTIFIER = re.compile(r"\"?([A-Za-z][\w./-]*)\"?[,;\t]")
-_NUMBERS_IN_A_ROW = re.compile(r"(?<![\w.])(?:[-+]?\d[\d.eE+-]{0,30}+[\"\]]?[,\s][\s\[\"]*+){64}")
-_SHORT_LIST = re.compile(r"\[\s*+(?:[-+.\deE]++,\s*+){3,}+[-+.\deE]++\s*+\]")
+_NUMBERS_IN_A_ROW = re.compile(r'(?<![\w.])(?:[-+]?\d[\d.eE+-]{0,30}+[][,\s"]++){100}')
 _NUMBERED_KEY = re.compile(r'"([^"]{1,40})": ?"?-?\d')
 
 
@@ -54,10 +53,14 @@ def recordings_of(archive: Path) -> list[str]:
     found = []
     with _archives.opened(archive) as members:
         names = [PurePosixPath(name) for name in members.names]
-        headers = {name.with_suffix("") for name in names if name.suffix.lower() == ".hea"}
+        headers = [name for name in names if name.suffix.lower() == ".hea"]
+        parts = set()
+        for header in headers:
+            with contextlib.suppress(InputError):
+                parts |= _named_by(members.head(str(header), _HEAD_BYTES), header)
         for name in sorted(names, key=lambda name: (name.parent.parts, name.name)):
             suffix = name.suffix.lower()
-            if suffix == ".zip" or (suffix in (".dat", ".mat") and name.with_suffix("") in headers):
+            if suffix == ".zip" or name in parts:
                 continue
             if suffix == ".hea" or may_be_record(name.name):
                 with contextlib.suppress(InputError):
@@ -66,6 +69,12 @@ def recordings_of(archive: Path) -> list[str]:
                         continue
                 found.append(str(name))
     return found
+
+
+def _named_by(header: bytes, name: PurePosixPath) -> set[PurePosixPath]:
+    """A WFDB header's lines, after the first, each start with a signal file or a segment."""
+    words = re.findall(r"^[ \t]*([^#\s]\S*)", header.decode(errors="replace"), re.M)[1:]
+    return {name.parent / f"{word}{suffix}" for word in words for suffix in ("", ".hea")} - {name}
 
 
 def is_companion(path: Path) -> bool:
@@ -120,7 +129,10 @@ def _starts_a_companion(head: bytes, name: str) -> bool:
 
 def _holds_samples(json: str) -> bool:
     """Settings, sidecars and manifests are JSON too, but have few numbers of a kind."""
-    if _NUMBERS_IN_A_ROW.search(json) or len(_SHORT_LIST.findall(json)) > _FEWEST_ROWS:
+    if _NUMBERS_IN_A_ROW.search(json):
+        return True
+    words = set(re.findall(r'"([\w ]{2,20})"', json))
+    if any(map(names_a_lead, words)) and len(re.findall(r"\d[,\]]", json)) > 5 * _FEWEST_ROWS:
         return True
     counts = collections.Counter(_NUMBERED_KEY.findall(json))
     keys = [key for key, count in counts.items() if count >= _FEWEST_ROWS]

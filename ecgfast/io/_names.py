@@ -136,6 +136,8 @@ def sensor_role(title: str, unit: str = "") -> Role:
 def path_role(parts: Sequence[str], unit: str = "") -> tuple[int, Role]:
     """The role of "ecg/data" or "ecg/battery" in a nested file, and which part shows it."""
     roles = [role_of(part, unit) for part in parts]
+    if parts[-1] == "v":  # for "value"
+        roles[-1] = Role.SIGNAL
     if roles[-1] >= Role.OTHER:
         return len(parts) - 1, roles[-1]
     for at in reversed(range(len(parts))):

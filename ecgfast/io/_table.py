@@ -68,7 +68,7 @@ class Table(Recording):
     ) -> None:
         check_channel_count(len(columns))
         self.files, self._fs = files, fs
-        roles = _roles(columns, logged)
+        roles = roles_of(columns, logged)
         pairs = list(zip(columns, roles, strict=True))
         self._clocks = [column for column, role in pairs if role == Role.TIME]
         self._counters = [column for column, role in pairs if role == Role.COUNTER]
@@ -213,7 +213,7 @@ def _fineness(column: Column) -> tuple[float, bool, bool]:
     return share, _time_unit(column) is not None, not column.is_clock
 
 
-def _roles(columns: Sequence[Column], logged: bool) -> list[Role]:
+def roles_of(columns: Sequence[Column], logged: bool) -> list[Role]:
     """Roles by name, corrected by the values as long as that leaves some signal."""
     named = [Role.TIME if column.is_clock else column.channel.likely_role() for column in columns]
     seen = list(named)

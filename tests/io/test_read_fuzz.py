@@ -3,14 +3,18 @@
 ECGFAST_FUZZ_ROUNDS makes the run longer. What such runs have found is in FINDS.
 """
 
+import gzip
 import json
 import os
 import random
 import re
 import warnings
+import zipfile
 
 import edfio
+import h5py
 import numpy as np
+import pandas
 import pytest
 import scipy.io
 import wfdb
@@ -21,6 +25,7 @@ from ecgfast.io._discover import find_records
 ROUNDS = int(os.environ.get("ECGFAST_FUZZ_ROUNDS", "25"))
 NUMBERS = [b"0", b"-1", b"1", b"99999999", b"1e308", b"1e-308", b"nan", b"9" * 30, b"", b"1,5"]
 SPLICES = [*NUMBERS, b"\n", b"\r", b"\0", b'"', b",", b";", b"\t", b" ", b":", b"~", b"/", b"\xff"]
+BLOCK = "Interval=\t4 ms\nExcelDateTime=\t45292.000{:03}\nChannelTitle=\tECG\nRange=\t2 mV\n"
 
 
 def text_seeds(adc):
@@ -34,13 +39,24 @@ def text_seeds(adc):
             lambda i, v: f"{v},{i * 37 % 99:02}",
         ),
         "device.txt": (f"# {json.dumps({'a': device})}\n", lambda i, v: f"{i % 16}\t{v}"),
+        "board.log": ("", lambda i, v: f"raw:{v},leads_off:0,250Hz:{i % 32}"),
+        "long.csv": ("t,lead,mV,unit\n", lambda i, v: f"{i // 2 * 4},V{i % 2 + 1},{v},uV"),
+        "packets.csv": ("t,ecg\n", lambda i, v: f'{i * 80 + v % 9},"{[v, 1] * 10}"'),
+        "overlap.csv": ("", lambda i, v: f"{4 * i + 9 * (i // 10 % 2)},{v}"),
+        "chart.txt": ("", lambda i, v: BLOCK.format(i) * (i % 50 == 0) + f"{i / 250}\t{v}"),
+        "lines.jsonl": ("", lambda i, v: json.dumps({"t": i * 12, "lead": "II", "d": [v] * 3})),
+        "a_physio.tsv": ("", lambda i, v: f"{v}\t0"),
     }
+    leads = [{"name": name, "unit": "uV", "data": adc.tolist()} for name in ("I", "II")]
+    yield "document.json", json.dumps({"fs": 250, "start": "2024-01-01 10:00:00", "leads": leads})
+    yield "a_physio.json", json.dumps({"SamplingFrequency": 250, "Columns": ["cardiac", "trigger"]})
+    yield "rows.csv", f"{adc.tolist() * 2}\n" * 2
     for name, (header, row) in layouts.items():
         yield name, header + "".join(row(i, v) + "\n" for i, v in enumerate(adc))
 
 
 @pytest.fixture(scope="module")
-def folder(tmp_path_factory, adc):
+def folder(tmp_path_factory, adc, ishne):
     folder, adc = tmp_path_factory.mktemp("seeds"), adc[:100].astype(np.int16)
     for name, text in text_seeds(adc):
         (folder / name).write_text(text, "utf-8")
@@ -61,6 +77,16 @@ def folder(tmp_path_factory, adc):
     np.save(folder / "a.npy", np.column_stack([np.arange(100) / 250, adc]))
     np.savez(folder / "a.npz", ecg=adc, fs=250)
     scipy.io.wavfile.write(folder / "a.wav", 250, adc)
+    (folder / "a.ecg").write_bytes(ishne[:932])
+    (folder / "a.csv.gz").write_bytes(gzip.compress((folder / "table.csv").read_bytes()))
+    with zipfile.ZipFile(folder / "a.zip", "w") as archive:
+        for name in ("f212.hea", "f212.dat"):
+            archive.write(folder / name, f"in/{name}")
+    with h5py.File(folder / "a.h5", "w") as file:
+        file.create_dataset("d/ecg", data=adc).attrs["fs"] = 250
+    frame = pandas.DataFrame({"t": pandas.to_datetime(np.arange(100) * 4, unit="ms"), "ecg": adc})
+    frame.to_parquet(folder / "a.parquet")
+    frame.to_excel(folder / "a.xlsx")
     return folder
 
 
@@ -90,9 +116,8 @@ def is_read(path):
                 marks = ecgfast.read_annotations(path)
                 assert len(marks.samples) == len(marks.symbols) == len(marks.notes)
                 return True
-            record = ecgfast.read(
-                path.with_suffix(".mat") if path.suffix == ".info" else path, 250, stop=60
-            )
+            main = {"4.info": "4.mat", "a_physio.json": "a_physio.tsv"}.get(path.name, path.name)
+            record = ecgfast.read(path.with_name(main), 250, stop=60)
         except ecgfast.InputError as error:
             assert path.stem in str(error)
             return False
@@ -104,6 +129,8 @@ def is_read(path):
 
 SEEDS = "table.csv bursts.txt labels.txt watch.csv device.txt f212.hea f24.hea parts.hea f212.atr"
 SEEDS += " 5.mat 7.mat 4.mat 4.info a.npy a.npz a.wav a.edf"
+SEEDS += " board.log long.csv packets.csv overlap.csv chart.txt rows.csv lines.jsonl document.json"
+SEEDS += " a_physio.json a.ecg a.csv.gz a.zip a.h5 a.parquet a.xlsx"
 
 
 @pytest.mark.parametrize("name", SEEDS.split())
@@ -116,9 +143,20 @@ def test_mutated_files(folder, tmp_path, name):
             print("seed", seed)
             is_read(path)
             (tmp_path / name).write_bytes(path.read_bytes())
-            assert list(find_records(tmp_path)) in ([], [tmp_path / name])
+            assert all(found.is_relative_to(tmp_path / name) for found in find_records(tmp_path))
     finally:
         path.write_bytes(original)
+
+
+@pytest.mark.parametrize(
+    "name", ["dicom.dcm", "scp.scp", "aecg.xml", "muse.xml", "philips.xml", "biopac.acq"]
+)
+def test_mutated_clinical_files(data_dir, tmp_path, name):
+    original = (data_dir / "clinical" / name).read_bytes()
+    for seed in range(ROUNDS // 8):
+        (tmp_path / name).write_bytes(mutated(original, random.Random(seed)))
+        print("seed", seed)
+        is_read(tmp_path / name)
 
 
 def with_unknown_data_type(data):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from ecgfast.io import _timing
 from ecgfast.io._timing import counted, stamped
 
 
@@ -104,3 +105,49 @@ def test_one_wrong_stamp_is_passed_over(wrong):
 def test_a_counter_that_wraps_shows_drops():
     true = np.delete(np.arange(1000), [15, 16, 17, 400])
     assert_array_equal(counted(true % 16.0).places_of(0, len(true)), true)
+
+
+def packet_stamps(fs, size, packets, late, nominal=None):
+    """Each packet's stamps are counted on from its arrival."""
+    arrivals = (packets + 1) * size / fs + late
+    times = (arrivals[:, None] + np.arange(size) / (nominal or fs)).ravel()
+    return times, (packets[:, None] * size + np.arange(size)).ravel()
+
+
+@pytest.mark.parametrize("lost", [[], [30], [11, 12, 13, 50, 70]])
+@pytest.mark.parametrize("digits", [3, 6])
+@pytest.mark.parametrize(
+    ("fs", "size", "link"),
+    [(130, 73, 0.03), (130, 73, 0.1), (250, 20, 0.015), (500, 16, 0.0075), (125, 8, 0.002)],
+)
+def test_the_jitter_of_packets_is_no_loss_and_a_lost_packet_is(fs, size, link, digits, lost):
+    packets = np.delete(np.arange(120), lost)
+    for seed in range(4):
+        late = np.random.default_rng(seed).uniform(0, 2 * link, len(packets))
+        times, true = packet_stamps(fs, size, packets, late // link * link if seed % 2 else late)
+        timing = stamped(np.round(times + 50, digits), 1.0, False)
+        assert timing.fs == pytest.approx(fs, rel=1e-3)
+        assert_array_equal(places_of(timing, len(true)), true)
+
+
+def test_packets_stamped_at_a_rate_that_the_device_does_not_keep():
+    times, _ = packet_stamps(127.6, 73, np.arange(100), 0, nominal=130)
+    timing = stamped(times, 1.0, False)
+    assert (timing.fs, timing.gaps) == (pytest.approx(127.6), None)
+
+
+@pytest.mark.parametrize("stall", [20, 97])
+def test_packets_that_catch_up_after_a_stall_lost_nothing(stall):
+    late = np.random.default_rng(1).uniform(0, 0.05, 100)
+    late[stall : stall + 3] += [1.2, 0.7, 0.2] if stall < 90 else [0, 0, 0.5]
+    assert stamped(packet_stamps(130, 73, np.arange(100), late)[0], 1.0, False) == (130, None)
+
+
+def test_windows_agree_with_the_whole(monkeypatch):
+    true = kept_samples(20_000, "scattered", np.random.default_rng(1))
+    monkeypatch.setattr(_timing, "WINDOW", 3000)
+    timing = stamped(np.round(true / 360, 3), 1.0, False)
+    assert timing.fs == 360
+    assert_array_equal(places_of(timing, len(true)), true)
+    with pytest.raises(_timing.TimingError, match="not evenly spaced"):
+        stamped(np.cumsum(np.repeat([4.0, 3.0], 9000)), 1e-3, False)

@@ -17,7 +17,7 @@ from ecgfast.io._names import (
     split_unit,
 )
 from ecgfast.io._source import Channel
-from ecgfast.io._table import Column
+from ecgfast.io._table import Column, roles_of
 from ecgfast.io._text.cells import Cell, split_cells
 from ecgfast.io._text.rows import Piece
 
@@ -80,15 +80,17 @@ def named_by_key(
     """One signal's columns, with the values named `key`. `is_alone` if it is the only one."""
     is_number = key.replace(".", "").isdigit()
     name, unit = (f"{heading} {key}", "") if is_number else split_unit(key[:LONGEST_NAME])
-    roles = {i: c.channel.likely_role() for i, c in columns.items() if not c.is_clock}
-    best, role = min(roles.values(), default=Role.TIME), role_of(name, unit)
+    if not columns:
+        return []
+    roles = dict(zip(columns, roles_of(list(columns.values()), logged=False), strict=True))
+    best, role = min(roles.values()), role_of(name, unit)
     is_telling = role == Role.ECG or role >= Role.OTHER
     if best >= Role.OTHER or (is_alone and (best == Role.ECG or not is_telling)):
         return list(columns.values())
     named = []
     for i, column in columns.items():
         channel = column.channel
-        if roles.get(i) == best:
+        if roles[i] == best:
             is_sole = list(roles.values()).count(best) == 1
             channel = Channel(
                 name if is_sole else f"{name} {channel.name or i + 1}",
@@ -96,7 +98,7 @@ def named_by_key(
                 "" if is_number else name,
                 min(role_of(name, unit or channel.unit), Role.BIOPOTENTIAL) if is_telling else best,
             )
-        elif roles.get(i, Role.TIME) < Role.COUNTER:
+        elif roles[i] < Role.COUNTER:
             channel = Channel(f"{name} {channel.name or i + 1}", channel.unit, name, Role.OTHER)
         named.append(dataclasses.replace(column, channel=channel))
     return named

@@ -58,8 +58,7 @@ def find_losses(times: Array, first_row: int) -> tuple[Array, Fit]:
     if not rough > 1e-30:
         raise TimingError("its times are too coarse to give the sampling rate")
     if ends is not None:
-        period = np.median(np.diff(times[ends]) / np.diff(ends))
-        return _burst_by_burst(times, ends, float(period) if period > rough / 2 else rough)
+        return _burst_by_burst(times, ends, rough)
     has_own_stamps = is_spread and not is_rounded and np.mean(steps < usual / 4) <= 0.05
     if has_own_stamps and (missing := _sample_by_sample(times, steps, usual)) is not None:
         return missing, Fit(*_fit(times, missing, np.arange(len(times))))
@@ -178,15 +177,35 @@ def _burst_by_burst(times: Array, ends: IndexArray, period: float) -> tuple[Arra
     if len(ends) < 2:
         raise TimingError("its times are too coarse to give the sampling rate")
     size = _packet_size(ends)
-    anchors = _anchors(times, ends, period)
     burst = size or float(np.median(np.diff(ends)))
-    horizon = int(max(_CATCH_UP_BURSTS, _CATCH_UP_SAMPLES // burst))
-    missing = np.zeros(len(times) - 1)
-    for _ in range(3):
-        lost = _lasting_rises(times[anchors] / period - anchors, burst, horizon, size)
-        missing[ends[: len(lost)]] = lost
-        period, scatter = _fit(times, missing, anchors)
-    return missing, Fit(period, scatter, in_bursts=True)
+    if burst >= 4:
+        apart = min(4, len(ends) - 1)  # bursts: the more, the less jitter but the more losses
+        spans = (times[ends[apart:]] - times[ends[:-apart]]) / (ends[apart:] - ends[:-apart])
+        period = max(float(np.median(spans)), period / 2)
+    anchors = _anchors(times, ends, period)
+    longest = int(max(_CATCH_UP_BURSTS, _CATCH_UP_SAMPLES // burst))
+
+    def refined(period: float, horizons: tuple[int, ...]) -> tuple[Array, Fit]:
+        missing = np.zeros(len(times) - 1)
+        for horizon in horizons:
+            lost = _lasting_rises(times[anchors] / period - anchors, burst, horizon, size)
+            missing[ends[: len(lost)]] = lost
+            period, scatter = _fit(times, missing, anchors)
+        return missing, Fit(period, scatter, in_bursts=True)
+
+    def spread(missing: Array, fit: Fit) -> float:
+        """Of the earlier half of the bursts, which no stall has held up."""
+        lag = times[anchors] / fit.period - anchors - np.append(0, np.cumsum(missing))[anchors]
+        return float(np.median(lag) - lag.min())
+
+    # Over a long horizon an error in the period would hide a loss, so short ones come first.
+    found = refined(period, (3, _CATCH_UP_BURSTS, longest, longest))
+    if not found[0].any():
+        return found
+    # But they take a stall for a loss. Losses must explain the stamps far better than none do.
+    doubted = refined(_fit(times, np.zeros(len(times) - 1), anchors)[0], (longest, longest))
+    has_fewer = doubted[0].sum() < found[0].sum()
+    return doubted if has_fewer and spread(*doubted) < 1.5 * spread(*found) else found
 
 
 def _anchors(times: Array, ends: IndexArray, period: float) -> IndexArray:
@@ -210,16 +229,18 @@ def _lasting_rises(lag: Array, burst: float, horizon: int, size: int) -> Array:
     """
     floor = _least_ahead(lag, horizon)
     lateness = lag - floor
-    latency, noise = np.quantile(lag - _least_ahead(lag, _CATCH_UP_BURSTS), [0.5, 0.75])
+    noise = np.quantile(lag - _least_ahead(lag, min(horizon, _CATCH_UP_BURSTS)), 0.75)
     rises = np.diff(floor)
-    least = np.full(len(rises), max(0.6 * burst, 2.5, 2.5 * noise))
-    # The last bursts have none after them to show that they were only late.
-    least[-3:] = max(least[0], 1.5 * burst, 2 * lateness.max())
-    lost = (rises + latency > least) & (rises > least / 2)  # the burst before is about that late
+    least = np.full(len(rises), max(0.6 * burst, 2.5, 1.5 * noise))
+    # The last bursts have too few after them to show that they were only late.
+    least[-horizon:] = max(least[0], 1.2 * lateness.max())
+    least[-3:] = max(least[-1], 1.5 * burst, 2 * lateness.max())
+    lost = rises > least / 2  # the burst before a loss was late too, which hides some of it
     # The size is the difference between the floors on either side.
     level = lag - np.append(0, np.cumsum(rises * lost))
     behind = _least_ahead(level[::-1], _CATCH_UP_BURSTS)[::-1]
     sizes = np.maximum(rises + _least_ahead(level, _CATCH_UP_BURSTS)[1:] - behind[:-1], 0)
+    lost &= sizes > least
     if size:  # a radio loses whole packets
         whole = np.rint(sizes / size) * size
         sizes = np.where(np.abs(sizes - whole) <= 1 + 2 * noise, whole, sizes)
