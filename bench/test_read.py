@@ -32,13 +32,43 @@ def test_short_records(versus):
     )
 
 
-def test_text(versus, record_100, tmp_path):
-    path = tmp_path / "100.csv"
-    table = np.column_stack([np.arange(len(record_100)) / 360, record_100])
-    np.savetxt(path, table, "%.3f", ",", header="time (s),ECG (mV)", comments="")
+def _clock(seconds):
+    return np.datetime_as_string(
+        np.datetime64("2024-01-01T12:00") + (seconds * 1e3).astype("m8[ms]")
+    )
+
+
+# From seconds and mV: the columns by name, and how they are separated.
+TEXTS = {
+    "a time column": (lambda t, x: {"time (s)": t.round(3), "ECG (mV)": x}, {}),
+    "one column of counts": (lambda t, x: {"fs = 360 Hz": (200 * x + 512).astype(int)}, {}),
+    "two leads, decimal commas": (
+        lambda t, x: {"Zeit (s)": t.round(4), "I (mV)": x, "II (mV)": -x},
+        {"sep": ";", "decimal": ",", "lineterminator": "\r\n"},
+    ),
+    "a chest strap's three clocks": (
+        lambda t, x: {
+            "Phone timestamp": _clock(t),
+            "sensor timestamp [ns]": (t * 1e9).astype(int) + 6 * 10**17,
+            "timestamp [ms]": (t * 1e3).round(3),
+            "ecg [uV]": (x * 1e3).astype(int),
+        },
+        {"sep": ";"},
+    ),
+}
+
+
+@pytest.mark.parametrize("layout", TEXTS)
+def test_text(versus, record_100, tmp_path, layout):
+    columns, dialect = TEXTS[layout]
+    path, seconds = tmp_path / "100.csv", np.arange(len(record_100)) / 360
+    table = pandas.DataFrame(columns(seconds, np.round(record_100.astype(float), 3)))
+    table.to_csv(path, index=False, **dialect)
+    options = {key: dialect[key] for key in dialect.keys() & {"sep", "decimal"}}
     versus(
-        "`read`, CSV with a time column",
+        f"`read`, CSV with {layout}",
         lambda: ecgfast.read(path),
-        {"pandas.read_csv": lambda: pandas.read_csv(path)},
+        {"pandas.read_csv": lambda: pandas.read_csv(path, **options)},
         len(record_100),
+        targets={"pandas.read_csv": 1},
     )

@@ -258,29 +258,102 @@ static bool ends_cell(char c, char separator) {
     return c == separator || c == '\n' || c == ECGFAST_TABLE_BREAK;
 }
 
-/* Takes a cell like "-12.5", as nearly all are, in one pass. The line must end in '\n', which
- * stops every loop here. Returns what ends the cell, or NULL to leave it to `classify`. */
-static const char *take_plain_number(const char *at, char separator, char mark, double *value) {
-    const bool negative = *at == '-';
-    const char *first = at + negative, *point = NULL;
+/* The functions from here on take the cells that nearly all are in one pass, and return NULL to
+ * leave any other to `classify`. Their text ends in '\n', which stops every loop. */
+
+#define EVERY_BYTE(byte) (UINT64_C(0x0101010101010101) * (byte))
+
+/* The first character is the lowest byte. Compilers make one load of this. */
+static uint64_t eight_characters(const char *at) {
+    const uint8_t *b = (const uint8_t *)at;
+    return (uint64_t)b[0] | (uint64_t)b[1] << 8 | (uint64_t)b[2] << 16 | (uint64_t)b[3] << 24 |
+           (uint64_t)b[4] << 32 | (uint64_t)b[5] << 40 | (uint64_t)b[6] << 48 |
+           (uint64_t)b[7] << 56;
+}
+
+/* Given characters xor their shape: whether each is a digit where `digits` has 0xff, and 0
+ * elsewhere. */
+static bool fits_shape(uint64_t word, uint64_t digits) {
+    return !((word & ~digits) | ((word | (word + EVERY_BYTE(6))) & EVERY_BYTE(0xf0)));
+}
+
+static inline const char *take_plain_digits(span s, uint64_t *digits) {
+    uint64_t word, number = *digits;
+    for (; length(s) >= 8 &&
+           fits_shape(word = eight_characters(s.at) ^ EVERY_BYTE('0'), EVERY_BYTE(0xff));
+         s.at += 8) {
+        /* Neighbours join into pairs, fours and eights. */
+        word = (word * 10 + (word >> 8)) & UINT64_C(0x00ff00ff00ff00ff);
+        word = (word * 100 + (word >> 16)) & UINT64_C(0x0000ffff0000ffff);
+        number = number * 100000000 + ((word * 10000 + (word >> 32)) & UINT32_MAX);
+    }
+    for (; is_digit(*s.at); s.at++) {
+        number = number * 10 + (uint64_t)(*s.at - '0');
+    }
+    *digits = number;
+    return s.at;
+}
+
+/* "-12.5". Returns what ends the cell. */
+static const char *take_plain_number(span s, char separator, char mark, double *value) {
+    const bool negative = *s.at == '-';
+    const char *first = s.at += negative, *point = NULL;
     uint64_t digits = 0;
-    for (at = first; is_digit(*at); at++) {
-        digits = digits * 10 + (uint64_t)(*at - '0');
-    }
-    if (at == first) {
+    if ((s.at = take_plain_digits(s, &digits)) == first) {
         return NULL;
     }
-    if (*at == mark && mark != separator) {
-        for (point = ++at; is_digit(*at); at++) {
-            digits = digits * 10 + (uint64_t)(*at - '0');
-        }
+    if (*s.at == mark && mark != separator) {
+        point = ++s.at;
+        s.at = take_plain_digits(s, &digits);
     }
-    if (at - first > 18 || !ends_cell(*at, separator)) {
+    if (s.at - first > 19 || digits > INT64_MAX || !ends_cell(*s.at, separator)) {
         return NULL;
     }
-    const double size = (double)(int64_t)digits / POWERS[point ? at - point : 0];
-    *value = negative ? -size : size;
-    return at;
+    const double size = (double)(int64_t)digits;
+    *value = (point ? size / POWERS[s.at - point] : size) * (negative ? -1 : 1);
+    return s.at;
+}
+
+/* Whether eight characters are like `shape`, in which 0 stands for a digit. */
+static bool has_shape(const char *at, const char *shape, uint64_t digits) {
+    return fits_shape(eight_characters(at) ^ eight_characters(shape), digits);
+}
+
+static int two_digits(const char *at) {
+    return 10 * (at[0] - '0') + (at[1] - '0');
+}
+
+/* "2024-01-31T12:00:00.250" or "12:00:00". */
+static const char *take_plain_clock(span s, char separator, double *value) {
+    const uint64_t pairs = UINT64_C(0xffff00ffff00ffff);
+    if (length(s) > 19 && is_digit(s.at[0]) && is_digit(s.at[1]) &&
+        has_shape(s.at + 2, "00-00-00", pairs) && (s.at[10] == 'T' || s.at[10] == ' ') &&
+        s.at[10] != separator) {
+        s.at += 11;
+    }
+    if (length(s) <= 8 || !has_shape(s.at, "00:00:00", pairs)) {
+        return NULL;
+    }
+    const double whole =
+        3600.0 * two_digits(s.at) + 60 * two_digits(s.at + 3) + two_digits(s.at + 6);
+    uint64_t digits = 0;
+    const char *point = s.at += 8;
+    if (*s.at == '.') {
+        point = ++s.at;
+        s.at = take_plain_digits(s, &digits);
+    }
+    if (s.at - point > 9 || !ends_cell(s.at[*s.at == 'Z'], separator)) {
+        return NULL;
+    }
+    *value = whole + (double)(int64_t)digits / POWERS[s.at - point];
+    return s.at + (*s.at == 'Z');
+}
+
+static const char *take_plain_cell(span s, char separator, char mark, double *value,
+                                   ecgfast_cell *kind) {
+    const char *stop = take_plain_number(s, separator, mark, value);
+    *kind = stop ? ECGFAST_CELL_NUMBER : ECGFAST_CELL_CLOCK;
+    return stop ? stop : take_plain_clock(s, separator, value);
 }
 
 void ecgfast_table_scan(const ecgfast_table_layout *layout, const char *text, size_t size,
@@ -296,8 +369,8 @@ void ecgfast_table_scan(const ecgfast_table_layout *layout, const char *text, si
             const char mark = layout->marks[column], *stop = NULL;
             ecgfast_cell kind = ECGFAST_CELL_ABSENT;
             double value = 0;
-            if (more && at < unended && (stop = take_plain_number(at, separator, mark, &value))) {
-                kind = ECGFAST_CELL_NUMBER;
+            if (more && at < unended &&
+                (stop = take_plain_cell((span){at, unended}, separator, mark, &value, &kind))) {
                 more = *stop != '\n';
                 at = stop + more;
             } else if (more) {
@@ -315,4 +388,35 @@ void ecgfast_table_scan(const ecgfast_table_layout *layout, const char *text, si
         at = more ? end_of_line(at, end) : at;
         at += at < end;
     }
+}
+
+size_t ecgfast_table_line_feeds(char *text, size_t size) {
+    const char *at = text, *end = text + size, *found;
+    char *out = text;
+    while ((found = memchr(at, '\r', (size_t)(end - at)))) {
+        memmove(out, at, (size_t)(found - at));
+        out += found - at;
+        *out++ = '\n';
+        at = found + 1;
+        at += end - at >= 2 && at[0] == '\r' && at[1] == '\n';
+        at += at < end && *at == '\n';
+    }
+    memmove(out, at, (size_t)(end - at));
+    return (size_t)(out - text) + (size_t)(end - at);
+}
+
+size_t ecgfast_table_count_lines(const char *text, size_t size) {
+    size_t count = 0, i = 0;
+    /* A count of one byte's width is added in as many lanes as there are characters. */
+    for (; size - i >= 224; i += 224) {
+        uint8_t some = 0;
+        for (size_t j = 0; j < 224; j++) {
+            some = (uint8_t)(some + (text[i + j] == '\n'));
+        }
+        count += some;
+    }
+    for (; i < size; i++) {
+        count += text[i] == '\n';
+    }
+    return count;
 }

@@ -29,4 +29,10 @@ typedef struct {
 void ecgfast_table_scan(const ecgfast_table_layout *layout, const char *text, size_t size,
                         size_t rows, double *values, uint8_t *kinds);
 
+/* Turns each "\r", "\r\n" and "\r\r\n" into "\n", in place. Returns the new size. */
+size_t ecgfast_table_line_feeds(char *text, size_t size);
+
+/* The number of '\n'. */
+size_t ecgfast_table_count_lines(const char *text, size_t size);
+
 #endif

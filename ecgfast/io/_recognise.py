@@ -79,7 +79,9 @@ _XML_ROOT = re.compile(
     r"(?:\s++[\w:.-]+\s*=|\s*/?>)",
     re.S | re.I,
 )
-_JSON = re.compile(r'\s*+(?:\[\s*+)*+\{\s*+(?:"[^"\n]{0,200}"\s*:|\})|\s*+\[\s*+\[')
+_JSON = re.compile(
+    r'(?:\s*+(?://|```).*+\n)*+\s*+(?:\[\s*+)*+\{\s*+(?:"[^"\n]{0,200}"\s*:|\})|\s*+\[\s*+\['
+)
 
 
 def recognise(path: Path) -> Format:

@@ -39,6 +39,8 @@ static const struct {
     {"2024-01-31T02:00:00+01:30", ECGFAST_CELL_CLOCK, 1800},
     {"2024-01-31 02:00:00 -0100", ECGFAST_CELL_CLOCK, 10800},
     {"1/31/2024 12:00:01 AM", ECGFAST_CELL_CLOCK, 1},
+    {"2024-01-31T02:00:01.250Z", ECGFAST_CELL_CLOCK, 7201.25},
+    {"2024-01-31 23:59:59", ECGFAST_CELL_CLOCK, 86399},
     {"1:00:00 pm", ECGFAST_CELL_CLOCK, 46800},
     {"  ", ECGFAST_CELL_EMPTY, 0},
     {"NaN", ECGFAST_CELL_MISSING, 0},
@@ -68,6 +70,17 @@ static void known_cells(void) {
     CHECK(values[0] == values[ROWS] && values[0] != values[2 * ROWS]);
 }
 
+static void line_feeds(void) {
+    const char mixed[] = "a\r\nb\r\r\nc\rd\r\re\n\r", plain[] = "a\nb\nc\nd\n\ne\n\n";
+    for (size_t size = 0; size < sizeof mixed; size++) {
+        char *text = memcpy(malloc(size + !size), mixed, size);
+        const size_t left = ecgfast_table_line_feeds(text, size);
+        CHECK(left <= size && !memchr(text, '\r', left));
+        CHECK(size < sizeof mixed - 1 || (left == sizeof plain - 1 && !memcmp(text, plain, left)));
+        free(text);
+    }
+}
+
 static uint32_t seed = 1;
 
 static size_t below(size_t limit) {
@@ -91,6 +104,11 @@ static void fuzz(void) {
     }
     const char separator = " ,;\t"[below(4)], *marks = below(2) ? "..." : ",,,";
     scan(text, size, separator, marks);
+    size_t lines = 0;
+    for (size_t i = 0; i < size; i++) {
+        lines += text[i] == '\n';
+    }
+    CHECK(ecgfast_table_count_lines(text, size) == lines);
 
     /* A last line with no end takes the general path alone, so the two paths can be compared. */
     double unended_values[COLUMNS * ROWS];
@@ -105,6 +123,7 @@ static void fuzz(void) {
 
 int main(void) {
     known_cells();
+    line_feeds();
     for (int round = 0; round < ROUNDS; round++) {
         fuzz();
     }

@@ -155,7 +155,7 @@ def _numbers(nodes: list[Any]) -> tuple[Array, bool] | None:
         return (values, False) if values.ndim == 1 else None
     except (ValueError, TypeError, OverflowError):
         cells = (" ".join(str(node)[:LONGEST_NAME].split()) for node in nodes)
-    scan = Scan("\n".join(cells) + "\n", BREAK, ".")
+    scan = Scan("\n".join(cells).encode(errors="replace").decode() + "\n", BREAK, ".")
     for kind in (Cell.NUMBER, Cell.CLOCK):
         if 2 * np.count_nonzero(scan.kinds[0] == kind) > len(nodes):
             return np.where(scan.kinds[0] == kind, scan.values[0], np.nan), kind == Cell.CLOCK

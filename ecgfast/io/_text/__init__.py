@@ -50,7 +50,9 @@ def parse_text(text: Text, path: Path, describe: Describe | None = None) -> Tabl
     sheets = _gather(itertools.chain([first], pieces), layout, rows.usual, header, key)
     notes = rows.account.check()
     columns = [
-        column for sheet in sheets for column in _columns(sheet, header, key, len(sheets) == 1)
+        column
+        for number, sheet in enumerate(sheets, int(len(sheets) > 1))
+        for column in _columns(sheet, header, key, number)
     ]
     if not columns:
         raise no_samples()
@@ -84,7 +86,7 @@ def _gather(
     return [sheet for sheet in sheets.values() if key is None or sheet.length > 1]
 
 
-def _columns(sheet: Sheet, header: Header, key: int | None, is_alone: bool) -> list[Column]:
+def _columns(sheet: Sheet, header: Header, key: int | None, number: int) -> list[Column]:
     """A sheet's columns, with the unit and the rate that other columns repeat on every row."""
     channels: list[Channel] = list(header.channels)
     for channel, cell in zip(header.channels, sheet.opening, strict=True):
@@ -100,7 +102,7 @@ def _columns(sheet: Sheet, header: Header, key: int | None, is_alone: bool) -> l
     if key is None:
         return list(columns.values())
     columns.pop(key, None)
-    return long_table.named_by_key(columns, channels[key].name, name, is_alone)
+    return long_table.named_by_key(columns, channels[key].name, name, number)
 
 
 def _start(sheet: Sheet, columns: Sequence[Column]) -> Start:

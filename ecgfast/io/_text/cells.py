@@ -36,20 +36,25 @@ class Scan:
     """The `values` and `kinds` of a text's cells, as (columns, lines); a mark for each column."""
 
     def __init__(self, text: str, separator: str, marks: str) -> None:
-        self._bytes = text.encode(errors="replace")
-        self._newlines = np.frombuffer(self._bytes, np.uint8) == ord("\n")
+        self._text = text
         self.is_ended = text.endswith("\n")
-        shape = (len(marks), int(np.count_nonzero(self._newlines)) + (not self.is_ended))
+        shape = (len(marks), count_lines(text) + (not self.is_ended))
         self.values: Array = np.empty(shape)
         self.kinds: Array = np.empty(shape, np.uint8)
-        build_of(table).scan(self._bytes, ord(separator), marks.encode(), self.values, self.kinds)
+        build_of(table).scan(text, ord(separator), marks.encode(), self.values, self.kinds)
 
     @functools.cached_property
-    def _ends(self) -> Array:
-        return np.concatenate([[-1], np.flatnonzero(self._newlines), [len(self._bytes)]])
+    def _lines(self) -> tuple[bytes, Array]:
+        data = f"\n{self._text}\n".encode()
+        return data, np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
 
     def line(self, number: int) -> str:
-        return self._bytes[self._ends[number] + 1 : self._ends[number + 1]].decode()
+        data, ends = self._lines
+        return data[ends[number] + 1 : ends[number + 1]].decode()
+
+
+def count_lines(text: str) -> int:
+    return build_of(table).count_lines(text)
 
 
 def split_cells(line: str, separator: str) -> list[str]:
@@ -64,6 +69,7 @@ def split_cells(line: str, separator: str) -> list[str]:
     return [cell.strip(" \t\"'") for cell in cells]
 
 
+@functools.lru_cache(maxsize=2048)  # each step in finding a layout asks again
 def is_value(cell: str) -> bool:
     """Whether a cell is written like a number, perhaps with a unit, or like a time."""
     cell = cell.strip("[]")

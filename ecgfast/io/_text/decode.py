@@ -5,6 +5,7 @@ import re
 import unicodedata
 
 from ecgfast._base._errors import InputError
+from ecgfast._native import build_of, table
 from ecgfast.io._names import recognised_words
 
 _MARKS = (
@@ -26,9 +27,7 @@ def decode(data: bytes) -> str:
 
 def plain(text: str) -> str:
     if "\r" in text:
-        text = text.replace("\r\n", "\n")
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
+        text = build_of(table).with_line_feeds(text)
     if "\x1b" in text:
         text = re.sub(r"\x1b\[[\d;]*[A-Za-z]", "", text)  # a terminal's colours
     for padding in "\0\x1a\x1f":

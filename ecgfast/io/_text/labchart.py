@@ -22,7 +22,8 @@ from ecgfast.io._text.layout import no_samples
 from ecgfast.io._text.pieces import Text
 from ecgfast.io._units import in_seconds, per_millivolt
 
-_SETTING = re.compile(r'^"?([A-Za-z]{4,20})="?(?:([\t,;])(.*))?(?:\n|\Z)', re.M)
+_SETTING = re.compile(r'^[" ]*([A-Za-z][A-Za-z ]{3,20})=[" ]*(?:([\t,;])(.*))?(?:\n|\Z)', re.M)
+_ROW = re.compile(r'^[" ]*(?:[-+]?\d|NaN).*', re.M)
 _AMOUNT = re.compile(r"([-+]?\d[\d.,]{0,30}(?:e[-+]?\d{1,2})?) ?(.*)", re.I)
 _EXCEL_EPOCH = datetime.datetime(1899, 12, 30)
 _UNKNOWN_PAUSE_S = 2.0
@@ -32,22 +33,26 @@ Settings = dict[str, list[str]]
 
 
 def is_labchart(head: str) -> bool:
-    keys = {found[1] for found in _SETTING.finditer(head, 0, LONGEST_LINE // 4)}
-    return {"Interval", "ChannelTitle"} <= keys
+    return any(_key(found) == "channeltitle" for found in _SETTING.finditer(head, 0, 2**12))
+
+
+def _key(setting: re.Match[str]) -> str:
+    return setting[1].replace(" ", "").lower()
 
 
 def read_labchart(text: Text, path: Path) -> Table:
-    chart, settings, fresh = _Chart(), {}, False
+    chart, settings, fresh = _Chart(), Settings(), True
     for part in itertools.chain.from_iterable(map(_parts, itertools.chain([text.head], text.rest))):
         if isinstance(part, re.Match):
             settings = settings if fresh else {}
             chart.separator = part[2] or chart.separator
             cells = (part[3] or "").split(chart.separator)
-            settings[part[1]], fresh = [cell.strip(' "') for cell in cells], True
-        elif "Interval" in settings and part.strip("\n\t,; "):
-            if fresh:
-                chart.begin_block(settings, part)
+            settings[_key(part)], fresh = [cell.strip(' "') for cell in cells], True
+        elif not fresh:
             chart.add(part)
+        elif first_row := _ROW.search(part):
+            chart.begin_block(settings, first_row[0][:LONGEST_LINE])
+            chart.add(part[first_row.start() :])
             fresh = False
     return chart.table(path)
 
@@ -76,10 +81,11 @@ class _Chart:
         self._origin: float | None = None  # of the first sample, in seconds since Excel's epoch
         self._notes: tuple[str, ...] = ()
 
-    def begin_block(self, settings: Settings, rows: str) -> None:
-        size, unit = _amount(settings["Interval"][0])
+    def begin_block(self, settings: Settings, first_row: str) -> None:
+        stated = settings.get("interval", [""])[0]
+        size, unit = _amount(stated)
         interval = size * (in_seconds(unit or "s") or 0)
-        titles = list(settings.get("ChannelTitle", []))
+        titles = list(settings.get("channeltitle", []))
         while titles and not titles[-1]:
             titles.pop()
         if not (1e-6 <= interval < 1e3 and titles):
@@ -88,14 +94,11 @@ class _Chart:
             raise InputError("its blocks differ in sampling rate; export each to a file of its own")
         self._interval = interval
         check_channel_count(len(titles) + len(self._channels))
-        first_row = rows.lstrip("\n")[:LONGEST_LINE].partition("\n")[0]
         cells = first_row.partition("#")[0].rstrip("\t,; ").split(self.separator)
         self._before = len(cells) - len(titles)
         if not 0 <= self._before <= _MOST_BEFORE:
             raise InputError("its rows do not have a value for each ChannelTitle; export it again")
-        is_comma = self.separator != "," and re.search(
-            r"\d,\d", settings["Interval"][0] + first_row
-        )
+        is_comma = self.separator != "," and re.search(r"\d,\d", stated + first_row)
         self._marks = ("," if is_comma else ".") * len(cells)
         self._pause_until(_moment(settings, cells[self._before - 1] if self._before else ""))
         self._block = [
@@ -173,15 +176,15 @@ def _amount(cell: str) -> tuple[float, str]:
 
 def _unit(settings: Settings, channel: int) -> str:
     """A channel has a UnitName if the user gave it a conversion, and else its Range's unit."""
-    name, span = ("".join(settings.get(key, [])[channel:][:1]) for key in ("UnitName", "Range"))
+    name, span = ("".join(settings.get(key, [])[channel:][:1]) for key in ("unitname", "range"))
     return (name if name not in ("", "*") else _amount(span)[1])[:LONGEST_NAME]
 
 
 def _moment(settings: Settings, first_time: str) -> float | None:
     """When a block's first row was recorded. An exported selection may start inside its block."""
-    days = _amount(settings.get("ExcelDateTime", [""])[0])[0]
+    days = _amount(settings.get("exceldatetime", [""])[0])[0]
     if not 0 < days < 1e5:
         return None
     into_block, unit = _amount(first_time)
-    counts = settings.get("TimeFormat", [""])[0] == "StartOfBlock" and not unit
+    counts = settings.get("timeformat", [""])[0] == "StartOfBlock" and not unit
     return 86400 * days + (into_block if counts and 0 < into_block < 1e7 else 0)

@@ -57,7 +57,7 @@ class _Specimen:
         lines += [line for stretch in text.stretches for line in _sample(stretch, 1)]
         self.text = "\n".join(lines) + "\n"
 
-    @property
+    @functools.cached_property
     def lines(self) -> list[str]:
         lines = _LINE_WITH_DIGIT.findall(self.text)
         if len(lines) > _RUNS * _RUN_LINES:  # packets were unfolded
@@ -67,7 +67,9 @@ class _Specimen:
     def apply(self, rewrite: Rewrite | None) -> None:
         if rewrite:
             self.rewrites.append(rewrite)
-            self.head, self.text = rewrite(self.head), rewrite(self.text)
+            self.head, before, self.text = rewrite(self.head), self.text, rewrite(self.text)
+            if self.text != before:
+                self.__dict__.pop("lines", None)
 
 
 def find_layout(text: Text) -> Layout:

@@ -75,9 +75,9 @@ def too_many_signals(key: int) -> InputError:
 
 
 def named_by_key(
-    columns: Mapping[int, Column], heading: str, key: str, is_alone: bool
+    columns: Mapping[int, Column], heading: str, key: str, number: int
 ) -> list[Column]:
-    """One signal's columns, with the values named `key`. `is_alone` if it is the only one."""
+    """One signal's columns, with the values named `key`. `number` is 0 if it is alone."""
     is_number = key.replace(".", "").isdigit()
     name, unit = (f"{heading} {key}", "") if is_number else split_unit(key[:LONGEST_NAME])
     if not columns:
@@ -85,8 +85,10 @@ def named_by_key(
     roles = dict(zip(columns, roles_of(list(columns.values()), logged=False), strict=True))
     best, role = min(roles.values()), role_of(name, unit)
     is_telling = role == Role.ECG or role >= Role.OTHER
-    if best >= Role.OTHER or (is_alone and (best == Role.ECG or not is_telling)):
+    if best >= Role.OTHER or (not number and (best == Role.ECG or not is_telling)):
         return list(columns.values())
+    if role == Role.UNKNOWN and "source" in heading.lower():  # a device, named after its owner
+        name = f"source {number}"
     named = []
     for i, column in columns.items():
         channel = column.channel

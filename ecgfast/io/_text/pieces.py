@@ -15,6 +15,7 @@ from ecgfast.io._text.cells import LONGEST_LINE, NUMBER, mostly
 from ecgfast.io._text.decode import encoding_of, plain
 
 PIECE_BYTES = 2**20
+_PIECE_LINES = 2**15
 _STRETCHES = 4
 _MOST_LEADS_IN_ROWS = 32
 _SHORTEST_LEAD = 500  # characters
@@ -29,11 +30,14 @@ class Text(NamedTuple):
 
 def read_text(file: IO[bytes], size: int) -> Text:
     """`file` must stay open until `rest` has been read."""
-    encoding = encoding_of(file.read(LONGEST_LINE))
+    start = file.read(LONGEST_LINE)
+    encoding = encoding_of(start)
+    # The arrays of more lines at once would not fit in the processor's cache.
+    piece = min(PIECE_BYTES, max(_PIECE_LINES * len(start) // (start.count(b"\n") + 1), 2**17))
     offsets = [size * (i + 1) // (_STRETCHES + 1) // 4 * 4 for i in range(_STRETCHES)]
-    stretches = [_stretch(file, at, encoding) for at in offsets if size > PIECE_BYTES]
+    stretches = [_stretch(file, at, encoding) for at in offsets if size > piece]
     file.seek(0)
-    return text_of(decoded(file, encoding), stretches)
+    return text_of(decoded(file, encoding, piece), stretches)
 
 
 def text_of(chunks: Iterator[str], stretches: list[str]) -> Text:
@@ -46,9 +50,10 @@ def text_of(chunks: Iterator[str], stretches: list[str]) -> Text:
     return Text(_with_unbroken_headings(next(pieces, "")), stretches, pieces)
 
 
-def decoded(file: IO[bytes], encoding: str) -> Iterator[str]:
+def decoded(file: IO[bytes], encoding: str, size: int = 0) -> Iterator[str]:
     decoder = codecs.getincrementaldecoder(encoding)("replace")
-    while data := file.read(PIECE_BYTES):
+    # A chunk that ends with a line need not be cut and joined again.
+    while data := file.read(size or PIECE_BYTES) + file.readline(256):
         check_stop()
         yield decoder.decode(data)
 

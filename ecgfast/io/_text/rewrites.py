@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 
 from ecgfast.io._names import Role, role_of, split_unit
 from ecgfast.io._source import check_channel_count
-from ecgfast.io._text.cells import BREAK, mostly
+from ecgfast.io._text.cells import BREAK, count_lines, mostly
 
 Rewrite = Callable[[str], str]
 
@@ -43,7 +43,9 @@ _MOST_BESIDE_LIST = 200  # characters, which are repeated for each value
 
 
 def mark_leads_off(text: str) -> str:
-    return _LEADS_OFF.sub("!", text) if "f" in text or "F" in text else text
+    end = text.find("\n", max(text.rfind("f"), text.rfind("F"), 0)) + 1 or len(text)
+    marked, count = _LEADS_OFF.subn("!", text[:end])  # mostly no more than the header
+    return marked + text[end:] if count else text
 
 
 def comma_to_point(pattern: re.Pattern[str], text: str) -> str:
@@ -126,7 +128,7 @@ def _joints(line: re.Match[str]) -> list[str]:
 
 def _replaced_on_every_line(text: str, joints: Sequence[str]) -> str | None:
     """`text` with a cell's end for each joint; None unless each occurs as often as a line ends."""
-    lines = text.count("\n")
+    lines = count_lines(text)
     for joint in joints:
         size, text = len(text), text.replace(joint, BREAK)
         if not lines or len(joint) < 2 or size - len(text) != lines * (len(joint) - 1):

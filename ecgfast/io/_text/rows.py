@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgfast._base._arrays import Array, IndexArray
+from ecgfast._base._arrays import Array
 from ecgfast.io._text.account import Account, long_runs
-from ecgfast.io._text.cells import BLANKS, Cell, Scan
+from ecgfast.io._text.cells import BLANKS, Cell, Scan, count_lines
 from ecgfast.io._text.layout import Layout, no_samples
 from ecgfast.io._text.pieces import Text
 
-MAX_PIECE_CELLS = 2**22
+MAX_PIECE_CELLS = 2**23
 # So many empty rows together are empty cells; fewer are a space between blocks.
 _EMPTY_RUN = 8
 _FEWEST_NUMBERED_ROWS = 50
@@ -23,7 +23,7 @@ class Piece(NamedTuple):
     values: Array
     kinds: Array
     fits: Array  # for each row, whether it is whole; those after the last such are a footer
-    lines: IndexArray  # each row's line in `scan`
+    lines: Array  # each row's line in `scan`
     scan: Scan
     first_line: int  # that of `scan` in the file
 
@@ -48,10 +48,14 @@ class Rows:
         leading = next(i for i, kind in self.usual.items() if kind == Cell.NUMBER)
         while True:
             kinds, fits = scan.kinds[:-1], self._fits(scan)
-            lines = np.arange(first, len(fits))
+            lines = np.arange(first, len(fits), dtype=np.int32)
             blank = kinds.max(axis=0) <= Cell.EMPTY
-            sample = (kinds == Cell.NUMBER) | (kinds == Cell.MISSING) | (kinds == Cell.MALFORMED)
-            sample = sample.any(axis=0) & (kinds[leading] != Cell.TEXT) & ~self._overrun(scan)
+            sample = (kinds[leading] == Cell.NUMBER) & fits
+            if not sample.all():
+                sample = (
+                    (kinds == Cell.NUMBER) | (kinds == Cell.MISSING) | (kinds == Cell.MALFORMED)
+                )
+                sample = sample.any(axis=0) & (kinds[leading] != Cell.TEXT) & ~self._overrun(scan)
             self.account.add(scan, first, sample, blank, first_line)
             if sample[first:].all():
                 values, kinds, fits = scan.values[:-1, first:], kinds[:, first:], fits[first:]
@@ -78,7 +82,7 @@ class Rows:
         """Halve a piece whose lines are so many, for its columns, that it would fill the memory."""
         most = MAX_PIECE_CELLS // (len(self._layout.marks) + 1)
         cut = body.find("\n", len(body) // 2, -1) + 1 or body.rfind("\n", 0, -1) + 1
-        if len(body) > most and cut and body.count("\n") > most:
+        if len(body) > most and cut and count_lines(body) > most:
             yield from self._bounded(body[:cut])
             yield from self._bounded(body[cut:])
         else:
