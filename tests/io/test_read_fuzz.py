@@ -52,7 +52,7 @@ def text_seeds(adc):
     yield "a_physio.json", json.dumps({"SamplingFrequency": 250, "Columns": ["cardiac", "trigger"]})
     yield "rows.csv", f"{adc.tolist() * 2}\n" * 2
     for name, (header, row) in layouts.items():
-        yield name, header + "".join(row(i, v) + "\n" for i, v in enumerate(adc))
+        yield name, header + "".join(row(i, v) + "\n" for i, v in enumerate(adc.tolist()))
 
 
 @pytest.fixture(scope="module")
