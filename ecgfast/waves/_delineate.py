@@ -25,7 +25,6 @@ Floats = NDArray[np.float64]
 class Piece(NamedTuple):
     """One lead of a piece of the record, with its margins."""
 
-    raw: Array
     lead: Prepared
     start: int  # the record's sample that is the piece's first
     beats: IndexArray  # counted from `start`, like the points
@@ -106,4 +105,4 @@ def _piece(raw: Array, rate: Rate, start: int, beats: IndexArray, own: slice) ->
     near = beats + np.rint(_STUCK_PROBES_S * rate.adult_fs).astype(np.intp)
     probes = raw[np.clip(near, 0, len(raw) - 1)]
     points[np.all(probes == probes[0], axis=0)] = -1
-    return Piece(raw, lead, start, beats, points, own)
+    return Piece(lead, start, beats, points, own)

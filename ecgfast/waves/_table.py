@@ -9,7 +9,6 @@ from ecgfast._base._arrays import Array
 from ecgfast._job._analysis import Analysis
 from ecgfast.io._units import UNKNOWN
 from ecgfast.io._write_csv import Numbers, Words, write_header, write_rows
-from ecgfast.rhythm import signal_quality
 from ecgfast.rhythm._tally import trusted_beats
 from ecgfast.waves._delineate import POINTS, Piece
 from ecgfast.waves._features import (
@@ -21,7 +20,7 @@ from ecgfast.waves._features import (
     rr_before,
 )
 from ecgfast.waves._medians import Median
-from ecgfast.waves._prepare import check_rate
+from ecgfast.waves._prepare import Rate, check_rate
 
 SUMMARY_COLUMNS = tuple(f"median_{name}" for name in INTERVALS)
 
@@ -30,6 +29,13 @@ _COLUMNS = (
     *("unit", "label", "trusted"),
 )
 _LABELS = ("N", "Q", "S", "V")  # sorted
+# In a sound lead a QRS complex is this many times as steep as the signal between beats is on
+# average. Noise reaches about 3, and a pulse wave less.
+_LEAST_CONTRAST = 5
+_NEAR_BEATS = 4  # on either side; most of them must be so steep, as one may be by chance
+_SLOPE_S = 0.02
+_IN_QRS_S = np.linspace(-0.06, 0.04, 11)[:, None]
+_BETWEEN_BEATS = np.linspace(0.25, 0.7, 12)[:, None]  # shares of the interval
 _NEED_RR = ("rr_ms", "qtc_bazett_ms", "qtc_fridericia_ms")
 
 
@@ -56,7 +62,7 @@ def write_wave_table(file: IO[bytes], analysis: Analysis) -> dict[str, float]:
         beat += rows.start
         times = intervals(points, fs, rr[rows, None].repeat(leads, axis=1))
         heights = [amplitudes(piece.lead, rate, piece.points) for piece in pieces]
-        sound = trusted[rows, None] & _sound_leads(analysis, pieces)
+        sound = trusted[rows, None] & np.column_stack([_is_sound(p, rate) for p in pieces])
         columns = [Numbers(beat), Words(lead, analysis.leads)]
         columns += [Numbers(beats[beat]), Numbers(beats[beat] / fs, 4)]
         columns += [Numbers(values.ravel()) for values in points]
@@ -85,11 +91,20 @@ def unit_notes(analysis: Analysis) -> list[str]:
     return [f"the wave amplitudes are in {' and '.join(others)}, not mV"] if others else []
 
 
-def _sound_leads(analysis: Analysis, pieces: list[Piece]) -> Array:
-    """Whether each lead shows each beat's QRS and, where there are others, is trusted by itself."""
-    sound = np.column_stack([piece.points[piece.own, POINTS.index("r")] >= 0 for piece in pieces])
-    scale = analysis.recipe.time_scale
-    for column, piece in enumerate(pieces if len(pieces) > 1 else ()):
-        quality = signal_quality(piece.raw, analysis.fs, piece.beats, time_scale=scale)
-        sound[:, column] &= trusted_beats(piece.beats[piece.own], quality)
+def _is_sound(piece: Piece, rate: Rate) -> Array:
+    """Whether this lead shows each of its own beats' QRS complex clearly."""
+    samples, beats = piece.lead.samples, piece.beats[piece.own]
+    step = max(round(_SLOPE_S * rate.adult_fs), 1)
+    following = np.diff(piece.beats, append=piece.beats[-1] + rate.adult_fs / 2)[piece.own]
+
+    def slopes(offsets: Array) -> Array:
+        at = beats + offsets.astype(np.intp)
+        return np.abs(samples.take(at + step, mode="clip") - samples.take(at, mode="clip"))
+
+    steepest = slopes(_IN_QRS_S * rate.adult_fs).max(axis=0)
+    usual = slopes(_BETWEEN_BEATS * following).mean(axis=0)
+    margins = np.pad(np.nan_to_num(steepest - _LEAST_CONTRAST * usual), _NEAR_BEATS)
+    clear = np.convolve(np.sign(margins), np.ones(2 * _NEAR_BEATS + 1), "valid") > 0
+    found = piece.points[piece.own, POINTS.index("r")] >= 0
+    sound: Array = found & clear
     return sound

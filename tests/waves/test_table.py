@@ -94,9 +94,10 @@ def test_unsound_leads_stay_out_of_the_medians():
     ecg = synth.ecg(60, FS)
     other = synth.ecg(60, FS, morphology="wide").signal
     noisy = other[:, None] + np.random.default_rng(0).normal(0, 0.5, (len(other), 2))
+    x = np.c_[ecg.signal, noisy, 0 * other, np.sin(np.arange(len(other)) * 7.5 / FS)]
     _, alone = of_signal(ecg.signal, ecg.beats)
-    table, medians = of_signal(np.c_[ecg.signal, noisy, 0 * other], ecg.beats, leads=list("abcd"))
-    assert table.groupby("lead").trusted.mean().to_dict() == {"a": 1, "b": 0, "c": 0, "d": 0}
+    table, medians = of_signal(x, ecg.beats, leads=list("abcde"))
+    assert table.groupby("lead").trusted.mean().tolist() == pytest.approx([1, 0, 0, 0, 0], abs=0.05)
     assert medians == pytest.approx(alone, abs=3)
 
 
