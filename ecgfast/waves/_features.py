@@ -94,7 +94,8 @@ def intervals(points: Floats, fs: float, rr: Floats) -> dict[str, Floats]:
     at = dict(zip(POINTS, points, strict=True))
 
     def between(first: str, last: str) -> Floats:
-        return (at[last] - at[first]) * (1000 / fs)
+        milliseconds: Floats = (at[last] - at[first]) * (1000 / fs)
+        return milliseconds
 
     qt = between("qrs_on", "t_off")
     values = [1000 * rr, between("p_on", "qrs_on"), between("qrs_on", "qrs_off"), qt]

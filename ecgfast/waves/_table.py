@@ -63,7 +63,7 @@ def write_wave_table(file: IO[bytes], analysis: Analysis) -> dict[str, float]:
         times = intervals(points, fs, rr[rows, None].repeat(leads, axis=1))
         heights = [amplitudes(piece.lead, rate, piece.points) for piece in pieces]
         sound = trusted[rows, None] & np.column_stack([_is_sound(p, rate) for p in pieces])
-        columns = [Numbers(beat), Words(lead, analysis.leads)]
+        columns: list[Numbers | Words] = [Numbers(beat), Words(lead, analysis.leads)]
         columns += [Numbers(beats[beat]), Numbers(beats[beat] / fs, 4)]
         columns += [Numbers(values.ravel()) for values in points]
         columns += [Numbers(values.ravel(), 1) for values in times.values()]
@@ -99,7 +99,8 @@ def _is_sound(piece: Piece, rate: Rate) -> Array:
 
     def slopes(offsets: Array) -> Array:
         at = beats + offsets.astype(np.intp)
-        return np.abs(samples.take(at + step, mode="clip") - samples.take(at, mode="clip"))
+        rises: Array = samples.take(at + step, mode="clip") - samples.take(at, mode="clip")
+        return abs(rises)
 
     steepest = slopes(_IN_QRS_S * rate.adult_fs).max(axis=0)
     usual = slopes(_BETWEEN_BEATS * following).mean(axis=0)
