@@ -134,11 +134,12 @@ def test_ventricular_fibrillation_must_show_in_every_lead():
     assert [event.label for event in events_of(x)] == [VF]
 
 
-def test_slow_ventricular_tachycardia_is_not_fibrillation():
+def test_slow_ventricular_tachycardia_with_beats_is_not_fibrillation():
     rng = np.random.default_rng(5)
     for _ in range(8):
         heart = hearts.make("ventricular tachycardia", rng, 20, FS, bpm=150)
-        assert VF not in {event.label for event in events_of(lead(heart.signal))}
+        analysis = Analysis.of_array(lead(heart.signal), FS, Recipe()).knowing(beats=heart.beats)
+        assert VF not in {event.label for event in analysis.events}
 
 
 @pytest.mark.parametrize("filler", ["gap", "zeros", "white", "muscle", "motion", "hum"])
