@@ -115,7 +115,3 @@ def survey_pieces(
     irregular = atrial(np.diff(beats, prepend=beats[:1]) / rate, findings, weights)
     codes[irregular & (codes == ord("S"))] = ord("N")
     return Survey(findings, irregular, spans, weights)
-
-
-def label_beats(survey: Survey, beats: IndexArray, rate: float) -> Labels:
-    return survey.labels

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from ecgfast._base._arrays import Array, FloatArray, IndexArray, Reader, as_beats, as_signal
 from ecgfast._base._errors import InputError
 from ecgfast._base._stage import stage
-from ecgfast._beats._classify import Labels, Survey, label_beats, survey_pieces
+from ecgfast._beats._classify import Labels, Survey, survey_pieces
 from ecgfast._beats._detect import detect_and_judge
 from ecgfast._beats._times import times_pieces
 from ecgfast._cleaning._methods import METHODS
@@ -178,7 +178,7 @@ class Analysis:
 
     @stage
     def labels(self) -> Labels:
-        found = label_beats(self.survey, self.beats, self.fs / self.recipe.time_scale)
+        found = self.survey.labels
         return self.edits.labels(self.beats, found) if self.edits else found
 
     @stage
