@@ -1,5 +1,7 @@
 #include "candidates.h"
 
+#include <stdlib.h>
+
 #include "../base/gaps.h"
 #include "templates.h"
 
@@ -11,6 +13,8 @@ enum {
     MOST_HEIRS = 24,                 /* of one clear cycle */
     LONGEST_CYCLE = 160,             /* in frames, of those that are inherited from or inherit */
     SHORT_CYCLE = 70,                /* too short to hide a beat, however uneven the rhythm */
+    APART = 50,                      /* frames between beats that leave room for a whole T wave */
+    REPEATED_WAVE = 7 * QRS_ONE,     /* the score of a wave with a T wave in two cycles running */
     SHARP_SAMPLES = 24               /* the most that are read around a peak */
 };
 
@@ -170,10 +174,39 @@ static bool is_clear_cycle(const ecgfast_findings *findings, int32_t first, cons
     return beat->frame == own->large->frame && beat->score >= CLEAR_BEAT && !beat->slight;
 }
 
+/* How far the trace at `frame` stands above its level 90 ms either side. */
+static ecgfast_real height_of(const ecgfast_real *trace, int32_t frame) {
+    return trace[frame] - (trace[frame - 9] + trace[frame + 9]) / 2;
+}
+
+/* The cycle's one small wave that is a ventricular beat, or NULL. The networks take such a wave for
+ * a blocked P wave, but no other is like it, and it has a T wave of its own that points away. */
+static ecgfast_candidate *wave_with_t_wave(ecgfast_findings *findings, int32_t first,
+                                           const cycle *own) {
+    const int32_t end = own->large->frame, start = end - own->length;
+    ecgfast_candidate *wave = findings->candidates + first;
+    ecgfast_candidate *const last = findings->candidates + findings->candidate_count - 1;
+    while (wave < last && (wave->frame - start < APART || end - wave->frame < APART ||
+                           2 * wave->size < own->others))
+        wave++;
+    if (wave >= last || start < 0 || last->frame != end || last->score < CLEAR_BEAT)
+        return NULL;
+    for (const ecgfast_peak *other = own->first; other < own->large; other++)
+        if (other->frame - start >= QRS_REFRACTORY && end - other->frame > QRS_SPAN &&
+            labs(other->frame - wave->frame) > 2 * QRS_SPAN && 2 * other->size > wave->size)
+            return NULL;
+    const ecgfast_real *trace = findings->trace, height = height_of(trace, wave->frame);
+    const ecgfast_real level = (trace[wave->frame - 9] + trace[wave->frame + 48]) / 2;
+    const ecgfast_real t_wave = (trace[wave->frame + 24] + trace[wave->frame + 30]) / 2 - level;
+    const bool is_tall = 4 * qrs_size(height) > qrs_size(height_of(trace, end));
+    return is_tall && -5 * t_wave * height > height * height ? wave : NULL;
+}
+
 void ecgfast_find_candidates(ecgfast_findings *findings) {
     const ecgfast_peak *peak = findings->peaks, *const end = peak + findings->peak_count;
     model_cycle model = {0};
     cycle own = {peak, NULL, 0, 0};
+    ecgfast_candidate *last_wave = NULL;
     int32_t start = -LONGEST_CYCLE;
     findings->candidate_count = 0;
     for (; peak < end; peak++) {
@@ -188,7 +221,11 @@ void ecgfast_find_candidates(ecgfast_findings *findings) {
         } else {
             const int32_t first = findings->candidate_count;
             screen(findings, own.first, peak + 1);
-            model.heirs_left = is_clear_cycle(findings, first, &own) ? MOST_HEIRS : 0;
+            ecgfast_candidate *wave = wave_with_t_wave(findings, first, &own);
+            if (wave && last_wave && peer_likeness(wave, last_wave) >= QRS_ALIKE)
+                wave->score = last_wave->score = REPEATED_WAVE;
+            last_wave = wave;
+            model.heirs_left = !wave && is_clear_cycle(findings, first, &own) ? MOST_HEIRS : 0;
             model.beat =
                 model.heirs_left ? findings->candidates + findings->candidate_count - 1 : NULL;
             model.others = qrs_larger(own.others, QRS_LEAST_OF_LEVEL * peak->size);

@@ -81,9 +81,30 @@ def screen(lead, peaks):
         yield c
 
 
+def wave_with_t_wave(lead, others, scored, start, beat):
+    """A cycle's one small wave, well apart from the beats, that has a discordant T wave."""
+    if start < 0 or beat not in scored or beat.score < 5 * ONE:
+        return None
+    largest = max((o.sampled_size for o in others), default=0)
+    apart = [o for o in scored if start + 50 <= o.frame <= beat.frame - 50]
+    wave = next((o for o in apart if 2 * o.size >= largest), None)
+    rivals = (o for o in others if start + REFRACTORY <= o.frame < beat.frame - 6)
+    if not wave or any(
+        abs(o.frame - wave.frame) > 12 and 2 * o.sampled_size > wave.size for o in rivals
+    ):
+        return None
+
+    def mean_at(c, *offsets):
+        return sum(lead.trace[qrs.PAD + c.frame + k] for k in offsets) / len(offsets)
+
+    height, beat_height = (mean_at(c, 0) - mean_at(c, -9, 9) for c in (wave, beat))
+    t_wave = mean_at(wave, 24, 30) - mean_at(wave, -9, 48)
+    return wave if 4 * abs(height) > abs(beat_height) and -5 * t_wave * height > height**2 else None
+
+
 def find_candidates(lead):
     """A cycle that repeats a clear one gives only its beat, with that one's score."""
-    found, others, start = [], [], -160
+    found, others, start, last_wave = [], [], -160, None
     model, model_others, heirs_left, last_length = None, 0, 0, 0
     for c in qrs.candidates_of(lead.trace, lead.curvatures):
         if 2 * c.sampled_size < lead.block(c.frame).level:
@@ -105,7 +126,11 @@ def find_candidates(lead):
             scored = list(screen(lead, [*others, c]))
             between = [o for o in scored if start + REFRACTORY <= o.frame <= c.frame - REFRACTORY]
             clear = c in scored and length <= 160 and c.score >= 5 * ONE and not c.slight
-            heirs_left = 24 * (clear and all(o.score <= -3 * ONE for o in between))
+            wave = wave_with_t_wave(lead, others, scored, start, c)
+            if wave and last_wave and peer_likeness(wave, last_wave) >= 460:
+                wave.score = last_wave.score = 7 * ONE
+            last_wave = wave
+            heirs_left = 24 * (not wave and clear and all(o.score <= -3 * ONE for o in between))
             model, model_others = c, max(largest, 0.05 * c.sampled_size)
             found += scored
         others, start, last_length = [], c.frame, length
