@@ -1,6 +1,7 @@
 """The beats as the page shows them: a corrected analysis, and what is known of it so far."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,9 +10,7 @@ from ecgfast._base._arrays import Array, IndexArray
 from ecgfast._job._analysis import Analysis
 from ecgfast._viewer._library import Recording
 from ecgfast.metrics import BeatScore, score_beats
-
-if TYPE_CHECKING:
-    from ecgfast.rhythm._events import Event
+from ecgfast.rhythm import Event
 
 
 class Beats(NamedTuple):
@@ -19,9 +18,10 @@ class Beats(NamedTuple):
 
     analysis: Analysis
     labels: Array
-    events: "list[Event]"
+    events: list[Event]
     score: BeatScore | None
     settled: bool
+    notes: Sequence[str] = ()  # why there is no rate, or why it is hard to believe
 
     @property
     def samples(self) -> IndexArray:
@@ -55,8 +55,9 @@ def draft(analysis: Analysis, before: Beats | None) -> Beats:
         labels = np.where(before.samples[at] == beats, before.labels[at], labels)
     if analysis.edits:
         labels = analysis.edits.labels(beats, labels)
-    events, score = (before.events, before.score) if before is not None else ([], None)
-    return Beats(analysis, labels, events, score, settled=False)
+    if before is None:
+        return Beats(analysis, labels, [], None, settled=False)
+    return before._replace(analysis=analysis, labels=labels, settled=False)
 
 
 def settle(analysis: Analysis, recording: Recording) -> Beats:
@@ -65,4 +66,4 @@ def settle(analysis: Analysis, recording: Recording) -> Beats:
     if recording.reference:
         truth, flutter = recording.reference
         score = score_beats(truth, analysis.beats, recording.fs, exclude=flutter)
-    return Beats(analysis, analysis.labels, analysis.events, score, settled=True)
+    return Beats(analysis, analysis.labels, analysis.events, score, True, analysis.notes)

@@ -10,6 +10,7 @@ from ecgfast._base._arrays import Array
 from ecgfast._base._drawing import LABEL_NAMES, event_words
 from ecgfast._job._edits._apply import STRETCH_ACTIONS, Correction
 from ecgfast._viewer._beats import Beats
+from ecgfast.rhythm._tally import trusted_beats
 
 # By name: the list's title, and what one of its items is called.
 LISTS = {
@@ -21,6 +22,7 @@ LISTS = {
     "corrections": ("Your corrections", "correction"),
 }
 
+_SURE = 0.8  # the detector's probability that a beat is one
 _NEIGHBOURS = 5  # on each side, that tell what is usual here
 # In usual intervals, for a regular rhythm and for atrial fibrillation.
 _LONG = 1.5, 2.2  # one interval, that may hide a missed beat
@@ -80,13 +82,17 @@ def _doubtful(beats: Beats) -> dict[str, Array]:
     extra = (before + after < usual * np.take(_SHORT, irregular)) & ~in_run
     unknown = (labels == "Q") & np.isfinite(before + after)
     unknown &= _around(labels == "Q").mean(axis=1) < 0.5  # or the rhythm is a paced one
+    judged = (analysis.uncorrected or analysis).judged
+    unsure = np.isin(samples, judged.beats[judged.confidence < _SURE])
+    unsure &= trusted_beats(samples, analysis.quality) & ~long & ~extra
     open_ = np.ones(len(samples), bool)
     if analysis.edits:
         open_[analysis.edits.reviewed(samples)] = False
     return {
         "a beat missed before?": samples[open_ & long],
         "an extra beat?": samples[open_ & extra],
-        "of unknown kind": samples[open_ & unknown & ~long & ~extra],
+        "hardly like a beat": samples[open_ & unsure],
+        "of unknown kind": samples[open_ & unknown & ~long & ~extra & ~unsure],
     }
 
 

@@ -272,6 +272,7 @@ class RecordPage:
         if findings:
             problems = [self._picker.missing, *findings.problems, editor.problem, self._trouble]
             notes = [*findings.recording.notes, editor.note]
+            notes += findings.beats.notes if findings.beats else ()
             display.alert(map(self._picker.without_folder, problems), notes=notes)
             display.show_selection(correcting.selection, self._refusal, editor)
             if findings.cleaned:

@@ -5,7 +5,7 @@ import pytest
 
 from ecgfast import synth
 from ecgfast._job._analysis import Analysis
-from ecgfast._job._edits._apply import Edits
+from ecgfast._job._edits._apply import Correction, Edits
 from ecgfast._job._recipe import Recipe
 from ecgfast._viewer import _readouts
 from ecgfast._viewer._analyst import Analyst, Choices
@@ -30,13 +30,18 @@ def doubts(beats):
     return dict(zip(np.round(starts * FS).tolist(), kinds, strict=True))
 
 
-def test_a_missed_and_an_extra_beat_are_doubted_until_they_are_reviewed():
-    extra, after_missed = MADE.beats[40] + 110, MADE.beats[21]
-    samples = np.sort(np.append(np.delete(MADE.beats, 20), extra))
-    beats = shown(samples)
-    assert doubts(beats) == {after_missed: "a beat missed before?", extra: "an extra beat?"}
-    confirmed = [beat_correction(beats, "label", int(after_missed), label="N")]
-    assert list(doubts(shown(samples, edits=confirmed))) == [extra]
+def test_odd_beats_are_doubted_once_they_count_and_until_they_are_reviewed():
+    after_missed, extra, misplaced = MADE.beats[[21, 40, 60]] + [0, 110, -95]
+    samples = np.sort(np.append(np.delete(MADE.beats, [20, 60]), [extra, misplaced]))
+    whole = 0, len(MADE.signal)
+    assert not doubts(shown(samples, edits=[Correction("unusable", *whole)]))
+    usable = Correction("usable", *whole)
+    beats = shown(samples, edits=[usable])
+    expected = {after_missed: "a beat missed before?", extra: "an extra beat?"}
+    assert doubts(beats).items() >= (expected | {misplaced: "hardly like a beat"}).items()
+    confirmed = beat_correction(beats, "label", int(after_missed), label="N")
+    left = doubts(shown(samples, edits=[usable, confirmed]))
+    assert doubts(beats).keys() - left.keys() == {after_missed}
 
 
 @pytest.mark.parametrize(("labels", "count"), [("N", 0), ("Q", 0), ("N" * 30 + "Q" + "N" * 50, 1)])
