@@ -103,6 +103,8 @@ def test_finding_ones_way_measuring_and_reloading(view, library):
     viewer = view(library, "?record=gone.hea&t=2")
     viewer.shows("gone.hea is not among these records")
     viewer.choose("Record", "b")
+    viewer.shows("250 Hz · 2:30")
+    expect(viewer.page.locator("#status")).to_have_text("Ready")
     viewer.shows(re.compile(r"grid 0.2 s × 0.[25] mV"))
     viewer.shows("normal rate", "Heart rate")
     raw, cleaned = (viewer.page.locator(f"#{name}").bounding_box() for name in ("raw", "cleaned"))

@@ -54,7 +54,7 @@ function showState(text) {
   }
   if (byId("command").textContent !== state.command) byId("command").textContent = state.command;
   byId("copy").disabled = !state.command;
-  byId("folder-refusal").textContent = state.refusal;
+  byId("folder-refusal").textContent = state.asks ? state.refusal : "";
   if (state.asks && !byId("folder").open) byId("folder").showModal();
   if (!state.asks) byId("folder").close();
   if (location.search !== `?${state.address}`) history.replaceState(null, "", `?${state.address}`);
