@@ -8,7 +8,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ecgfast._base._arrays import FloatArray, IndexArray, check_fs
-from ecgfast._monitor._lines import Block, Format, LineReader
+from ecgfast._monitor._formats import BareColumn, Block, Format, Sketch
+from ecgfast._monitor._lines import LineReader, is_text, shown
 from ecgfast._monitor._port import Port
 from ecgfast._monitor._recording import Recording
 from ecgfast.board import _chain
@@ -16,7 +17,11 @@ from ecgfast.board import _chain
 _HISTORY_S = 60
 _SILENCE_S = 2.0
 _RESTART_S = 1.0
-_TIMING_S = 10.0
+_TIMING_S = 2.0  # of arrivals, before their rate is judged
+_RATE_TOLERANCE = 0.03
+_DELIVERY_JITTER_S = 0.15
+_PATIENCE_S = 2.0  # with lines that are not understood
+_BAUD_SEARCH_S = 8.0  # until every rate has had its turn
 _GAP_PIECE = 1 << 16
 
 
@@ -33,7 +38,7 @@ class Snapshot(NamedTuple):
 class LiveStream:
     """A board on `port`, read from entering the `with` block until leaving it.
 
-    `fs` is the rate of a bare column of values; our sketch tells its own. Without `baud`, the
+    `fs` is the rate of a bare column of values; other lines tell their own. Without `baud`, the
     usual rates are tried. Time spent unplugged becomes a gap, so later samples keep their place.
     """
 
@@ -54,6 +59,7 @@ class LiveStream:
         self._bpm, self._state = 0, "waiting for data"
         self._interrupted = False
         self._first_heard = (0.0, 0)  # when, and how many samples that brought
+        self._strange_since = math.inf
         self.samples = self.missing = 0
         self.error: Exception | None = None  # what ended the reading, if anything has
 
@@ -67,12 +73,39 @@ class LiveStream:
         """Seconds since the last sample, or since the start."""
         return time.monotonic() - self._heard
 
-    @property
-    def arrival_rate(self) -> float | None:
-        """Samples a second by this computer's clock; None until that can be told."""
+    def rate_warning(self) -> str:
+        """What is wrong with the sampling rate, or an empty string."""
+        source, given = self._lines.format, self._given_fs
+        if source is None:
+            return ""
         when, samples = self._first_heard
         elapsed = self._heard - when
-        return (self.samples - samples) / elapsed if samples and elapsed > _TIMING_S else None
+        if samples and elapsed > _TIMING_S and not isinstance(source, Sketch):
+            rate = (self.samples - samples) / elapsed
+            if abs(rate / source.fs - 1) > _RATE_TOLERANCE + _DELIVERY_JITTER_S / elapsed:
+                bare = isinstance(source, BareColumn)
+                advice = "--fs" if bare else "that the first number is a time, or give --fs"
+                return f"{rate:.0f} samples came a second, not {source.fs:g}; check {advice}"
+        if given and abs(given / source.fs - 1) > _RATE_TOLERANCE:
+            return f"the board's lines say {source.fs:g} Hz, so --fs {given:g} is not used"
+        return ""
+
+    def line_warning(self, patient: bool = True) -> str:
+        """A line that was not understood, and what to do about it; or an empty string."""
+        line = self._lines.strange
+        if not line:
+            return ""
+        if self._lines.format:
+            return f"{self._name} sent a line that is no sample: {shown(line)}"
+        wait = _PATIENCE_S if is_text(line) or self._baud else _BAUD_SEARCH_S
+        if line == b"!" or (patient and time.monotonic() < self._strange_since + wait):
+            return ""
+        advice = (
+            "print one value a line, or millis,value"
+            if is_text(line)
+            else "--baud must be the number in the sketch's Serial.begin"
+        )
+        return f"cannot understand {shown(line)} from {self._name}; {advice}"
 
     def __enter__(self) -> Self:
         self._port = Port(self._name, self._baud)
@@ -113,7 +146,7 @@ class LiveStream:
     def _receive(self) -> None:
         block = self._lines.feed(self._port.read())
         if self._lines.format is None:
-            self._port.search_baud()
+            self._search()
         elif block:
             self._accept(self._lines.format, block)
         if not self._port.connected:
@@ -121,6 +154,15 @@ class LiveStream:
             self._lines.restart()
         if self._recording:
             self._recording.save_if_due()
+
+    def _search(self) -> None:
+        if self._lines.strange:
+            self._strange_since = min(self._strange_since, time.monotonic())
+        if self._lines.hears_text and self._lines.strange == b"!":
+            self._state, self._heard = "leads off", time.monotonic()
+        if self._lines.hears_text:
+            self._port.keep_baud()
+        self._port.search_baud()
 
     def _accept(self, source: Format, block: Block) -> None:
         # The line counter is too short to measure the pause while a board restarts.
@@ -132,13 +174,13 @@ class LiveStream:
                 nothing = np.full((min(_GAP_PIECE, gap - start), 2), np.nan)
                 self._append(source, nothing, np.empty(0, np.int64))
         self._heard = time.monotonic()
-        if not self.samples:
-            self._first_heard = (self._heard, len(block.signal))
         beats = np.unique(self.samples + block.beats)
         # A beat may lie before the first line that was heard, or a damaged line may misplace it.
         beats = beats[beats > (self._beats[-1] if len(self._beats) else -1)]
         self._bpm, self._state = block.bpm, _chain.label(block.bpm, block.leads_off)
         self._append(source, block.signal, beats)
+        if not self._first_heard[1]:
+            self._first_heard = (self._heard, self.samples)
 
     def _append(self, source: Format, signal: FloatArray, beats: IndexArray) -> None:
         kept = round(_HISTORY_S * source.fs)

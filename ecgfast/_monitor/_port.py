@@ -56,6 +56,10 @@ class Port:
             with contextlib.suppress(OSError, ValueError):  # not every adapter has every rate
                 self._serial.baudrate = next(self._rates)
 
+    def keep_baud(self) -> None:
+        """Call when legible text has arrived, even if it is not understood."""
+        self._next_trial = time.monotonic() + _BOOT_S
+
     def close(self) -> None:
         with contextlib.suppress(OSError):
             self._serial.close()
@@ -68,5 +72,11 @@ def _explain(error: Exception) -> str:
     if code in (errno.EBUSY, errno.EAGAIN):
         return "it is in use; close the Serial Plotter or any other program that reads it"
     cause = "there is no such port" if code == errno.ENOENT else str(error)
-    ports = ", ".join(port.device for port in list_ports.comports())
-    return f"{cause}; " + (f"choose from {ports}" if ports else "check the board's USB cable")
+    return f"{cause}; {which_ports()}"
+
+
+def which_ports() -> str:
+    """Advice that names this computer's serial ports, those on USB first."""
+    ports = sorted(list_ports.comports(), key=lambda port: (port.vid is None, port.device))
+    names = [port.device + (f" ({port.description})" if port.vid else "") for port in ports]
+    return f"choose from {', '.join(names)}" if names else "check the board's USB cable"

@@ -18,7 +18,7 @@ import numpy as np
 
 from ecgfast._base._arrays import FloatArray, IndexArray, check_positive
 from ecgfast._base._errors import InputError
-from ecgfast._monitor._lines import Format
+from ecgfast._monitor._formats import Format
 from ecgfast.io._write_annotations import decimal
 from ecgfast.io._write_atomic import Staging
 from ecgfast.io._write_wfdb import write_beats

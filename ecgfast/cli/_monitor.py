@@ -15,17 +15,24 @@ from pathlib import Path
 import numpy as np
 
 from ecgfast._base._arrays import check_positive
+from ecgfast._base._errors import InputError
+from ecgfast._base._times import seconds_option
 from ecgfast._monitor import LiveStream
+from ecgfast._monitor._port import which_ports
 from ecgfast._monitor._recording import Recording
 
 _REFRESH_S = 0.1
 _STATUS_WIDTH = 40
-_RATE_TOLERANCE = 0.03
 _FAILED = 1
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("port", metavar="PORT", help="such as /dev/ttyACM0 or COM3")
+    parser.add_argument(
+        "port",
+        metavar="PORT",
+        nargs="?",
+        help="such as /dev/ttyACM0 or COM3; leave it out to see the ports",
+    )
     parser.add_argument(
         "-o",
         "--output",
@@ -37,7 +44,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--fs",
         type=float,
         metavar="HZ",
-        help="sampling rate of a bare column of values; the ecgfast sketch tells its own",
+        help="sampling rate of a bare column of values; the ecgfast sketch, and lines of "
+        "millis,value, tell their own",
     )
     parser.add_argument("--baud", type=int, help="the port's speed (default: try the usual ones)")
     parser.add_argument(
@@ -47,11 +55,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="ADC counts in a millivolt, to record in mV; 225 for a usual AD8232 on an Uno",
     )
     parser.add_argument(
-        "--duration", type=float, metavar="SECONDS", help="stop after this much signal"
+        "--duration", type=seconds_option, metavar="SECONDS", help="stop after this much signal"
     )
     parser.add_argument(
         "--timeout",
-        type=float,
+        type=seconds_option,
         metavar="SECONDS",
         default=30.0,
         help="stop when no sample has come for this long, as after a pulled cable (default: 30)",
@@ -60,20 +68,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.port is None:
+        raise InputError(f"name the board's port: {which_ports()}")
     timeout = check_positive("timeout", args.timeout)
     recording = Recording(_record_path(args.output), args.gain, args.duration)
     stream = LiveStream(args.port, args.fs, args.baud, recording=recording)
     page = _page(stream) if args.view else contextlib.nullcontext()
     with _stop_requests() as stop, contextlib.closing(recording), stream, page:
         _say(f"Recording {args.port} to {recording.path}; stop with Ctrl-C.")
-        _watch(stream, lambda: bool(stop) or recording.full or stream.silence > timeout)
+        warned = _watch(stream, lambda: bool(stop) or recording.full or stream.silence > timeout)
         timed_out = not stop and stream.silence > timeout
     _say(_summary(stream, recording))
     if stream.error:
         raise stream.error
-    rate = stream.arrival_rate
-    if args.fs and stream.fs and rate and abs(rate / stream.fs - 1) > _RATE_TOLERANCE:
-        _warn(f"{rate:.0f} samples came a second, not {stream.fs:g}; check --fs")
+    if recording.length and not args.gain:
+        _say("Its values are the board's counts. For mV, record with --gain (225 for an AD8232).")
+    # The rate that has arrived is known best at the end.
+    for warning in (stream.line_warning(patient=False), stream.rate_warning()):
+        if warning and warning not in warned:
+            _warn(warning)
     if timed_out:
         advice = "the cable" if stream.samples else "the sketch, the port and --baud"
         _warn(f"no sample from {args.port} for {timeout:g} s; check {advice}")
@@ -114,13 +127,23 @@ def _stop_requests() -> Iterator[list[int]]:
             signal.signal(number, handler)
 
 
-def _watch(stream: LiveStream, done: Callable[[], bool]) -> None:
-    """Show the rate: in place on a terminal, and otherwise on a new line at each change."""
+def _watch(stream: LiveStream, done: Callable[[], bool]) -> list[str]:
+    """Show the rate: in place on a terminal, and otherwise on a new line at each change.
+
+    Returns the warnings that it gave, one at most of each kind.
+    """
     in_place = sys.stdout.isatty()
-    shown = ""
+    shown, warned = "", ["", ""]
     while not (done() or stream.error):
+        for kind, warning in enumerate((stream.line_warning(), stream.rate_warning())):
+            if warning and not warned[kind]:
+                _say("\n" * in_place, end="")
+                _warn(warning)
+                warned[kind] = warning
         now = stream.snapshot(0)
-        reading = f"{'--' if math.isnan(now.bpm) else round(now.bpm):>3} bpm  {now.status}"
+        bpm = "--" if math.isnan(now.bpm) else round(now.bpm)
+        status = "normal rate" if now.status == "normal" else now.status  # not a normal rhythm
+        reading = f"{bpm:>3} bpm  {status}"
         line = f"{_clock(stream.samples / (stream.fs or 1))}  {reading}"
         if in_place:
             _say(f"\r{line:<{_STATUS_WIDTH}}", end="")
@@ -130,6 +153,7 @@ def _watch(stream: LiveStream, done: Callable[[], bool]) -> None:
         time.sleep(_REFRESH_S)
     if in_place:
         _say("")
+    return warned
 
 
 def _summary(stream: LiveStream, recording: Recording) -> str:
@@ -156,4 +180,5 @@ def _say(text: str, end: str = "\n") -> None:
 
 
 def _warn(text: str) -> None:
-    print(f"ecgfast: {text}", file=sys.stderr)
+    with contextlib.suppress(OSError):
+        print(f"ecgfast: {text}", file=sys.stderr, flush=True)

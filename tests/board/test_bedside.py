@@ -94,7 +94,7 @@ def test_it_recovers_within_three_seconds(sitting, back, stop):
 
 @pytest.mark.parametrize(
     ("time", "bpm", "label"),
-    [(8.9, 72, "NORMAL"), (17.9, 45, "BRADYCARDIA"), (26.9, 140, "TACHYCARDIA")],
+    [(8.9, 72, "NORMAL RATE"), (17.9, 45, "BRADYCARDIA"), (26.9, 140, "TACHYCARDIA")],
 )
 def test_rate_and_label(sitting, time, bpm, label):
     run, _, _ = sitting

@@ -118,7 +118,7 @@ def test_the_simulated_board_is_recorded_until_ctrl_c(run_board, cable, monitor,
 def test_a_bare_column_is_kept_however_the_monitor_is_stopped(cable, monitor, tmp_path, how):
     process = monitor("--fs", "250", "--gain", "225")
     cable.send(COLUMN)
-    until(lambda: "bpm  normal" in process.stdout.readline())
+    until(lambda: "bpm  normal rate" in process.stdout.readline())
     status, printed = finish(process, how)
     assert status == 0 and "0:00:08 at 250 Hz, 9 beats, median 7" in printed
     record, beats = recorded(tmp_path)
@@ -211,6 +211,45 @@ def test_the_page_is_served_and_a_wrong_fs_is_noticed(cable, tmp_path, monkeypat
     assert len(list(tmp_path.glob("ecg-*-*.hea"))) == 1
 
 
+def test_a_wrong_fs_is_noticed_while_the_recording_goes_on(cable, monitor):
+    process = monitor("--fs", "1000")
+
+    def warned():
+        os.write(cable.board_end, b"512\n" * 5)  # 250 a second at most
+        return select.select([process.stderr], [], [], 0)[0]
+
+    until(warned)
+    assert "not 1000; check --fs" in process.stderr.readline()
+    assert finish(process, signal.SIGINT)[0] == 0
+
+
+def test_timed_lines_overrule_fs(cable, monitor, tmp_path):
+    process = monitor("--fs", "360", "--duration", "0:06")
+    cable.send(b"".join(b"%d,%d\r\n" % (4 * n, value) for n, value in enumerate(ADC[: 6 * FS])))
+    status, printed = finish(process)
+    assert status == 0 and "--gain" in printed
+    assert "say 250 Hz, so --fs 360 is not used" in printed
+    record, beats = recorded(tmp_path)
+    assert record.fs == FS
+    np.testing.assert_array_equal(record.p_signal[:, 0], ADC[: 6 * FS])
+    np.testing.assert_array_equal(beats, ecgfast.board.chain(ADC[: 6 * FS]).beats)
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        (b"ECG = 512 units", ["'ECG = 512 units'", "millis,value"]),
+        (b"\x1b[2J\xf8\x80", [r"'\x1b[2J\xf8\x80'", "--baud"]),
+    ],
+)
+def test_a_line_that_is_not_understood_is_shown(cable, monkeypatch, line, words):
+    monkeypatch.setattr(_live, "_PATIENCE_S", 0.1)
+    with LiveStream(str(cable.name), baud=9600) as stream:
+        cable.send((line + b"\r\n") * 5)
+        until(stream.line_warning)
+        assert all(word in stream.line_warning() for word in words)
+
+
 def test_a_bare_column_without_its_rate_is_an_error(cable, monitor, tmp_path):
     process = monitor()
     cable.send(COLUMN[:100])
@@ -222,6 +261,7 @@ def test_a_bare_column_without_its_rate_is_an_error(cable, monitor, tmp_path):
 @pytest.mark.parametrize(
     ("words", "complaint"),
     [
+        ([], "name the board's port"),
         (["absent"], "no such port"),
         (["old.hea"], "cannot open old.hea"),
         (["port", "-o", "old"], "old.hea exists"),

@@ -97,3 +97,96 @@ def test_a_signed_wide_column_keeps_its_steep_slopes():
 def test_a_bare_column_needs_its_rate():
     with pytest.raises(ecgfast.InputError, match=r"PORT.*--fs"):
         read(b"512\n513\n514\n", fs=None)
+
+
+def timed_lines(times, values, layout=b"%d,%d\r\n"):
+    return [layout % pair for pair in zip(times, values, strict=True)]
+
+
+def read_timed(lines, size=97, fs=None):
+    """The rate that was found, and the raw samples."""
+    reader = LineReader("PORT", fs)
+    blocks = list(filter(None, map(reader.feed, in_pieces(b"".join(lines), size))))
+    return reader.format.fs, np.concatenate([block.signal[:, 0] for block in blocks])
+
+
+@pytest.mark.parametrize("fs", [100, 243.9, 360, 2000])
+@pytest.mark.parametrize(
+    ("tick", "layout"),
+    [(1e-3, b"%d,%d\r\n"), (1e-6, b"%d\t%d\n"), (1e-3, b"t:%d, ecg:%d\n"), (1, b"%.4f;%d\n")],
+)
+def test_timed_lines_tell_their_rate(fs, tick, layout):
+    values = 300 + np.arange(round(2.5 * fs)) % 97
+    times = (7.0003 + np.arange(len(values)) / fs) / tick
+    found, raw = read_timed(timed_lines(times, values, layout), 997)
+    assert found == pytest.approx(fs, rel=3e-4)
+    np.testing.assert_array_equal(raw, values)
+
+
+def test_an_unos_millis_skips_no_sample():
+    """It counts overflows of 1.024 ms, and now and then adds two."""
+    values = 300 + np.arange(5000) % 97
+    times = np.floor(np.floor(np.arange(5000) * 2 / 1.024) * 1.024)
+    fs, raw = read_timed(timed_lines(times, values))
+    assert fs == 500
+    np.testing.assert_array_equal(raw, values)
+
+
+@pytest.mark.parametrize("size", [11, 97, 10_000])
+def test_lost_and_torn_timed_lines_become_gaps(size):
+    values = 300.0 + np.arange(600) % 97
+    lines = timed_lines(123_000 + 4 * np.arange(600), values)
+    lines[100] = b""
+    lines[400:450] = [b""] * 50
+    lines[500] = lines[500][3:]
+    lines[520] = b"9" + lines[520]
+    lines[540:550] = [b"!\r\n"] * 10
+    values[[100, *range(400, 450), 500, 520, *range(540, 550)]] = NAN
+    fs, raw = read_timed([b"AD8232 ready\r\n", *lines], size)
+    assert fs == 250
+    np.testing.assert_array_equal(raw, values)
+
+
+@pytest.mark.parametrize("later_ms", [3.8, 4.2])
+def test_samples_keep_their_times_when_the_sketch_changes_pace(later_ms):
+    times = np.cumsum(np.where(np.arange(3000) < 500, 4, later_ms))
+    _, raw = read_timed(timed_lines(times, times / 20))
+    assert np.nanmax(np.abs(raw * 20 + 10 - 4 * np.arange(1, len(raw) + 1))) < 35
+    assert len(raw) == pytest.approx(times[-1] / 4, rel=0.002)
+
+
+def test_a_clock_that_starts_again_leaves_a_gap():
+    _, raw = read_timed(timed_lines(np.tile(4 * np.arange(400), 2), [512] * 800))
+    assert np.isfinite(raw).sum() == 800 and np.isnan(raw[400])
+
+
+def test_timed_lines_may_begin_with_the_leads_off():
+    fs, raw = read_timed([b"!\r\n"] * 300 + timed_lines(4 * np.arange(400), [512] * 400))
+    assert fs == 250 and np.isfinite(raw).sum() == 400
+
+
+def test_a_count_of_samples_takes_the_given_rate():
+    fs, raw = read_timed(timed_lines(np.arange(600), [512] * 600), fs=200)
+    assert (fs, len(raw)) == (200, 600)
+
+
+def test_timed_lines_that_are_too_slow_are_refused():
+    with pytest.raises(ecgfast.InputError, match=r"PORT show 20 samples a second.*delay"):
+        read_timed(timed_lines(50 * np.arange(40), [512] * 40))
+
+
+@pytest.mark.parametrize(
+    ("pieces", "strange"),
+    [
+        ([b"12\nHello\n", b"512\n513\n514\n", b"515\n!\n"], b""),
+        ([b"512\n513\n514\n", b"515\nPulse is 72\n516\n"], b"Pulse is 72"),
+        ([sketch_line(0)[9:] + sketch_line(1), sketch_line(2)], b""),
+        ([b"ECG = 512 mV\r\n" * 30], b"ECG = 512 mV"),
+        ([b"512,300\n498,301\n505,290\n" * 200], b"505,290"),  # two channels, and no time
+    ],
+)
+def test_a_line_that_is_not_understood_is_kept_to_be_shown(pieces, strange):
+    reader = LineReader("PORT", 250)
+    for piece in pieces:
+        reader.feed(piece)
+    assert reader.strange == strange

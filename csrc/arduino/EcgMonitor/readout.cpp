@@ -51,7 +51,7 @@ void start_state(uint8_t state) {
     case ECGFAST_CHAIN_BRADYCARDIA:
         return start_label(PSTR("BRADYCARDIA"), kAmber);
     case ECGFAST_CHAIN_NORMAL:
-        return start_label(PSTR("NORMAL     "), kGreen);
+        return start_label(PSTR("NORMAL RATE"), kGreen);
     case ECGFAST_CHAIN_TACHYCARDIA:
         return start_label(PSTR("TACHYCARDIA"), kAmber);
     default:
