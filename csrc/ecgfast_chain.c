@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "beats/stream/stream.h"
+
 enum { HARMONICS = 2, LOWPASS_ORDER = 2, SLOWEST_NORMAL_BPM = 60, FASTEST_NORMAL_BPM = 100 };
 
 /* sqrt(sqrt(2) - 1): two stages with this share of a cut-off are together 3 dB down at it. */
@@ -47,6 +49,8 @@ void ecgfast_chain_reset(ecgfast_chain *chain) {
     ecgfast_biquad_reset(&chain->lowpass, 1);
     ecgfast_detector_reset(&chain->detector);
     forget_rate(chain);
+    chain->previous = 0;
+    chain->since_gap = NO_BEAT;
     chain->settling = 0;
 }
 
@@ -64,9 +68,14 @@ static void add_interval(ecgfast_chain *chain, uint16_t interval) {
 static void follow_rate(ecgfast_chain *chain, uint16_t beat_lag) {
     if (chain->since_beat != NO_BEAT && ++chain->since_beat > chain->longest_interval)
         forget_rate(chain);
+    if (ecgfast_stream_in_gap(&chain->detector))
+        chain->since_gap = 0;
+    else if (chain->since_gap != NO_BEAT)
+        chain->since_gap++;
     if (!beat_lag)
         return;
-    if (chain->since_beat != NO_BEAT && chain->since_beat > beat_lag)
+    /* A gap may hide beats, so the time across one is no interval. */
+    if (chain->since_beat < chain->since_gap && chain->since_beat > beat_lag)
         add_interval(chain, (uint16_t)(chain->since_beat - beat_lag));
     chain->since_beat = beat_lag;
 }
@@ -90,10 +99,12 @@ ecgfast_chain_output ecgfast_chain_step(ecgfast_chain *chain, ecgfast_real sampl
             ecgfast_chain_reset(chain);
         return out;
     }
+    const bool moved = sample != chain->previous;
+    chain->previous = sample;
     if (chain->cancels_mains)
         sample = ecgfast_mains_step(&chain->mains, sample);
     uint32_t lag = 0;
-    if (ecgfast_detector_step(&chain->detector, sample, &lag))
+    if (ecgfast_stream_step(&chain->detector, sample, moved, &lag))
         out.beat_lag = (uint16_t)lag;
     sample = ecgfast_wander_step(&chain->wander[0], sample);
     sample = ecgfast_wander_step(&chain->wander[1], sample);

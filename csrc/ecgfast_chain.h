@@ -7,6 +7,7 @@
  *
  * The rate is 60 over the mean of the last eight intervals, rounded. Below 60 is bradycardia and
  * above 100 tachycardia. It is unknown until there are two beats, and after 4 s without one.
+ * The time across a gap (lost samples, or an input that stands exactly still) is no interval.
  *
  * While the leads are off, and for 0.2 s after, there is no output; then everything starts afresh.
  * The state holds no pointer and no count that can wrap, so it can be copied and can run for ever.
@@ -47,9 +48,9 @@ typedef struct {
     ecgfast_wander wander[2];
     ecgfast_biquad lowpass;
     ecgfast_detector detector;
-    ecgfast_real fs;
+    ecgfast_real fs, previous;
     uint16_t intervals[ECGFAST_CHAIN_INTERVALS]; /* the newest first; 0 where there is none yet */
-    uint16_t since_beat, longest_interval;
+    uint16_t since_beat, since_gap, longest_interval;
     uint16_t settling, settling_time;
     uint16_t bpm;
     bool cancels_mains;

@@ -7,8 +7,9 @@
  *         ... the sample `lag` before this one was a beat's main peak ...
  *
  * A clear beat is reported after about 0.33 s and any beat within 2.5 s, in order. NaN means
- * "no signal here". The state has one size at every rate and holds no pointer and no count of
- * samples, so it can be copied, and it can run for ever. Every processor finds the same beats. */
+ * "no signal here", and so does an input that stands exactly still. The state has one size at every
+ * rate and holds no pointer and no count of samples, so it can be copied, and it can run for ever.
+ * Every processor finds the same beats. */
 #ifndef ECGFAST_DETECTOR_H
 #define ECGFAST_DETECTOR_H
 
@@ -30,14 +31,30 @@ typedef struct {
     uint16_t grouped, group_present;
     uint8_t run;        /* frames in a row that were present, until the smoother is full */
     uint8_t missing[6]; /* a bit a frame, the newest in the lowest bit */
+    uint8_t still;      /* frames in a row in which the input did not change */
+    uint8_t lively;     /* frames since it last stood still */
+    bool moved, held;   /* it has changed in this frame; it stands still, as in a dropout */
 } ecgfast_detector_front;
+
+/* The largest few of some kind of event in the last 0.42 s. */
+typedef struct {
+    ecgfast_real sizes[4];
+    uint8_t ages[4];
+} ecgfast_detector_events;
+
+/* Some kind of candidate: their mean slopes, and how alike they are. */
+typedef struct {
+    int16_t slopes[16];
+    int16_t repetition;
+} ecgfast_detector_family;
 
 /* A candidate that may yet be reported. */
 typedef struct {
     ecgfast_real size, peak, balance;
     int16_t score, likeness;
     uint16_t age;
-    bool waiting;
+    bool waiting, up;
+    uint8_t sharpness;
 } ecgfast_detector_candidate;
 
 /* What the beats so far were like. */
@@ -49,6 +66,10 @@ typedef struct {
     uint8_t count;
     int8_t polarity;
     bool unconfirmed; /* the last one has not been reported */
+    bool last_up;
+    ecgfast_real anchor_size; /* the anchor is the latest of the large beats */
+    uint16_t anchor_age, anchor_interval;
+    uint8_t anchor_sharpness, mean_sharpness;
 } ecgfast_detector_memory;
 
 typedef struct {
@@ -60,16 +81,18 @@ typedef struct {
     bool despikes;
 
     ecgfast_detector_front front;
-    ecgfast_real trace[73];
+    ecgfast_real trace[49];
     ecgfast_real quick_floor, slow_floor; /* running means of the curvature's size */
     ecgfast_real largest;                 /* the largest candidate of late */
     ecgfast_detector_candidate best;
     ecgfast_detector_memory beats;
     /* Of the candidates, beats or not: */
     int16_t doubt;
-    int16_t prominent[16]; /* the slopes of the larger ones */
-    int16_t repetition;    /* how alike those are */
-    uint16_t seen;         /* frames of signal, up to the slow floor's length */
+    ecgfast_detector_family prominent; /* the larger ones */
+    uint16_t seen;                     /* frames of signal, up to the slow floor's length */
+    ecgfast_detector_family rejected;  /* the larger of those that are no beats */
+    ecgfast_real rejected_size;
+    ecgfast_detector_events peaks, spikes; /* of the curvature; cut out of the samples */
     uint32_t flushed;
 } ecgfast_detector;
 

@@ -1,5 +1,7 @@
 """Beat detection on a stream."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,6 +10,7 @@ from ecgfast._base._arrays import IndexArray, as_signal, check_count
 from ecgfast._base._errors import InputError
 from ecgfast._base._stream import Stateful
 from ecgfast._beats._detect import check_rate
+from ecgfast._beats._detector_formats import from_format_1
 from ecgfast._native import chain as binding
 
 # Samples converted to float64 at once.
@@ -19,7 +22,8 @@ class Detector(Stateful):
 
     Every method returns the beats that have just become known, as int64 indices from the stream's
     start: most about 0.33 s after their peak, and all within 2.5 s. They do not depend on how the
-    stream is cut into blocks. NaN means "no signal here". A detector can be copied and pickled.
+    stream is cut into blocks. NaN means "no signal here", and so does an input that stands exactly
+    still. A detector can be copied and pickled.
 
     Args:
         fs: Sampling rate in Hz, at least 50.
@@ -27,11 +31,18 @@ class Detector(Stateful):
         start: The index of the first sample, for a stream that is joined late.
     """
 
+    _FORMAT = 2
+
     def __init__(self, fs: float, *, time_scale: float = 1.0, start: int = 0) -> None:
         super().__init__()
         self._fs, self._time_scale = check_rate(fs, time_scale)
         self._start = check_count("start", start, 0, 2**62)
         self.reset()
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        super().__setstate__(stored)
+        if stored["format"] == 1:
+            self._state = from_format_1(self._state)
 
     @property
     def fs(self) -> float:

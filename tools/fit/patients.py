@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from protocols import data
+from protocols.beats import LUDB_FITTED
 
 # Each is a pattern of "database/record", and the patient whom it stands for.
 SAME_PATIENT = (
@@ -35,3 +36,10 @@ def deal(databases: Iterable[str], count: int) -> list[frozenset[str]]:
     """The patients of each fold. Every fold gets its share of every database."""
     everyone = sorted({patient(record) for name in databases for record in data.records(name)})
     return [frozenset(everyone[fold::count]) for fold in range(count)]
+
+
+def kept_back() -> frozenset[str]:
+    """Patients that a model may leave out of every fit, so its shipped weights can be judged."""
+    ludb = {patient(path) for path in data.records("ludb") if path.name not in LUDB_FITTED}
+    third = deal(("svdb", "cinc2014", "tele", "cudb"), 3)[0]
+    return third | ludb | {"mitdb/118", "mitdb/119"}  # of which the stress records are made
