@@ -78,7 +78,7 @@ class VariabilityPanel:
         self._spectrum.vstrip(
             "x0", "x1", source=self._bands, color="colour", alpha=0.12, line_width=0
         )
-        self._density = _charts.add_line(self._spectrum, "spectrum", _drawing.CLEANED)
+        self._density = _charts.add_line(self._spectrum, "density", _drawing.CLEANED)
         self._figures, self._spectrum_key, series_key, poincare_key = (panel() for _ in range(4))
         series_key.text = _readouts.key("Intervals, ms", [("▪", _drawing.LEFT_OUT, "left out")])
         poincare_key.text = _readouts.key("Next NN, ms")

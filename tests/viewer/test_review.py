@@ -133,7 +133,7 @@ def test_finding_ones_way_measuring_and_reloading(view, library):
 
     viewer.choose("Traces", "All leads")
     viewer.keys("h")
-    viewer.until(lambda: viewer.data("spectrum").size)
+    viewer.until(lambda: viewer.data("density").size)
     assert np.ptp(viewer.data("NN intervals")[0]) > 140
     viewer.choose("HRV of", "On screen")
     viewer.until(lambda: "hrv=screen" in viewer.page.url)

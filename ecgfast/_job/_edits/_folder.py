@@ -134,9 +134,9 @@ class EditFolder:
 
     def is_as_it_was(self, stamp: Sequence[str], path: Path, files: Iterable[Path]) -> bool:
         """Whether `find` would give what it gave with `stamp`, or nothing if there is none."""
-        record = record_name(Path(path))
+        record = record_name(path)
         try:
-            key, state = stamp or (fingerprint(Path(path), files), "")
+            key, state = stamp or (fingerprint(path, files), "")
             file = self.file_of(record, key)
             edits = read_document(file).edits if key in self._by_fingerprint else Edits()
         except (InputError, OSError):
