@@ -28,7 +28,7 @@ class Address(NamedTuple):
 
     @classmethod
     def of(cls, document: Document) -> Self:
-        request = document.session_context and document.session_context.request
+        request = getattr(document.session_context, "request", None)
         given = request.arguments if request else {}
         return cls(*(given.get(key, [b""])[0].decode(errors="replace") for key in cls._fields))
 

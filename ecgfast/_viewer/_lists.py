@@ -47,14 +47,14 @@ class Items(NamedTuple):
 
 def review_lists(beats: Beats) -> dict[str, Items]:
     analysis, fs = beats.analysis, beats.analysis.fs
-    events = [*beats.events, *analysis.rates.episodes]
+    events: list[rhythm.Event | rhythm.Episode] = [*beats.events, *analysis.rates.episodes]
     untrusted = analysis.quality.untrusted / fs
     corrections = analysis.edits.corrections if analysis.edits else ()
     lists = {
         "events": _stretches((e.start, e.end, event_words(e.label)) for e in events),
         "doubtful": _points(_doubtful(beats), fs),
         "ectopic": _points({LABEL_NAMES[k]: beats.samples[beats.labels == k] for k in "SV"}, fs),
-        "untrusted": Items(*untrusted.T, np.full(len(untrusted), "untrusted")),
+        "untrusted": Items(untrusted[:, 0], untrusted[:, 1], np.full(len(untrusted), "untrusted")),
         "corrections": _stretches(_correction(each, fs) for each in corrections),
     }
     if beats.score:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _SECONDS = 10
 _REFRESH_MS = 100
 _WORDS = {"normal": "normal rate"}  # the board does not judge the rhythm
+_KEYS: tuple[tuple[str, list[tuple[str, str, str]]], ...]
 _KEYS = ("Unfiltered", []), ("Filtered", [("▾", _drawing.BEAT, "beat")])
 
 
@@ -41,6 +42,7 @@ class LivePage:
         self._freeze = widgets.Toggle(label="Freeze", margin=0)
         parts = {"title": self._title, "rate": self._rate, "freeze": self._freeze, "raw": raw}
         parts |= {"filtered": filtered, "raw_key": raw_key, "filtered_key": filtered_key}
+        self._warnings = parts["warnings"] = panel()
         fill_page(document, "live.html", parts)
         self._refresh()
         document.add_periodic_callback(self._refresh, _REFRESH_MS)
@@ -49,6 +51,8 @@ class LivePage:
         count, now, fs = self._stream.samples, self._stream.snapshot(_SECONDS), self._stream.fs
         self._title.text = _readouts.title("Live ECG", f"{fs:g} Hz" if fs else "")
         self._rate.text = _readouts.rate(now.bpm, _WORDS.get(now.status, now.status))
+        warnings = self._stream.rate_warning(), self._stream.line_warning()
+        self._warnings.text = _readouts.alerts(warnings)
         if fs and count != self._drawn and not self._freeze.active:
             self._drawn = count
             self._draw(now, fs)

@@ -84,17 +84,19 @@ class Marks:
         data, (first, last) = self._stretches.data, limits(self._chart.x_range)
         starts, ends = np.maximum(data["x0"], first), np.minimum(data["x1"], last)
         named = np.flatnonzero(ends - starts > (last - first) / 12)
-        names = [f" {_drawing.event_words(data['kind'][i])}" for i in named]
+        names = [f" {_drawing.event_words(data['kind'][i])}" for i in named.tolist()]
         # Of stretches that overlap, the later is named on a line above the other.
         lines = np.tril(np.abs(starts[named] - starts[named, None]) < (last - first) / 5, -1).sum(1)
         names = [name + "\n" * line for name, line in zip(names, lines, strict=True)]
-        self._write(self._names, starts[named], names, [data["colour"][i] for i in named], 0.01)
+        self._write(
+            self._names, starts[named], names, [data["colour"][i] for i in named.tolist()], 0.01
+        )
 
     def _add_text(self, name: str, **style: Any) -> models.ColumnDataSource:
         source = models.ColumnDataSource({"x": [], "y": [], "text": [], "colour": []}, name=name)
         style = {"text_align": "center", "text_baseline": "top", "text_font_size": "12px"} | style
-        font = {"value": _charts.FONT}
-        self._chart.text("x", "y", "text", source=source, color="colour", text_font=font, **style)
+        style["text_font"] = {"value": _charts.FONT}
+        self._chart.text("x", "y", "text", source=source, color="colour", **style)
         return source
 
     def _write(

@@ -16,7 +16,7 @@ class Overview:
     def __init__(self, followed: models.Range1d) -> None:
         self.chart = chart = _charts.chart()
         chart.styles = {"cursor": "pointer"}
-        chart.yaxis.ticker.desired_num_ticks = 3
+        chart.yaxis.ticker = models.BasicTicker(desired_num_ticks=3)
         self._stretches = _charts.add_stretches(chart, "all stretches", 0.3)
         self._by_beat = _charts.add_line(chart, "rate by beat", _drawing.BEAT, alpha=0.18)
         self._mean = _charts.add_line(chart, "mean rate", _drawing.BEAT, line_width=1.5)

@@ -63,8 +63,8 @@ class Picker:
         self.rate.value = wanted.fs or self._given_rate
         self.rate.on_change("value", lambda attr, old, new: self._picked(self.entry, self._rate()))
         self._note = panel()
-        self.parts = {"search": self._search, "record": self._select}
-        self.parts["rate_field"] = stack(self._note, self.rate)
+        rate_field = stack(self._note, self.rate)
+        self.parts = {"search": self._search, "record": self._select, "rate_field": rate_field}
         if upload := shared.upload(wanted.upload):
             self._take(upload)
 

@@ -1,6 +1,7 @@
 """The raw trace above the cleaned one, or every lead at once. Only what is on screen is sent."""
 
 import math
+from typing import Any
 
 import numpy as np
 from bokeh import models
@@ -136,12 +137,12 @@ class Traces:
         _charts.fit(self.cleaned.y_range, ends, below=0.11, above=0.15)
         self._rows.ticks = levels.tolist()
         # As plain text, or Bokeh would take dollar signs for mathematics.
-        names = (models.PlainText(name[:12]) for name in findings.recording.leads.names)
+        names = (models.PlainText(text=name[:12]) for name in findings.recording.leads.names)
         axis = self.cleaned.yaxis[0]
         overrides = dict(zip(self._rows.ticks, names, strict=True))
         if _texts(axis.major_label_overrides) != _texts(overrides):
             axis.update(ticker=self._rows, major_label_overrides=overrides)
 
 
-def _texts(labels: dict[float, models.PlainText]) -> dict[float, str]:
+def _texts(labels: dict[Any, Any]) -> dict[float, str]:
     return {level: label.text for level, label in labels.items()}

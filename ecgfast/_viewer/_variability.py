@@ -65,7 +65,7 @@ class VariabilityPanel:
         series.xaxis.ticker = series.xgrid.ticker = _charts.clock_ticker(4)
         self._poincare, self._spectrum = _charts.chart(timed=False), _charts.chart(timed=False)
         self._poincare.xaxis.axis_label = "NN interval, ms"
-        self._poincare.xaxis.ticker.desired_num_ticks = 3
+        self._poincare.xaxis.ticker = models.BasicTicker(desired_num_ticks=3)
         self._spectrum.xaxis.axis_label = "Frequency, Hz"
         self._kept = _charts.add_marks(series, "NN intervals", _drawing.BEAT, "square", 2, **_DOT)
         self._left_out = _charts.add_marks(
