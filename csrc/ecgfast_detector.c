@@ -6,7 +6,6 @@
 
 /* The stages. */
 #include "beats/qrs.c"
-#include "beats/scorer.c"
 #include "beats/stream/candidates.c"
 #include "beats/stream/front.c"
 #include "beats/stream/verdicts.c"

@@ -2,7 +2,7 @@
  *
  * Both bring a lead to 100 "frames" a second and smooth it: the trace. A candidate is a frame where
  * the trace curves more sharply than anywhere within 60 ms. It is described without regard to gain,
- * offset or polarity, and beats/scorer.h turns the description into the odds of a beat. */
+ * offset or polarity, and a small network turns the description into the odds of a beat. */
 #ifndef ECGFAST_BEATS_QRS_H
 #define ECGFAST_BEATS_QRS_H
 

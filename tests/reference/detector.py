@@ -126,7 +126,15 @@ class Detector:
         rounding = 2e-6 * abs(trace[at] - trace[0]) + 0.05 * abs(trace[at + 3] - trace[at - 3])
         if self.since < REFRACTORY or sizes[0] <= max(rounding, 0.15 * max(around[1:])):
             return None
-        return qrs.Candidate(trace, curvatures, at, around)
+        found = qrs.Candidate(trace, curvatures, at, around)
+        found.around, found.trace = around, {k: trace[at + k] for k in range(-18, 25)}
+        return found
+
+    def has_own_t_wave(self, new):
+        t = new.trace
+        alone = 50 <= self.since <= 150 and 2 * max(new.around) <= new.size >= self.last_size / 8
+        level = 10 * (abs(t[9] - t[-9]) + abs(t[-9] - t[-18])) < abs(t[0] - t[-9])
+        return alone and level and 5 * (t[9] - t[24]) / (t[0] - t[-9]) > 1
 
     def consider(self, new, near_an_end):
         template, slopes = self.templates[new.up], new.slopes[4:20]
@@ -137,13 +145,18 @@ class Detector:
         unlike = self.count > 2 and new.likeness < 460 < self.mean_likeness
         small = 6 * new.size < min(self.level, self.last_size)
         blunt = new.sharpness < self.mean_sharpness
-        if self.since > self.interval // 32 and unlike and small and blunt:
+        ventricular = self.has_own_t_wave(new)
+        if self.since > self.interval // 32 and unlike and small and blunt and not ventricular:
             return
-        steady = min(new.like_rejected, self.rejected.repetition) > 460
+        steady = new.like_rejected > 460 and self.rejected.repetition > 384
         if steady and 0.8 * new.size < self.peaks.largest(new.frame, 7, 9):
             new.score = -10 * ONE
         else:
             new.score = score(new.shape + self.context(new) + self.rivals(new, near_an_end))
+            new.score = max(new.score, ONE) if ventricular else new.score
+            t = new.trace
+            if 1000 * (abs(t[-18] - t[-10]) + abs(t[18] - t[10])) < new.size < abs(t[10] - t[-10]):
+                new.score = min(new.score, PLAUSIBLE)  # a step
         if new.size > 0.6 * min(self.largest, 8 * self.slow):
             self.prominent.join(slopes, new.echo)
         if new.score < 0 and 2 * new.size > self.rejected_size:

@@ -1,21 +1,12 @@
 """What both beat detectors share, in plain Python: the trace, its candidates and the scorer."""
 
 import math
-import re
-from pathlib import Path
 
 ONE = 256
 REFRACTORY = 19
 PAD = 256
 SMOOTHER = (-0.08061544, -0.06133683, 0.33061544, 0.62267367, 0.33061544, -0.06133683, -0.08061544)
 WINDOWS = ((-42, -30), (-30, -18), (-18, -6), (7, 19), (19, 25))
-HIDDEN_UNITS = {"stream": (48, 16), "screen": (32, 16), "review": (48, 16)}
-
-_HEADER = (Path(__file__).parents[2] / "csrc" / "weights/beat_scorers.h").read_text()
-WEIGHTS = {
-    name: [int(number) for number in re.findall(r"-?\d+", numbers)]
-    for name, numbers in re.findall(r"(\w+)_weights\[\d+\] = \{([^}]*)\}", _HEADER)
-}
 
 
 def clamp(value, low, high):
@@ -43,20 +34,6 @@ def likeness(a, b, size_a=1.0, size_b=1.0):
     rest = 1 - share if size_a != size_b else 1
     energies = share**2 * dot(a, a) + rest**2 * dot(b, b)
     return int(4 * ONE * share * rest * dot(a, b) / (energies + 1))
-
-
-def score(network, inputs):
-    """Two layers of rectifiers and a sum; weights count in 1/64 and biases in 1/16."""
-    table = WEIGHTS[network]
-    for units in HIDDEN_UNITS[network]:
-        sums = [1024 * bias for bias in table[:units]]
-        for i, value in enumerate(inputs):
-            row = units + i // 2 * 2 * units + i % 2
-            weights = table[row : row + 2 * units : 2]
-            sums = [total + value * weight for total, weight in zip(sums, weights, strict=True)]
-        table = table[(1 + len(inputs)) * units :]
-        inputs = [clamp(total // 64, 0, 32767) for total in sums]
-    return clamp(int((1024 * table[0] + dot(table[1:], inputs)) / 64), -30 * ONE, 30 * ONE)
 
 
 def despiked(x):

@@ -14,6 +14,7 @@ enum {
     /* In frames: */
     SPIKE_REACH = 3,  /* a spike this near a candidate may be all there is to it */
     LEVEL_LIFE = 150, /* after this long without a beat, the gain may have changed */
+    APART = 50,       /* from a beat, clear of its T wave */
     TREMOR_HALF_CYCLE = 9,
     QUICK_FLOOR = 32,
     SLOW_FLOOR = 160,
@@ -21,7 +22,8 @@ enum {
     TEMPLATE = 16,
     TEMPLATE_START = (QRS_SLOPES - TEMPLATE) / 2,
     SHARPNESS_STEP = 8,
-    FAR_SMALLER = 6 /* a ratio of sizes */
+    STEADY = 3 * QRS_ONE / 2, /* the repetition of a tremor */
+    FAR_SMALLER = 6           /* a ratio of sizes */
 };
 
 static int16_t template_likeness(const int16_t *slopes, const int16_t *pattern) {
@@ -142,10 +144,33 @@ static bool may_be_blocked_p(const ecgfast_detector_memory *beats,
            FAR_SMALLER * next->size < qrs_smaller(beats->level, beats->last_size);
 }
 
+/* A small beat between larger ones, which the network takes for a blocked P wave: it stands alone
+ * on a level baseline, and a T wave of its own points the other way. */
+static bool has_own_t_wave(const ecgfast_detector *detector, ecgfast_real size,
+                           const ecgfast_real *around) {
+    const ecgfast_real *trace = detector->trace + LOOK_BACK;
+    if (detector->beats.since < APART || detector->beats.since > LEVEL_LIFE ||
+        8 * size < detector->beats.last_size)
+        return false;
+    for (int window = 0; window < QRS_WINDOWS; window++)
+        if (2 * around[window] > size)
+            return false;
+    const ecgfast_real height = trace[0] - trace[-9];
+    const ecgfast_real unevenness =
+        qrs_size(trace[9] - trace[-9]) + qrs_size(trace[-9] - trace[-18]);
+    return 10 * unevenness < qrs_size(height) && 5 * (trace[9] - trace[24]) / height > 1;
+}
+
+/* An amplifier's jump from one rail to the other: the trace is flat on both sides. */
+static bool is_step(const ecgfast_real *trace, ecgfast_real size) {
+    return 1000 * (qrs_size(trace[-18] - trace[-10]) + qrs_size(trace[18] - trace[10])) < size &&
+           qrs_size(trace[10] - trace[-10]) > size;
+}
+
 /* One more wave of a steady tremor that is too fast for a heart. A tremor gives the most
  * candidates, and a board has no time to score them all. */
 static bool is_tremor(const ecgfast_detector *detector, ecgfast_real size, int16_t like_rejected) {
-    return like_rejected > QRS_ALIKE && detector->rejected.repetition > QRS_ALIKE &&
+    return like_rejected > QRS_ALIKE && detector->rejected.repetition > STEADY &&
            QRS_REAL(0.8) * size < largest_event(&detector->peaks, QRS_SPAN + 1, TREMOR_HALF_CYCLE);
 }
 
@@ -160,7 +185,8 @@ static void score_candidate(ecgfast_detector *detector, const ecgfast_real *arou
     next.sharpness = sharpness_of(slopes);
     next.size = qrs_size(curvature);
     next.likeness = template_likeness(slopes, pattern);
-    if (may_be_blocked_p(&detector->beats, &next))
+    const bool ventricular = has_own_t_wave(detector, next.size, around);
+    if (!ventricular && may_be_blocked_p(&detector->beats, &next))
         return;
     const int16_t echo = template_likeness(slopes, detector->prominent.slopes);
     const int16_t like_rejected = template_likeness(slopes, detector->rejected.slopes);
@@ -170,6 +196,10 @@ static void score_candidate(ecgfast_detector *detector, const ecgfast_real *arou
         describe_past(detector, &next, echo, context);
         describe_rivals(detector, &next, like_rejected, context + PAST_CONTEXT);
         next.score = score_of(shape, context);
+        if (ventricular && next.score < QRS_ONE)
+            next.score = QRS_ONE;
+        if (next.score > PLAUSIBLE && is_step(trace, next.size))
+            next.score = PLAUSIBLE;
     }
 
     /* This does not depend on the verdicts, so it leads out of a run of wrong ones. */
