@@ -22,15 +22,19 @@ lint: .venv-test/installed
 	.venv-test/bin/clang-format --dry-run --Werror $(C_FILES)
 
 # These need ECGFAST_DATA.
+bench scale quality: export PYTHONPATH := bench
+
 bench: .venv-bench/installed
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv-bench/bin/pytest bench --benchmark-quiet $(ARGS)
-	.venv-bench/bin/python bench/import_time.py
+	.venv-bench/bin/python bench/speed/import_time.py
 
 scale: .venv-bench/installed
-	.venv-bench/bin/python bench/scale.py $(ARGS)
+	.venv-bench/bin/python bench/speed/scale.py $(ARGS)
+	.venv-bench/bin/python bench/speed/scale_rhythm.py
+	.venv-bench/bin/python bench/speed/long_text.py
 
 quality: .venv-bench/installed
-	for script in bench/quality_*.py; do .venv-bench/bin/python $$script || exit 1; done
+	for script in bench/quality/*.py; do .venv-bench/bin/python $$script || exit 1; done
 
 clean:
 	rm -rf build dist .venv-*

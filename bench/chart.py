@@ -1,4 +1,4 @@
-"""Draws the README's chart from the figures that `quality_beats.py --json FILE` writes."""
+"""Draws the README's chart from the figures that `beats.py --json FILE` writes."""
 
 import argparse
 import json

@@ -98,7 +98,7 @@ class Series:
                 parts.append(np.full(last - first, np.nan))
             else:
                 parts.append(self._spool.load(piece, first, last))
-        return (parts[0] if len(parts) == 1 else np.concatenate(parts or [[]]))[:, None]
+        return (parts[0] if len(parts) == 1 else np.concatenate(parts or [np.empty(0)]))[:, None]
 
 
 @contextlib.contextmanager

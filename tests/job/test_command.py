@@ -159,7 +159,7 @@ def test_a_given_rate_serves_the_files_that_state_none(command, make_record):
         ("a --detector magic", "choose from ecgfast"),
         ("a --set mu", "KEY=VALUE"),
         ("a --set mu=1", "no setting 'mu'"),
-        ("a --mains 55", "mains must be"),
+        ("a --mains loud", "mains must be"),
         ("a --mains 50 --set mains=60", "two values"),
         ("a --reference V1", "takes no reference"),
         ("a --time-scale -1", "positive"),

@@ -31,8 +31,8 @@ def connect(address: str) -> Any:
     except (OSError, ValueError, RuntimeError, TypeError):
         if address.startswith(("tls:", "wss:")):
             raise InputError(
-                f"no Dask scheduler answers over TLS at {address}; check the address, and that Dask's "
-                "settings under distributed.comm.tls name ca-file, client.cert and client.key"
+                f"no Dask scheduler answers over TLS at {address}; check it, and that Dask "
+                "has ca-file, client.cert and client.key under distributed.comm.tls"
             ) from None
         raise InputError(
             f"no Dask scheduler answers at {address}; start one with `dask scheduler`, "

@@ -61,7 +61,7 @@ class InputSet:
                 folder = Path(parent)
                 has_results = self._may_hold_results(folder, root)
                 records = [file for file in files if not _is_result(file, has_results)]
-                inner = folder.relative_to(root) if folder != root.parent else ""
+                inner = folder.relative_to(root) if folder != root.parent else Path()
                 place = self._places[root] / inner
                 if records:
                     yield Group(place, records + named.pop(place, []), False)

@@ -73,7 +73,7 @@ def _gather(
         if header.leads_off is not None:
             traces = [i for i, c in enumerate(header.channels) if c.likely_role() <= Role.FILTERED]
             off = np.flatnonzero(piece.values[header.leads_off] == 1)
-            piece.values[np.ix_(traces, off)] = np.nan
+            piece.values[np.ix_(np.array(traces, np.intp), off)] = np.nan
         for name, part in [(0.0, piece)] if key is None else long_table.by_key(piece, key):
             if name not in sheets and len(part.lines):
                 if key is not None and len(sheets) == long_table.MOST_SIGNALS:

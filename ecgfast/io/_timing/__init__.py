@@ -68,7 +68,7 @@ def counted(counter: Values) -> Gaps | None:
         if not np.all(np.abs(values) < 2**53):
             return None
         low, high = min(low, values.min()), max(high, values.max())
-        ones += np.count_nonzero(np.diff(values) == 1)
+        ones += int(np.count_nonzero(np.diff(values) == 1))
     if not 0.8 * (len(counter) - 1) <= ones < len(counter) - 1:
         return None
     losses = []

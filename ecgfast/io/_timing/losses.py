@@ -128,7 +128,7 @@ def _packet_size(ends: IndexArray) -> int:
 
 def _sample_by_sample(times: Array, steps: Array, usual: float) -> Array | None:
     """Missing samples, if every sample has its own stamp."""
-    period = np.mean(steps[steps < 1.6 * usual])
+    period = float(np.mean(steps[steps < 1.6 * usual]))
     if not period > 0:
         return None
     long = np.flatnonzero(steps >= 1.4 * period)

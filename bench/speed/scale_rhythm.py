@@ -1,6 +1,6 @@
 """Memory and time of labels, events, HRV and the report, for a day and for a week of two leads.
 
-    python bench/scale_rhythm.py [--folder SCRATCH]
+    PYTHONPATH=bench python bench/speed/scale_rhythm.py [--folder SCRATCH]
 
 Prints a Markdown table. Needs ECGFAST_DATA, Linux or macOS, and 1 GB of scratch space.
 """

@@ -1,6 +1,6 @@
 """Times `ecgfast process` as a whole process, beside a wfdb + SciPy + SleepECG script.
 
-    python bench/scale.py [mitdb] [short] [long] [cores] [--records N] [--folder SCRATCH]
+    PYTHONPATH=bench python bench/speed/scale.py [mitdb] [short] [long] [cores] [--records N]
 
 Prints a Markdown table. Needs ECGFAST_DATA, two cores, Linux or macOS, and 4 GB of scratch space.
 Install ecgfast from a wheel first: an editable install starts much more slowly.

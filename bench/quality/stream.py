@@ -9,7 +9,7 @@ from ecgfast.metrics import score_beats
 from protocols import beats as protocol
 from protocols import data, hearts, shapes
 
-sys.path.append(str(Path(__file__).parents[1] / "tools"))
+sys.path.append(str(Path(__file__).parents[2] / "tools"))
 from fit import patients
 
 TRIALS, SECONDS, RATES, NOISE = 100, 40, (250, 360, 500), 0.005

@@ -1,6 +1,6 @@
-"""Times this ecgfast beside another installation, by turns, and prints how many times as fast it is.
+"""Times this ecgfast beside another installation, by turns, and prints the ratios.
 
-    python bench/against.py OTHER/bin/python [WORD ...]
+    PYTHONPATH=bench python bench/speed/against.py OTHER/bin/python [WORD ...]
 
 WORDs choose the cases whose names hold them. Both sides get the same environment, so
 ECGFAST_ISA=avx2 holds both to AVX2. Only the public interface is used. Needs ECGFAST_DATA.

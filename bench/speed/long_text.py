@@ -1,6 +1,6 @@
 """The peak memory of `ecgfast process` on a day of text, and its reading time beside pandas'.
 
-    python bench/long_text.py [--hours 24] [--folder SCRATCH]
+    PYTHONPATH=bench python bench/speed/long_text.py [--hours 24] [--folder SCRATCH]
 
 Prints a Markdown table. Needs ECGFAST_DATA, Linux or macOS, and 2 GB of scratch space.
 """
