@@ -142,7 +142,7 @@ ecgfast_status ecgfast_labels_survey_with(const ecgfast_label_weights *weights,
     }
     for (size_t block = 0; block < blocks; block++)
         ventricular_odds[block] =
-            votes[block] > 0 ? (int16_t)(sums[block] / votes[block]) : ECGFAST_ODDS_NO_SIGNAL;
+            (int16_t)(votes[block] > 0 ? sums[block] / votes[block] : ECGFAST_ODDS_NO_SIGNAL);
     if (count)
         label_beats(s, weights, copies, &t, shapes, lead_count, findings);
     return ECGFAST_OK;

@@ -13,6 +13,8 @@ Mask = NDArray[np.bool_]
 _PIECE_BEATS = 4096
 _FEWEST_BEATS = 8  # of an episode; fewer intervals may be irregular by chance
 _SURE_ATRIAL = 0.5  # an episode's log odds reach this somewhere
+_PREDICTABLE = 0.85  # of the variance
+_FEWEST_TO_PREDICT = 30
 
 # In blocks of 0.64 s.
 _VENTRICULAR_MEAN = 7
@@ -40,7 +42,21 @@ def atrial(
     """
     odds = atrial_odds(intervals, findings, weights)
     episodes = _sure_runs(odds, _SURE_ATRIAL * binding.ODDS_ONE, _FEWEST_BEATS)
-    return covered(episodes, len(intervals))
+    chaotic = [not _is_predictable(intervals[first:stop]) for first, stop in episodes]
+    return covered(episodes[np.array(chaotic, bool)], len(intervals))
+
+
+def _is_predictable(intervals: FloatArray) -> bool:
+    """Whether each change of interval follows from the two before, as in deep breathing.
+
+    In fibrillation, whose intervals are independent, those explain a third of the variance.
+    """
+    changes = np.diff(intervals[intervals > 0])
+    if len(changes) < _FEWEST_TO_PREDICT:
+        return False
+    before, after = np.column_stack([changes[:-2], changes[1:-1]]), changes[2:]
+    errors = after - before @ np.linalg.lstsq(before, after)[0]
+    return bool(errors @ errors < (1 - _PREDICTABLE) * (after @ after))
 
 
 def atrial_odds(

@@ -1,5 +1,5 @@
 /* The fixed filters and the classic detectors in exactly the memory that they ask for. */
-#include "beats/quality.h"
+#include "beats/activity.h"
 #include "check.h"
 #include "ecgfast_classic.h"
 #include "ecgfast_detrend.h"
@@ -65,9 +65,9 @@ static void pulses_are_found_and_stand_out(ecgfast_classic_method method) {
     CHECK(ecgfast_classic_detect(method, FS, &lead, memory, beats) == N / FS);
     for (int i = 0; i < N / FS; i++)
         CHECK(beats[i] == i * FS + 50);
-    memory = realloc(memory, ecgfast_quality_memory(FS, 900) * sizeof *memory);
+    memory = realloc(memory, ecgfast_activity_memory(FS, 900) * sizeof *memory);
     const ecgfast_activity found =
-        ecgfast_quality_measure(&lead, FS, 300, N, beats, N / FS, memory);
+        ecgfast_activity_measure(&lead, FS, 300, N, beats, N / FS, memory);
     CHECK(found.beats > 20 * found.background && found.missing > 0 && found.missing < 0.05);
     free(beats);
     free(memory);

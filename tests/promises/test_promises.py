@@ -56,7 +56,7 @@ def test_names_and_signatures(release):
 def test_flags(release):
     promised, now = json.loads((release / "flags.json").read_text()), freeze["command_line"]()
     for flag, (values, required, choices) in promised.items():
-        assert now[flag][0] == values, flag
+        assert now[flag][0] in (values, values or "?"), flag  # a value may become optional
         assert now[flag][1] <= required, flag
         assert now[flag][2] is None or set(choices) <= set(now[flag][2]), flag
     assert [flag for flag in now.keys() - promised.keys() if now[flag][1]] == []

@@ -153,6 +153,7 @@ class Detector:
             new.score = -10 * ONE
         else:
             new.score = score(new.shape + self.context(new) + self.rivals(new, near_an_end))
+            new.score += ONE // 2 * (self.count == 0 and new.size > 7 * self.slow)
             new.score = max(new.score, ONE) if ventricular else new.score
             t = new.trace
             if 1000 * (abs(t[-18] - t[-10]) + abs(t[18] - t[10])) < new.size < abs(t[10] - t[-10]):

@@ -196,6 +196,9 @@ static void score_candidate(ecgfast_detector *detector, const ecgfast_real *arou
         describe_past(detector, &next, echo, context);
         describe_rivals(detector, &next, like_rejected, context + PAST_CONTEXT);
         next.score = score_of(shape, context);
+        /* With no beat yet to compare with, a toss-up far above the noise counts as one. */
+        if (detector->beats.count == 0 && next.size > QRS_ABOVE_NOISE * detector->slow_floor)
+            next.score = (int16_t)(next.score + QRS_ONE / 2);
         if (ventricular && next.score < QRS_ONE)
             next.score = QRS_ONE;
         if (next.score > PLAUSIBLE && is_step(trace, next.size))
