@@ -41,8 +41,9 @@ const int16_t *ecgfast_levels_run(const ecgfast_level_table *table, const ecgfas
         const size_t own = (size_t)ecgfast_layer_reach(layer);
         reach -= own;
         const size_t rows = table->count + 2 * reach;
-        int16_t *out = ecgfast_take_bytes(arena, rows * (size_t)layer->units * sizeof *out);
-        ecgfast_layer_run(layer, in + own * (size_t)layer->inputs, (int32_t)rows, out);
+        const size_t units = (size_t)layer->units, inputs = (size_t)layer->inputs;
+        int16_t *out = ecgfast_take_bytes(arena, rows * units * sizeof *out);
+        ecgfast_layer_run(layer, in + own * inputs, (int32_t)rows, out);
         in = out;
     }
     return in;

@@ -19,7 +19,8 @@ from protocols import board
 CORE_FILES = sorted(build.CORE.glob("*.c"))
 STRICT = "-std=c99 -ffp-contract=off -pedantic -Wall -Wextra -Wconversion -Wshadow -Wvla -Werror"
 TARGETS = {
-    "avr": "avr-gcc -Os -mmcu=atmega328p",
+    # As Arduino does, each table gets a section: together, the offline ones pass AVR's 64 kB.
+    "avr": "avr-gcc -Os -mmcu=atmega328p -fdata-sections",
     "cortex-m0": "arm-none-eabi-gcc -Os -mthumb -mcpu=cortex-m0plus",
     "cortex-m4f": "arm-none-eabi-gcc -O2 -mthumb -mcpu=cortex-m4 -mfloat-abi=hard",
 }
