@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 _ADDRESS = "127.0.0.1"
 # Any port, since an SSH tunnel may forward another.
 _OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d+)?")
+_CLOSING_SECONDS = 5
 _LARGEST_MESSAGE = 1 << 20
 _HEADERS = {
     "Content-Security-Policy": (
@@ -108,7 +109,8 @@ def _running(application: BokehTornado, listener: socket.socket) -> Iterator[Non
         while not stop.is_set():
             await asyncio.sleep(0.1)
         server.stop()
-        await http.close_all_connections()
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(http.close_all_connections(), _CLOSING_SECONDS)
 
     thread = threading.Thread(target=lambda: asyncio.run(serve()), name="viewer", daemon=True)
     thread.start()
@@ -116,7 +118,7 @@ def _running(application: BokehTornado, listener: socket.socket) -> Iterator[Non
         yield
     finally:
         stop.set()
-        thread.join()
+        thread.join(2 * _CLOSING_SECONDS)
 
 
 class _Application(BokehTornado):

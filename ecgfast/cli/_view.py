@@ -69,5 +69,5 @@ def run(args: argparse.Namespace) -> int:
         if not args.no_browser:
             webbrowser.open(url)
         while True:
-            time.sleep(3600)
+            time.sleep(0.2)  # a signal that another thread receives does not end a sleep
     return 0

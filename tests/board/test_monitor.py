@@ -109,7 +109,7 @@ def test_the_simulated_board_is_recorded_until_ctrl_c(run_board, cable, monitor,
     assert (record.fs, record.sig_name) == (fs, ["ECG", "ECG filtered"])
     np.testing.assert_array_equal(record.p_signal.T, [adc, run.columns["filtered"]])
     np.testing.assert_array_equal(beats, run.beats)
-    np.testing.assert_array_equal(ecgfast.read(tmp_path / "rec").signal, record.p_signal)
+    np.testing.assert_array_equal(ecgfast.read(tmp_path / "rec").signal, record.p_signal[:, :1])
     digital = wfdb.rdrecord(str(tmp_path / "rec"), physical=False)
     assert [total % 2**16 for total in digital.checksum] == digital.calc_checksum()
 

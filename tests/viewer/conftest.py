@@ -83,7 +83,10 @@ class Viewer:
         )
 
     def data(self, name):
-        return np.array([self.column(name, "x"), self.column(name, "y")], float)
+        while True:  # the page may change between two columns
+            x, y, again = (np.array(self.column(name, axis), float) for axis in "xyx")
+            if len(x) == len(y) and np.array_equal(x, again, equal_nan=True):
+                return np.array([x, y])
 
     def column(self, name, column):
         return self.model(name, f"Array.from(m.data.{column})")
