@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ecgfast import _native
-from ecgfast._base._arrays import Array, IndexArray, as_signal, check_count
+from ecgfast._base._arrays import IndexArray, as_signal, check_count
 from ecgfast._base._errors import InputError
 from ecgfast._base._stream import Stateful
 from ecgfast._beats._detect import check_rate
@@ -32,7 +32,7 @@ class Detector(Stateful):
     """
 
     _FORMAT = 2
-    _state: Array
+    _state: bytearray
 
     def __init__(self, fs: float, *, time_scale: float = 1.0, start: int = 0) -> None:
         super().__init__()

@@ -108,9 +108,9 @@ class Rows:
         if not whole.all():
             cells = scan.kinds[list(self.usual)]
             written = right | (cells == Cell.MALFORMED)
-            fits = np.asarray((written | (cells == Cell.EMPTY)).all(axis=0) & written.any(axis=0))
+            fits = (written | (cells == Cell.EMPTY)).all(axis=0) & written.any(axis=0)
             fits |= (scan.kinds[:-1] == Cell.MISSING).any(0) & (cells != Cell.TEXT).all(0)
-            fits[-1] = fits[-1] if scan.is_ended else whole[-1]
+            fits[-1] = fits[-1] if scan.is_ended else np.asarray(whole)[-1]
         return np.asarray(fits & ~self._overrun(scan))
 
     def _first_sample(self, scan: Scan) -> int:
