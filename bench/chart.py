@@ -1,4 +1,4 @@
-"""Draws the README's chart from the figures that `beats.py --json FILE` writes."""
+"""Draws speed against accuracy, from what `quality/beats.py --json FILE` writes."""
 
 import argparse
 import json

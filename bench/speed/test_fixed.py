@@ -6,7 +6,7 @@ from scipy import ndimage, signal
 
 import ecgfast
 from ecgfast import filters
-from reference import classic, fixed, quality
+from reference import classic, fixed
 
 SHORT = 3600  # samples for the pure-Python references
 
@@ -52,9 +52,3 @@ def test_detrend(versus, x):
 def test_classic_detector(versus, x, method):
     peers = python(classic.DETECTORS[method], x, 360)
     versus(f"`detect`, {method}", lambda: ecgfast.detect(x, 360, method), peers, x.size)
-
-
-def test_signal_quality(versus, x):
-    beats = ecgfast.detect(x, 360)
-    peers = python(quality.activity, x, 360, beats[beats < SHORT].tolist())
-    versus("Signal quality", lambda: ecgfast.rhythm.signal_quality(x, 360, beats), peers, x.size)
