@@ -111,6 +111,12 @@ def railed(rng: Generator, samples: int, fs: float) -> Array:
     return unit(np.clip(drift * log_uniform(rng, 2, 3000), -1, 1))
 
 
+def wrapped(rng: Generator, samples: int, fs: float) -> Array:
+    """A pulse or a breath that overflows its converter, and so jumps to the other rail."""
+    x = (pulse if rng.random() < 0.7 else breathing)(rng, samples, fs)
+    return unit((x - np.quantile(x, rng.uniform(0, 0.4))) % (np.ptp(x) * rng.uniform(0.4, 0.95)))
+
+
 def ventricular_fibrillation(rng: Generator, samples: int, fs: float) -> Array:
     hz = rng.uniform(3.5, 8)
     phase = 2 * np.pi * _phase(rng, samples, fs, hz, rng.uniform(0.15, 0.3))
@@ -129,4 +135,4 @@ NOISES = {
     wander: 2.0,
     clicks: 0.15,
 }
-HEARTLESS = (*NOISES, breathing, pulse, railed, ventricular_fibrillation)
+HEARTLESS = (*NOISES, breathing, pulse, railed, wrapped, ventricular_fibrillation)

@@ -198,6 +198,20 @@ def _ectopy(lead: _Lead, label: str = "V", heights: tuple[float, float] = (0.3, 
         lead.add(wave, times[early][focus == number], label="V")
 
 
+def _small_wide_beats(lead: _Lead) -> None:
+    """They differ from blocked P waves by their T waves, which point the other way."""
+    rng, interval = lead.rng, lead.interval(55, 120)
+    times = lead.times(interval)
+    odd = np.arange(len(times)) % rng.choice([2, 2, 3, 5]) == 1
+    lead.conduct(times[~odd], interval)
+    t, width = np.arange(-0.15, 0.55, 0.002), rng.uniform(0.018, 0.034)
+    t_peak, t_width = rng.uniform(0.23, 0.33), rng.uniform(0.045, 0.07)
+    y = shapes.bump(rng, t, 0, width, 1)
+    y -= shapes.bump(rng, t, t_peak, t_width, rng.uniform(0.25, 0.6))
+    wave = Wave(t, y * log_uniform(rng, 0.2, 0.6) * either_sign(rng))
+    lead.add(wave, times[odd] - interval * rng.uniform(0, 0.25), label="V")
+
+
 def _ventricular_tachycardia(lead: _Lead, runs: bool = False) -> None:
     rng, interval = lead.rng, lead.interval(110, 270)
     times = lead.times(interval, log_uniform(rng, 0.003, 0.04))
@@ -267,6 +281,7 @@ KINDS: dict[str, Callable[[_Lead], None]] = {
     "atrial ectopy": lambda lead: _ectopy(lead, "S"),
     "ventricular ectopy": _ectopy,
     "small beats among large": lambda lead: _ectopy(lead, heights=(3, 16)),
+    "small wide beats": _small_wide_beats,
     "ventricular tachycardia": _ventricular_tachycardia,
     "ventricular runs": lambda lead: _ventricular_tachycardia(lead, runs=True),
     "atrial pacing": lambda lead: _paced(lead, atria=True, ventricles=False),
