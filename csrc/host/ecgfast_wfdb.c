@@ -1,6 +1,7 @@
 #include "ecgfast_wfdb.h"
 
 #include <math.h>
+#include <string.h>
 
 /* Samples decoded at a time: every stage's buffer stays in L1. */
 #define TILE 6144
@@ -17,9 +18,33 @@ static void unpack_16(const uint8_t *restrict bytes, size_t count, int16_t *rest
     }
 }
 
+/* Eight samples at a time, where bytes can be shuffled. Returns how many it has unpacked. */
+static size_t unpack_212_by_vectors(const uint8_t *restrict bytes, size_t count,
+                                    int16_t *restrict out) {
+    size_t done = 0;
+#if (defined(__SSSE3__) || defined(__AARCH64EL__)) && (defined(__clang__) || __GNUC__ >= 12)
+    typedef uint8_t byte_vector __attribute__((vector_size(16)));
+    typedef uint16_t word_vector __attribute__((vector_size(16)));
+    typedef int16_t sample_vector __attribute__((vector_size(16)));
+    const word_vector to_the_top = {16, 1, 16, 1, 16, 1, 16, 1};
+    for (; done + 12 <= count; done += 8) { /* twelve samples hold the 16 bytes that are loaded */
+        byte_vector given;
+        memcpy(&given, bytes + done / 2 * 3, sizeof given);
+        const word_vector words = (word_vector)__builtin_shufflevector(
+            given, given, 0, 1, 2, 1, 3, 4, 5, 4, 6, 7, 8, 7, 9, 10, 11, 10);
+        const word_vector high = (word_vector)((sample_vector)(words * to_the_top) >> 4);
+        const word_vector samples = (high & 0xFF00) | (words & 0xFF);
+        memcpy(out + done, &samples, sizeof samples);
+    }
+#else
+    (void)bytes, (void)count, (void)out;
+#endif
+    return done;
+}
+
 /* The middle byte holds both samples' high bits. A last, odd sample has only two bytes. */
 static void unpack_212(const uint8_t *restrict bytes, size_t count, int16_t *restrict out) {
-    for (size_t i = 0; i < count / 2; i++) {
+    for (size_t i = unpack_212_by_vectors(bytes, count, out) / 2; i < count / 2; i++) {
         const uint8_t *pair = bytes + 3 * i;
         out[2 * i] = signed_bits(pair[0] | (pair[1] & 0x0F) << 8, 0x800);
         out[2 * i + 1] = signed_bits(pair[2] | (pair[1] & 0xF0) << 4, 0x800);
@@ -60,13 +85,24 @@ static const int16_t *pick(const int16_t *restrict slot, size_t width, size_t fr
     return room;
 }
 
-/* A true division in double gives the very bits of other WFDB readers. Dividing in float rounds to
- * the same float, and is faster, if nothing has to be rounded before it. */
+/* The very bits of a division in double, as other WFDB readers give them. A gain that fits a float
+ * allows quicker ways. Dividing in float rounds to the same float. In double, the reciprocal is
+ * split into 24 bits, whose products are exact, and the rest. Their sum errs by under 2^-75 before
+ * it is rounded, and a whole gain under 2^19 keeps every quotient 2^-73 from a tie. */
 static void calibrate(const int16_t *restrict samples, size_t count, int16_t invalid,
                       double baseline, double gain, ecgfast_real *restrict out) {
-    if (fabs(baseline) < 1e6 && fabs(gain) < 1e30 && (ecgfast_real)gain == gain) {
+    const bool is_plain =
+        fabs(baseline) < 1e6 && gain > 1e-30 && gain < 1e30 && (float)gain == gain;
+    if (is_plain && sizeof *out == sizeof(float)) {
         for (size_t i = 0; i < count; i++) {
             out[i] = ((ecgfast_real)samples[i] - (ecgfast_real)baseline) / (ecgfast_real)gain;
+        }
+    } else if (is_plain && gain < 0x1p19 && gain == (int32_t)gain) {
+        const double head = (float)(1 / gain), tail = (1 - head * gain) / gain;
+        const int32_t zero = (int32_t)baseline;
+        for (size_t i = 0; i < count; i++) {
+            const double steps = samples[i] - zero;
+            out[i] = (ecgfast_real)(steps * head + steps * tail);
         }
     } else {
         for (size_t i = 0; i < count; i++) {

@@ -98,6 +98,8 @@ def as_signal(
 
 
 def _real_array(x: ArrayLike) -> Array:
+    if type(x) is np.ndarray and x.dtype in _CORE_TYPES and x.flags.aligned:
+        return x
     try:
         array = np.asarray(x)
         if array.dtype.kind == "O":
@@ -117,7 +119,7 @@ def _real_array(x: ArrayLike) -> Array:
 
 def check_fs(fs: object, low: float = 0.0, high: float = 1e6, purpose: str = "this") -> float:
     """The sampling rate as a float; `purpose` names the job that needs it from `low` to `high`."""
-    rate = _number(fs)
+    rate = fs if type(fs) is float else _number(fs)
     if not 0 < rate < math.inf:
         raise InputError(f"fs must be the sampling rate in Hz, a positive number, not {fs!r}")
     if not low <= rate <= high:
@@ -131,7 +133,7 @@ def check_fs(fs: object, low: float = 0.0, high: float = 1e6, purpose: str = "th
 
 def check_positive(name: str, value: object, below: float = math.inf) -> float:
     """A setting as a float above zero and under `below`."""
-    number = _number(value)
+    number = value if type(value) is float else _number(value)
     if not 0 < number < below:
         limit = "" if below == math.inf else f" below {below:g}"
         raise InputError(f"{name} must be a positive number{limit}, not {value!r}")
@@ -158,7 +160,7 @@ def as_beats(beats: ArrayLike, length: int | None = None) -> IndexArray:
     if given.ndim != 1 or not whole:
         raise InputError("beats must be a 1-D array of whole sample indices, as detect returns")
     indices = np.ascontiguousarray(given, np.int64)
-    if (indices[1:] <= indices[:-1]).any():
+    if np.count_nonzero(indices[1:] <= indices[:-1]):
         raise InputError("beats must be in rising order with none twice; use numpy.unique(beats)")
     if indices.size and (indices[0] < 0 or (length is not None and indices[-1] >= length)):
         raise InputError(

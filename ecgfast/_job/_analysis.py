@@ -3,7 +3,7 @@
 import copy
 import datetime
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -19,7 +19,7 @@ from ecgfast._beats._detect import detect_and_judge
 from ecgfast._beats._times import times_pieces
 from ecgfast._cleaning._methods import METHODS
 from ecgfast._job._recipe import Inputs, Recipe, open_inputs
-from ecgfast.io._source import Start
+from ecgfast.io._source import Source, Start
 from ecgfast.rhythm import Quality, Summary, summarize
 from ecgfast.rhythm._events import Event, find_events
 from ecgfast.rhythm._hrv import Intervals, nn_intervals
@@ -62,13 +62,16 @@ class Analysis:
         return cls.of_inputs(open_inputs(path, recipe), recipe)
 
     @classmethod
-    def of_inputs(cls, inputs: Inputs, recipe: Recipe) -> Self:
+    def of_inputs(
+        cls,
+        inputs: Inputs,
+        recipe: Recipe,
+        reader_of: Callable[[Source], Reader] = lambda source: source.read,
+    ) -> Self:
         file, noise, offset = inputs
-        described = file.length, file.fs, file.leads, file.units
-        reference = noise.read if noise else None
-        return cls(
-            file.read, *described, recipe, file.name, file.path, reference, offset, file.start
-        )
+        described = reader_of(file), file.length, file.fs, file.leads, file.units
+        reference = reader_of(noise) if noise else None
+        return cls(*described, recipe, file.name, file.path, reference, offset, file.start)
 
     @classmethod
     def of_array(
@@ -124,9 +127,9 @@ class Analysis:
     @property
     def clock(self) -> Start:
         """When the first sample here was taken; None unless it is known and the recipe opts in."""
-        began, elapsed = self.began, datetime.timedelta(seconds=self.offset / self.fs)
-        if began is None or not self.recipe.clock:
+        if self.began is None or not self.recipe.clock:
             return None
+        began, elapsed = self.began, datetime.timedelta(seconds=self.offset / self.fs)
         if isinstance(began, datetime.datetime):
             return began + elapsed
         return (datetime.datetime.combine(datetime.date.min, began) + elapsed).time()

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from ecgfast._base._arrays import Array, FloatArray, IndexArray, as_signal, check_fs
 from ecgfast._base._errors import InputError
 from ecgfast._job._analysis import Analysis, as_columns
-from ecgfast._job._edits._apply import Edits
-from ecgfast._job._edits._folder import EditFolder, Found
+from ecgfast._job._edits._apply import Edits, Found
+from ecgfast._job._edits._folder import EditFolder
 from ecgfast._job._recipe import Recipe, make_recipe, open_inputs
 from ecgfast.io import Record
 from ecgfast.io._leads import Leads

@@ -1,11 +1,21 @@
-from collections.abc import Iterator
+from ecgfast._base._arrays import FloatArray, IndexArray, Reader
 
-from ecgfast._base._arrays import Array, IndexArray, Reader
+_Spans = list[tuple[int, int]]
 
-def find_beats(read: Reader, length: int, fs: float, time_scale: float) -> IndexArray: ...
-def inquire(
-    read: Reader, length: int, fs: float, time_scale: float
-) -> Iterator[tuple[int, IndexArray, IndexArray, list[IndexArray]]]: ...
+def find_beats(read: Reader, length: int, fs: float, time_scale: float) -> IndexArray:
+    """The beats of the record whose pieces `read` gives, in a type that the core reads."""
+
 def judge(
-    evidence: IndexArray, beats: IndexArray, edges: IndexArray, scores: Array, beat_scores: Array
-) -> None: ...
+    read: Reader,
+    length: int,
+    fs: float,
+    time_scale: float,
+    beats: IndexArray | None,
+    edges: IndexArray,
+    reach: int,
+) -> tuple[IndexArray, FloatArray, FloatArray, list[tuple[int, int, list[_Spans]]]]:
+    """The beats, which are the detector's unless given, and the trust in each and in each window.
+
+    A window is judged by the beats within `reach` samples of it. Last come the pieces in which
+    every lead has a gap: their start and stop, and each lead's gaps.
+    """

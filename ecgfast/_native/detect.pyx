@@ -1,7 +1,10 @@
 """The offline beat detector, and its trust in any beats."""
 
-from cpython.mem cimport PyMem_Free, PyMem_Malloc
-from libc.stdint cimport int16_t, int32_t, int64_t
+cimport cython
+from cpython.mem cimport PyMem_Free, PyMem_Realloc
+from libc.math cimport exp
+from libc.stddef cimport ptrdiff_t
+from libc.stdint cimport INT16_MIN, int16_t, int32_t, int64_t
 from libc.string cimport memcpy
 
 from ecgfast._native.core cimport ecgfast_index, ecgfast_samples, ecgfast_status, view_lead
@@ -36,104 +39,210 @@ cdef extern from "base/gaps.h" nogil:
     bint ecgfast_gaps_next(const ecgfast_samples *, double, bint, ecgfast_index *, ecgfast_index *)
 
 
-cdef object as_array(const ecgfast_index *values, size_t count):
-    array = np.empty(count, np.int64)
-    cdef int64_t[::1] room
-    if count:
-        room = array
-        memcpy(&room[0], values, count * sizeof(ecgfast_index))
-    return array
+cdef enum:
+    SCORE_ONE = 256  # the core's scores are log-odds times this
+
+cdef int16_t UNHEARD = INT16_MIN
 
 
-cdef ecgfast_detect *start_on(int64_t length, double fs, double time_scale) except NULL:
-    cdef size_t size = ecgfast_detect_size(length, fs, time_scale)
-    if size == 0:
-        raise ValueError("the rate, the time scale or the length is out of range")
-    cdef ecgfast_detect *detect = <ecgfast_detect *>PyMem_Malloc(size)
-    if detect == NULL:
-        raise MemoryError
-    ecgfast_detect_init(detect, length, fs, time_scale)
-    return detect
+@cython.final
+cdef class Memory:
+    cdef void *start
+    cdef size_t size
+
+    cdef void *at_least(self, size_t size) except NULL:
+        """It keeps what it holds."""
+        cdef void *larger
+        if size > self.size or self.start == NULL:
+            size = max(size, 2 * self.size)
+            larger = PyMem_Realloc(self.start, size)
+            if larger == NULL:
+                raise MemoryError
+            self.start, self.size = larger, size
+        return self.start
+
+    cdef int16_t *unheard(self, size_t count) except NULL:
+        cdef int16_t *scores = <int16_t *>self.at_least(count * sizeof(int16_t))
+        for i in range(count):
+            scores[i] = UNHEARD
+        return scores
+
+    def __dealloc__(self):
+        PyMem_Free(self.start)
 
 
-cdef object search_piece(ecgfast_detect *detect, piece, ecgfast_index length, void *evidence):
-    if len(piece) != length:
-        raise ValueError(f"asked for {length} samples and got {len(piece)}")
-    cdef ecgfast_index beats[ECGFAST_DETECT_PIECE_BEATS]
-    cdef size_t count, lead, lead_count = piece.shape[1]
-    cdef ecgfast_samples *leads = <ecgfast_samples *>PyMem_Malloc(lead_count * sizeof(leads[0]))
-    if leads == NULL:
-        raise MemoryError
-    try:
-        for lead in range(lead_count):
-            view_lead(piece[:, lead], leads + lead)
+@cython.final
+cdef class Search:
+    """The detector on its way through a record."""
+
+    cdef Memory workspace, views, found
+    cdef ecgfast_detect *detect
+    cdef object read, piece
+    cdef ecgfast_samples *leads  # of the piece
+    cdef ecgfast_index start  # of the piece
+    cdef ecgfast_index *beats
+    cdef size_t lead_count, beat_count
+
+    def __cinit__(self, read, int64_t length, double fs, double time_scale):
+        cdef size_t size = ecgfast_detect_size(length, fs, time_scale)
+        if size == 0:
+            raise ValueError("the rate, the time scale or the length is out of range")
+        self.read, self.workspace, self.views, self.found = read, Memory(), Memory(), Memory()
+        self.detect = <ecgfast_detect *>self.workspace.at_least(size)
+        ecgfast_detect_init(self.detect, length, fs, time_scale)
+
+    cdef bint read_piece(self) except -1:
+        """False at the record's end."""
+        cdef ecgfast_index stop
+        self.piece = None  # so that the next can have its memory, which is in the cache
+        if not ecgfast_detect_next(self.detect, &self.start, &stop):
+            return False
+        self.piece = piece = self.read(self.start, stop)
+        if len(piece) != stop - self.start:
+            raise ValueError(f"asked for {stop - self.start} samples and got {len(piece)}")
+        if piece.ndim == 1:
+            piece = piece[:, None]
+        cdef ecgfast_samples first
+        view_lead(piece[:, 0], &first)
+        cdef ptrdiff_t apart = piece.strides[1]
+        self.lead_count = piece.shape[1]
+        self.leads = <ecgfast_samples *>self.views.at_least(self.lead_count * sizeof(first))
+        for lead in range(self.lead_count):
+            self.leads[lead] = first
+            self.leads[lead].data = <const char *>first.data + <ptrdiff_t>lead * apart
+        return True
+
+    cdef int search_piece(self, void *evidence) except -1:
+        cdef size_t room = (self.beat_count + ECGFAST_DETECT_PIECE_BEATS) * sizeof(ecgfast_index)
+        self.beats = <ecgfast_index *>self.found.at_least(room)
         with nogil:
-            count = ecgfast_detect_inquire(detect, leads, lead_count, beats, evidence)
-    finally:
-        PyMem_Free(leads)
-    return as_array(beats, count)
+            self.beat_count += ecgfast_detect_inquire(
+                self.detect, self.leads, self.lead_count, self.beats + self.beat_count, evidence
+            )
+        return 0
+
+    cdef list gaps(self, size_t lead, double rate):
+        """Those of the piece, as (start, stop)."""
+        cdef ecgfast_index start = 0, stop = 0
+        spans = []
+        while ecgfast_gaps_next(self.leads + lead, rate, True, &start, &stop):
+            spans.append((self.start + start, self.start + stop))
+        return spans
+
+    cdef object all_beats(self):
+        array = np.empty(self.beat_count, np.int64)
+        cdef int64_t[::1] room = array
+        if self.beat_count:
+            memcpy(&room[0], self.beats, self.beat_count * sizeof(ecgfast_index))
+        return array
 
 
 def find_beats(read, int64_t length, double fs, double time_scale):
-    """The beats of the record whose pieces `read(start, stop)` gives, as (samples, leads)."""
-    cdef ecgfast_detect *detect = start_on(length, fs, time_scale)
-    cdef ecgfast_index start, stop
-    try:
-        found = []
-        while ecgfast_detect_next(detect, &start, &stop):
-            found.append(search_piece(detect, read(start, stop), stop - start, NULL))
-    finally:
-        PyMem_Free(detect)
-    return found[0] if len(found) == 1 else np.concatenate(found or [as_array(NULL, 0)])
+    cdef Search search = Search(read, length, fs, time_scale)
+    while search.read_piece():
+        search.search_piece(NULL)
+    return search.all_beats()
 
 
-def inquire(read, int64_t length, double fs, double time_scale):
-    """For each piece in turn: the sample up to which the record is done, the new beats, a row of
-    evidence for each lead, and each lead's gaps, unless some lead has none."""
-    cdef ecgfast_detect *detect = start_on(length, fs, time_scale)
-    cdef ecgfast_index start, stop
-    cdef int64_t[:, ::1] rows
-    cdef Py_ssize_t lead
-    try:
-        while ecgfast_detect_next(detect, &start, &stop):
-            piece = read(start, stop)
-            words = ecgfast_detect_evidence_size(detect) // sizeof(int64_t)
-            rows = evidence = np.empty((piece.shape[1], words), np.int64)
-            beats = search_piece(detect, piece, stop - start, &rows[0, 0])
-            for lead in range(rows.shape[0]):
-                if not (<ecgfast_evidence *>&rows[lead, 0]).has_gaps:
-                    gaps = []
-                    break
-            else:
-                gaps = [start + gaps_of(column, fs / time_scale) for column in piece.T]
-            yield ecgfast_detect_done(detect), beats, evidence, gaps
-    finally:
-        PyMem_Free(detect)
+cdef size_t count_before(const int64_t *values, size_t count, int64_t limit) noexcept nogil:
+    cdef size_t low = 0, middle
+    while low < count:
+        middle = (low + count) // 2
+        if values[middle] < limit:
+            low = middle + 1
+        else:
+            count = middle
+    return low
 
 
-cdef object gaps_of(lead, double rate):
-    cdef ecgfast_samples view
-    cdef ecgfast_index start = 0, stop = 0
-    view_lead(lead, &view)
-    ends = []
-    while ecgfast_gaps_next(&view, rate, True, &start, &stop):
-        ends += [start, stop]
-    return np.array(ends, np.int64).reshape(-1, 2)
+cdef object probabilities(const int16_t *scores, size_t count):
+    array = np.empty(count)
+    cdef double[::1] room = array
+    for i in range(count):
+        room[i] = 0 if scores[i] == UNHEARD else 1 / (1 + exp(<double>scores[i] / -SCORE_ONE))
+    return array
+
+
+@cython.final
+cdef class Trial:
+    """Scores the windows, and the beats in them, a piece at a time: each by its best lead."""
+
+    cdef const int64_t[::1] edges
+    cdef int64_t reach
+    cdef Memory window_scores, beat_scores, near_scores
+    cdef size_t windows_done, beats_done
+
+    def __cinit__(self, const int64_t[::1] edges, int64_t reach):
+        self.edges, self.reach = edges, reach
+        self.window_scores, self.beat_scores, self.near_scores = Memory(), Memory(), Memory()
+        self.window_scores.unheard(edges.shape[0] - 1)
+
+    cdef int judge(
+        self, const char *evidence, size_t size, size_t leads, int64_t done, const int64_t *beats,
+        size_t count
+    ) except -1:
+        """The windows that are left whose middles lie before the sample `done`."""
+        cdef const int64_t *own = &self.edges[self.windows_done]
+        cdef size_t lead, windows = 0, left = self.edges.shape[0] - 1 - self.windows_done
+        while windows < left and (own[windows] + own[windows + 1]) // 2 < done:
+            windows += 1
+        # With one more beat on each side, which shows how long a pause is.
+        cdef size_t low = max(count_before(beats, count, own[0] - self.reach), <size_t>1) - 1
+        cdef size_t high = min(count_before(beats, count, own[windows] + self.reach) + 1, count)
+        cdef int16_t *near = self.near_scores.unheard(high - low)
+        cdef int16_t *scores = <int16_t *>self.window_scores.start + self.windows_done
+        with nogil:
+            for lead in range(leads):
+                ecgfast_trust_judge(
+                    <const ecgfast_evidence *>(evidence + lead * size), beats + low,
+                    <int32_t>(high - low), own, <int32_t>windows, scores, near
+                )
+        cdef size_t first = count_before(beats, count, own[0])
+        self.beats_done = count_before(beats, count, own[windows])
+        self.windows_done += windows
+        scores = <int16_t *>self.beat_scores.at_least(self.beats_done * sizeof(int16_t))
+        memcpy(scores + first, near + (first - low), (self.beats_done - first) * sizeof(int16_t))
+        return 0
 
 
 def judge(
-    const int64_t[:, ::1] evidence,
-    const int64_t[::1] beats,
-    const int64_t[::1] edges,
-    int16_t[::1] scores,
-    int16_t[::1] beat_scores,
+    read, int64_t length, double fs, double time_scale, beats, const int64_t[::1] edges,
+    int64_t reach
 ):
-    """Raises the scores of the windows, and of the beats in them, to the best of any lead's."""
-    if edges.shape[0] != scores.shape[0] + 1 or beats.shape[0] != beat_scores.shape[0]:
-        raise ValueError("there must be a score for each window and for each beat")
-    cdef Py_ssize_t lead
-    with nogil:
-        for lead in range(evidence.shape[0]):
-            ecgfast_trust_judge(
-                <const ecgfast_evidence *>&evidence[lead, 0], &beats[0], <int32_t>beats.shape[0],
-                &edges[0], <int32_t>scores.shape[0], &scores[0], &beat_scores[0])
+    if edges.shape[0] < 2 or edges[0] != 0 or edges[edges.shape[0] - 1] != length:
+        raise ValueError("the windows must cover the record")
+    cdef Search search = Search(read, length, fs, time_scale)
+    cdef Trial trial = Trial(edges, reach)
+    cdef const int64_t[::1] given = beats
+    cdef size_t size = ecgfast_detect_evidence_size(search.detect), lead, waiting_leads = 0
+    cdef Memory evidence = Memory(), waiting = Memory()
+    cdef char *rows
+    cdef int64_t done = 0
+    gaps = []
+    while True:
+        is_over = not search.read_piece()
+        if not is_over:
+            rows = <char *>evidence.at_least(search.lead_count * size)
+            search.search_piece(rows)
+        if waiting_leads:  # a piece's last windows need the next one's first beats
+            trial.judge(
+                <char *>waiting.start, size, waiting_leads, done,
+                search.beats if beats is None else &given[0],
+                search.beat_count if beats is None else <size_t>given.shape[0],
+            )
+        if is_over:
+            break
+        for lead in range(search.lead_count):
+            if not (<ecgfast_evidence *>(rows + lead * size)).has_gaps:
+                break
+        else:
+            by_lead = [search.gaps(lead, fs / time_scale) for lead in range(search.lead_count)]
+            gaps.append((done, ecgfast_detect_done(search.detect), by_lead))
+        evidence, waiting, waiting_leads = waiting, evidence, search.lead_count
+        done = ecgfast_detect_done(search.detect)
+    return (
+        search.all_beats() if beats is None else beats,
+        probabilities(<int16_t *>trial.beat_scores.start, trial.beats_done),
+        probabilities(<int16_t *>trial.window_scores.start, edges.shape[0] - 1),
+        gaps,
+    )

@@ -4,7 +4,7 @@ from cpython.buffer cimport PyBUF_CONTIG, PyBuffer_Release, PyObject_GetBuffer
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.stddef cimport ptrdiff_t
-from libc.stdint cimport uint8_t, uint16_t
+from libc.stdint cimport int16_t, uint8_t, uint16_t
 
 from ecgfast._native.core cimport (
     ECGFAST_FLOAT64,
@@ -45,11 +45,15 @@ cdef extern from "ecgfast_csv.h" nogil:
 cdef size_t CSV_PART_BYTES = 1 << 18
 
 
-def pack(signal, tuple gains, frames):
-    """Fill the int16 or int32 `frames` from `signal`; return each lead's peak and checksum."""
+def pack(signal, tuple gains, frames, list peaks, list checksums):
     cdef size_t k, count = len(gains)
     if not signal.shape == frames.shape == (len(signal), count) or frames.itemsize not in (2, 4):
         raise ValueError("the signal, gains and frames do not match")
+    if not 0 < count == <size_t>len(peaks) == <size_t>len(checksums):
+        raise ValueError("packing needs a lead, and a peak and a checksum for each")
+    cdef ecgfast_samples first
+    view_lead(signal[:, 0], &first)
+    cdef ptrdiff_t apart = signal.strides[1]
     cdef Py_buffer out
     cdef ecgfast_status status
     PyObject_GetBuffer(frames, &out, PyBUF_CONTIG)
@@ -57,14 +61,18 @@ def pack(signal, tuple gains, frames):
     try:
         if leads == NULL:
             raise MemoryError
-        for k, lead in enumerate(signal.T):
-            view_lead(lead, &leads[k].samples)
+        for k in range(count):
+            leads[k].samples = first
+            leads[k].samples.data = <const char *>first.data + <ptrdiff_t>k * apart
             leads[k].gain = gains[k]
         with nogil:
             status = ecgfast_pack(leads, count, out.itemsize == 4, out.buf)
         if status != ECGFAST_OK:
-            raise ValueError("packing needs a lead, and double precision for int32 frames")
-        return [leads[k].peak for k in range(count)], [leads[k].checksum for k in range(count)]
+            raise ValueError("int32 frames need double precision")
+        return (
+            [max(leads[k].peak, <double>peaks[k]) for k in range(count)],
+            [<int16_t>(leads[k].checksum + <int16_t>checksums[k]) for k in range(count)],
+        )
     finally:
         PyMem_Free(leads)
         PyBuffer_Release(&out)

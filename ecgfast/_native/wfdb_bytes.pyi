@@ -17,3 +17,11 @@ def add_up(data: bytes, skip: int, storage: int, frames: int, sums: Array) -> No
 
 def annotations(data: bytes, out: IndexArray) -> int:
     """Fill rows of (sample, code, note start, note size); their number, or -1 if cut short."""
+
+def signal_fields(
+    line: str, start: int, index: int
+) -> tuple[str, int, int, int, int, float, int, str, str, int, int, int] | None:
+    """The fields of a `SignalLine`, with the defaults filled in; None if the syntax is wrong.
+
+    The first `start` characters belong to the file's name, whatever they are.
+    """

@@ -1,5 +1,6 @@
-"""WFDB signal formats 16 and 212, and annotation files."""
+"""WFDB signal formats 16 and 212, the signal lines of headers, and annotation files."""
 
+cimport cython
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t
 
 from ecgfast._native.core cimport ECGFAST_OK, ecgfast_real, ecgfast_status
@@ -80,3 +81,144 @@ def annotations(bytes data, int64_t[:, ::1] out):
     with nogil:
         count = ecgfast_wfdb_annotations(start, size, <ecgfast_wfdb_annotation *>&out[0, 0])
     return count
+
+
+cdef enum:
+    END = 10  # a line feed, which no line holds
+    LONGEST_FILE_NAME = 240
+    LONGEST_COUNT = 18  # digits
+    LONGEST_REAL = 30  # digits on each side of the point
+    NUMBERS = 5  # resolution, zero, first sample, checksum, block size
+
+# The format's own default.
+cdef double USUAL_GAIN = 200
+
+
+@cython.final
+cdef class Scanner:
+    """Moves along a line of a header, ten times as fast as a regular expression."""
+
+    cdef str line
+    cdef Py_ssize_t at
+
+    cdef Py_UCS4 peek(self) noexcept:
+        return self.line[self.at] if self.at < len(self.line) else <Py_UCS4>END
+
+    cdef bint is_at_break(self) noexcept:
+        return self.peek() in " \t\n\f\v"
+
+    cdef bint takes(self, Py_UCS4 mark) noexcept:
+        if self.peek() != mark:
+            return False
+        self.at += 1
+        return True
+
+    cdef bint next_field(self) noexcept:
+        """Whether there is one."""
+        while self.peek() in " \t\f\v":
+            self.at += 1
+        return self.peek() != END
+
+    cdef str word(self):
+        cdef Py_ssize_t start = self.at
+        while not self.is_at_break():
+            self.at += 1
+        return self.line[start : self.at]
+
+    cdef Py_ssize_t digits(self) noexcept:
+        """How many there are."""
+        cdef Py_ssize_t start = self.at
+        while "0" <= self.peek() <= "9":
+            self.at += 1
+        return self.at - start
+
+    cdef bint count(self, int64_t *value, Py_ssize_t longest) noexcept:
+        cdef Py_ssize_t i, length = self.digits()
+        if not 0 < length <= longest:
+            return False
+        value[0] = 0
+        for i in range(self.at - length, self.at):
+            value[0] = 10 * value[0] + (<int>self.line[i] - ord("0"))
+        return True
+
+    cdef bint whole(self, int64_t *value) noexcept:
+        """As in the WFDB library, it may have a sign, and its decimals are dropped."""
+        cdef bint is_negative = not self.takes("+") and self.takes("-")
+        if not self.count(value, LONGEST_COUNT):
+            return False
+        if is_negative:
+            value[0] = -value[0]
+        if self.takes("."):
+            self.digits()
+        return True
+
+    cdef object real(self):
+        """A float, or None."""
+        cdef Py_ssize_t start = self.at
+        if not self.takes("+"):
+            self.takes("-")
+        cdef Py_ssize_t before = self.digits(), after = self.digits() if self.takes(".") else 0
+        if not 0 < max(before, after) <= LONGEST_REAL:
+            return None
+        if self.takes("e") or self.takes("E"):
+            if not self.takes("+"):
+                self.takes("-")
+            if not 0 < self.digits() <= 3:
+                return None
+        return float(self.line[start : self.at])
+
+
+# FILE FORMAT[xPER_FRAME][:SKEW][+OFFSET] [GAIN[(BASELINE)][/UNIT] [up to five numbers] [NAME]]
+def signal_fields(str line not None, Py_ssize_t start, Py_ssize_t index):
+    cdef Scanner text = Scanner.__new__(Scanner)
+    text.line, text.at = line, max(start, 0)
+    cdef str file = text.word(), unit = ""
+    if not 0 < len(file) <= LONGEST_FILE_NAME or "/" in file or "\\" in file or "\0" in file:
+        return None
+    file = line[: text.at]
+
+    cdef int64_t storage = 0, per_frame = 0, skew = 0, offset = 0
+    if (
+        not (text.next_field() and text.count(&storage, 3))
+        or (text.takes("x") and not text.count(&per_frame, LONGEST_COUNT))
+        or (text.takes(":") and not text.count(&skew, LONGEST_COUNT))
+        or (text.takes("+") and not text.count(&offset, LONGEST_COUNT))
+        or not text.is_at_break()
+    ):
+        return None
+
+    cdef int64_t baseline = 0
+    gain = text.real() if text.next_field() else 0
+    cdef bint has_baseline = text.takes("(")
+    if has_baseline and not (text.whole(&baseline) and text.takes(")")):
+        return None
+    if text.takes("/"):
+        unit = text.word()
+    if gain is None or not text.is_at_break():
+        return None
+
+    cdef int64_t numbers[NUMBERS]
+    cdef int64_t number = 0
+    cdef Py_ssize_t given = 0
+    numbers[:] = [0, 0, 0, 0, 0]
+    while text.next_field() and given < NUMBERS:
+        start = text.at
+        if not (text.whole(&number) and text.is_at_break()):
+            text.at = start  # the name begins here
+            break
+        numbers[given] = number
+        given += 1
+    return (
+        file,
+        storage,
+        per_frame or 1,
+        skew,
+        offset,
+        gain or USUAL_GAIN,
+        baseline if has_baseline else numbers[1],
+        unit or "mV",
+        line[text.at :] or f"signal {index}",
+        numbers[2] if given > 2 else numbers[1],
+        numbers[3],
+        numbers[4],
+    )

@@ -17,7 +17,6 @@ from ecgfast._job._batch._record import DISK_FULL
 from ecgfast._job._batch._run import run_job
 from ecgfast._job._batch._summary import SUMMARY_FILE
 from ecgfast._job._batch._workers import WorkerError, core_count
-from ecgfast._job._edits._folder import EditFolder
 from ecgfast.cli._progress import Downloads, Progress
 from ecgfast.cli._recipe_options import add_recipe_options, recipe_from, split_list
 from ecgfast.cli._signals import ending_tidily
@@ -79,7 +78,11 @@ def _job(args: argparse.Namespace) -> Job:
         raise InputError(f"--start must be a time from 0 on, not {args.start:g}")
     duration = None if args.duration is None else check_positive("--duration", args.duration)
     recipe = recipe_from(args)._replace(start=args.start, duration=duration)
-    edits = None if args.edits is None else EditFolder(args.edits).path.resolve()
+    edits = None
+    if args.edits is not None:
+        from ecgfast._job._edits._folder import EditFolder
+
+        edits = EditFolder(args.edits).path.resolve()
     return Job(Path(os.path.realpath(args.out)), write, recipe, edits=edits)
 
 

@@ -1,6 +1,8 @@
 """From a path to a `Source`: finds the file, its format, the leads, the rate and the units."""
 
+import functools
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 from ecgfast._base._arrays import check_fs
@@ -9,6 +11,7 @@ from ecgfast.io._leads import Leads, choose_leads
 from ecgfast.io._paths import on_disk
 from ecgfast.io._physionet import resolve
 from ecgfast.io._source import (
+    Channel,
     MissingFileError,
     MissingRateError,
     Recording,
@@ -36,21 +39,31 @@ def open_source(
         if selection.length == 0:
             raise InputError("it holds no samples; record or export it again")
         rate = _rate(selection, given)
-    channels = [recording.channels[i] for i in indices]
-    sizes = [per_millivolt(channel.unit) for channel in channels]
-    divisors = [size or 1.0 for size in sizes]
+    names, units, divisors = _in_millivolts(tuple(map(recording.channels.__getitem__, indices)))
     return Source(
         file,
         rate,
-        [channel.name for channel in channels],
-        ["mV" if size else c.unit or UNKNOWN for c, size in zip(channels, sizes, strict=True)],
+        list(names),
+        list(units),
         selection.length,
         recording.files,
         selection.fetch,
-        None if set(divisors) == {1.0} else divisors,
+        divisors,
         recording.notes,
         recording.start,
+        selection.is_held and not divisors,
     )
+
+
+@functools.lru_cache(maxsize=16)  # a database's records mostly have the same channels
+def _in_millivolts(
+    channels: tuple[Channel, ...],
+) -> tuple[Sequence[str], Sequence[str], Sequence[float] | None]:
+    """The names, the units, and the divisors that lead to those units, if any are needed."""
+    sizes = [per_millivolt(channel.unit) for channel in channels]
+    units = ["mV" if size else c.unit or UNKNOWN for c, size in zip(channels, sizes, strict=True)]
+    divisors = [size or 1.0 for size in sizes]
+    return [c.name for c in channels], units, None if set(divisors) == {1.0} else divisors
 
 
 def record_file(given: str | os.PathLike[str]) -> Path:

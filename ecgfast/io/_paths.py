@@ -44,7 +44,9 @@ def inner_name(name: str) -> str:
 
 def record_name(path: PurePath) -> str:
     """The file's name without its suffixes: "a" for a.csv and for a.csv.gz."""
-    return PurePath(inner_name(path.name)).stem
+    name = inner_name(path.name)
+    stem, _, suffix = name.rpartition(".")
+    return stem if stem and suffix else name
 
 
 def on_disk(path: Path) -> Path:

@@ -3,7 +3,7 @@
 import contextlib
 import datetime
 import errno
-import io
+import os
 import stat
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
@@ -25,6 +25,7 @@ MAX_READ_VALUES = 2**31
 # Gaps take no room in a file, so its size does not bound them.
 _MAX_GAP_SAMPLES = 50_000_000
 _MAX_GAP_RATIO = 20
+_READING = os.O_RDONLY | getattr(os, "O_BINARY", 0)
 
 # fetch(start, stop, dtype) gives a new (stop - start, channels) array; the stretch is in range.
 Fetch = Callable[[int, int, np.dtype[Any]], Array]
@@ -64,6 +65,7 @@ class Selection(NamedTuple):
     length: int
     fetch: Fetch
     why: str = "the file does not give its sampling rate"
+    is_held: bool = False  # as stored, in memory, and quicker to decode again than to keep decoded
 
 
 class Recording(ABC):
@@ -98,9 +100,10 @@ class Source:
     length: int
     files: tuple[Path, ...]  # every file that the samples depend on
     _fetch: Fetch
-    _divisors: list[float] | None  # from each lead's own unit to mV
+    _divisors: Sequence[float] | None  # from each lead's own unit to mV
     notes: tuple[str, ...] = ()
     start: Start = None
+    is_held: bool = False  # see `Selection`
 
     @property
     def name(self) -> str:
@@ -124,13 +127,18 @@ class Source:
         return np.asfortranarray(signal, dtype)
 
 
-@contextlib.contextmanager
-def blame(path: Path) -> Iterator[None]:
-    """Put the file's name before the message of any `InputError`."""
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"{path}: {error}") from None
+class blame:
+    """Puts the file's name before the message of any `InputError`."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        if isinstance(error, InputError):
+            raise type(error)(f"{self._path}: {error}") from None
 
 
 @contextlib.contextmanager
@@ -159,7 +167,7 @@ def reader_for(kind: str, module: str) -> ModuleType:
 def file_size(path: Path) -> int:
     """The size of a regular file; a pipe or a device would make a reader wait for ever."""
     try:
-        status = path.stat()
+        status = os.stat(path)  # noqa: PTH116 (faster)
     except OSError as error:
         if error.errno not in (errno.ENOENT, errno.ENOTDIR, errno.ENAMETOOLONG, errno.ELOOP):
             raise
@@ -169,9 +177,9 @@ def file_size(path: Path) -> int:
     return status.st_size
 
 
-def check_size(path: Path, needed: int) -> None:
-    """Refuse a header that claims more than its file holds."""
-    size = file_size(path)
+def check_size(path: Path, needed: int, size: int | None = None) -> None:
+    """Refuse a header that claims more than its file holds, which is `size` if that is known."""
+    size = file_size(path) if size is None else size
     if size < needed:
         raise InputError(
             f"{path.name} is truncated: the header needs {needed:,} bytes but the file holds "
@@ -198,11 +206,15 @@ def check_gaps(missing: float, recorded: int) -> None:
 
 def read_bytes(path: Path, offset: int, size: int) -> bytes:
     """Exactly `size` bytes from `offset`."""
-    with io.FileIO(path) as file:
-        file.seek(offset)
-        data = file.read(size)
+    descriptor = os.open(path, _READING)
+    try:
+        if offset:
+            os.lseek(descriptor, offset, os.SEEK_SET)
+        data = os.read(descriptor, size)
         while len(data) < size:
-            if not (more := file.read(size - len(data))):
+            if not (more := os.read(descriptor, size - len(data))):
                 raise InputError(f"{path.name} is truncated; copy or download it again")
             data += more
+    finally:
+        os.close(descriptor)
     return data

@@ -3,8 +3,9 @@
 import bisect
 import functools
 import itertools
+import operator
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -27,11 +28,16 @@ from ecgfast.io._wfdb_storage import SignalFile
 
 _MAX_PER_FRAME = 2**16
 _MOST_NOTES = 3
+_MOST_HELD_BYTES = 2**22
+
+# Loops over a strip's twelve signals add up, so these keep some of them out of Python.
+_channel = functools.lru_cache(256)(Channel)
+_name_and_unit, _skew = operator.attrgetter("name", "unit"), operator.attrgetter("skew")
 
 
 def open_wfdb(path: Path) -> Recording:
     header = read_header(path)
-    return _Segmented(header) if header.segments else _Single(header)
+    return _Segmented(header) if header.segments else _Single(header, may_hold=True)
 
 
 class _Record(Recording):
@@ -39,6 +45,7 @@ class _Record(Recording):
 
     header: Header
     signals: list[SignalLine]
+    is_held = False
 
     def select(self, indices: Sequence[int]) -> Selection:
         rates = {self.signals[i].per_frame for i in indices}
@@ -54,7 +61,8 @@ class _Record(Recording):
             return whole[start - first * per_frame : stop - first * per_frame]
 
         fs = self.header.fs * per_frame
-        return Selection(fs, frames * per_frame, fetch if per_frame > 1 else fetch_frames)
+        chosen = fetch if per_frame > 1 else fetch_frames
+        return Selection(fs, frames * per_frame, chosen, is_held=self.is_held)
 
     @abstractmethod
     def frames_of(self, indices: Sequence[int], per_frame: int) -> tuple[int, Fetch]:
@@ -62,23 +70,20 @@ class _Record(Recording):
 
 
 class _Single(_Record):
-    def __init__(self, header: Header) -> None:
+    def __init__(self, header: Header, may_hold: bool = False) -> None:
         self.header, self.signals, self.start = header, header.signals, header.start
-        self.channels = [Channel(line.name, line.unit) for line in self.signals]
+        self.channels = list(itertools.starmap(_channel, map(_name_and_unit, self.signals)))
         self._paths = {name: header.path.parent / name for name in header.files()}
         self.files = (header.path, *self._paths.values())
         self._checked: dict[str, SignalFile] = {}
-        widths: dict[str, int] = {}
-        self._slots = []  # where in its file's frame each signal starts
-        for line in self.signals:
-            self._slots.append(widths.get(line.file, 0))
-            widths[line.file] = self._slots[-1] + line.per_frame
+        self._files = [line.file for line in self.signals]
+        self._may_hold = may_hold and len(set(self._files)) == 1
 
     def frames_of(self, indices: Sequence[int], per_frame: int) -> tuple[int, Fetch]:
         frames = self.header.frames or self._frames_held()
         fetches = [
-            self._file_fetch(list(run), per_frame, frames)
-            for _, run in itertools.groupby(indices, lambda i: self.signals[i].file)
+            self._file_fetch(name, run, per_frame, frames)
+            for name, run in itertools.groupby(indices, self._files.__getitem__)
         ]
         if len(fetches) == 1:
             return frames, fetches[0]
@@ -88,35 +93,49 @@ class _Single(_Record):
         line = self.signals[0]
         if line.file == GAP or line.storage == 0:
             raise InputError("the header does not give the number of samples; add it")
-        return self._file(line.file).frames_held()
+        return SignalFile(self._paths[line.file], self._lines_of(line.file)[0]).frames_held()
 
-    def _file(self, name: str) -> SignalFile:
-        return SignalFile(self._paths[name], [line for line in self.signals if line.file == name])
+    def _lines_of(self, name: str) -> tuple[list[SignalLine], dict[int, tuple[int, SignalLine]]]:
+        """The signals of one file; and by index, each with where in the file's frame it starts."""
+        lines, placed, slot = [], {}, 0
+        for index, line in enumerate(self.signals):
+            if line.file == name:
+                lines.append(line)
+                placed[index] = slot, line
+                slot += line.per_frame
+        return lines, placed
 
-    def _file_fetch(self, indices: list[int], per_frame: int, frames: int) -> Fetch:
+    def _file_fetch(self, name: str, indices: Iterable[int], per_frame: int, frames: int) -> Fetch:
         """Check the one file that holds these signals, and choose its decoder."""
-        signals = [(self._slots[i], self.signals[i]) for i in indices]
-        name, leads = signals[0][1].file, len(signals)
+        lines, placed = self._lines_of(name)
+        signals = list(map(placed.__getitem__, indices))
+        leads = len(signals)
         if name == GAP or signals[0][1].storage == 0:
             check_gaps(frames * per_frame, 0)
             return lambda a, b, dtype: np.full(((b - a) * per_frame, leads), np.nan, dtype)
         if name not in self._checked:
-            self._checked[name] = self._file(name)
-            self.notes += tuple(check_signal_file(self._checked[name], frames))
+            self._checked[name] = file = SignalFile(self._paths[name], lines)
+            if self._may_hold and file.decodes_in_c and file.size < _MOST_HELD_BYTES:
+                file.hold()
+            self.notes += tuple(check_signal_file(file, frames))
         file = self._checked[name]
-        for line in file.lines:
+        for line in filter(_skew, lines):
             if line.skew > frames * line.per_frame:
                 raise InputError(
                     f"a skew of {line.skew:,} is longer than the record; correct the header"
                 )
-        plain = all(line.per_frame == per_frame and not line.skew for _, line in signals)
-        if not (plain and file.decodes_in_c and per_frame * leads <= wfdb_bytes.MAX_WIDTH):
-            return functools.partial(_decode_any, file, signals, per_frame, frames)
         columns = [
-            (slot + k, line.baseline, line.gain) for k in range(per_frame) for slot, line in signals
+            (slot + k, line.baseline, line.gain)
+            for k in range(per_frame)
+            for slot, line in signals
+            if line.per_frame == per_frame and not line.skew
         ]
-        # The new shape is a copy only if a frame has several samples of a lead.
-        return lambda *stretch: file.calibrated(columns, *stretch).reshape(-1, leads)
+        if not (file.decodes_in_c and len(columns) == per_frame * leads <= wfdb_bytes.MAX_WIDTH):
+            return functools.partial(_decode_any, file, signals, per_frame, frames)
+        if per_frame > 1:
+            return lambda *stretch: file.calibrated(columns, *stretch).reshape(-1, leads)
+        self.is_held = file.held is not None
+        return functools.partial(file.calibrated, columns)
 
 
 def _decode_any(

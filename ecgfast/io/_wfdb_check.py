@@ -21,22 +21,21 @@ def check_signal_file(file: SignalFile, frames: int) -> list[str]:
     if file.is_compressed:
         file.stored(frames - 1, frames)  # only decoding shows its true length
     else:
-        check_size(file.path, file.offset + file.bytes_for(frames))
-        spare = file.size - file.bytes_for(frames)
+        needed = file.bytes_for(frames)
+        check_size(file.path, file.offset + needed, file.whole_size)
+        spare = file.size - needed
     if not frames:
         return []
     is_longer = spare > max(_PADDING_BYTES, file.lines[0].block_size)
     # Writers that work out no checksum put 0.
-    checked = sum(bool(line.checksum) for line in file.lines)
+    checked = len([line for line in file.lines if line.checksum])
     wrong = _wrong_sums(file, frames) if checked else []
     if is_longer and wrong and not _wrong_sums(file, file.frames_held()):
         wrong = []  # only the number of samples is wrong
     unconfirmed = len(wrong) == checked
     if is_longer and unconfirmed and (checked or _fits_another_layout(file, frames)):
         raise _contradiction(name, "size and checksums" if checked else "size")
-    if (wrong or file.storage in (16, 160)) and _starts_otherwise(
-        file, bool(wrong) and unconfirmed
-    ):
+    if _starts_otherwise(file, bool(wrong) and unconfirmed):
         raise _contradiction(name, "first samples")
     notes = []
     if is_longer:
@@ -73,6 +72,8 @@ def _starts_otherwise(file: SignalFile, sums_disagree: bool) -> bool:
     if not (sums_disagree or file.storage in (16, 160)):
         return False
     frame = file.stored(0, 1)[0].tolist()
+    if not sums_disagree and abs(frame[0] - file.lines[0].first) != _OFFSET_BINARY:
+        return False
     slots = itertools.accumulate((line.per_frame for line in file.lines), initial=0)
     errors = [abs(frame[slot] - line.first) for line, slot in zip(file.lines, slots, strict=False)]
     if sums_disagree:

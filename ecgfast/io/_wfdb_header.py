@@ -8,34 +8,23 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ecgfast._base._errors import InputError
+from ecgfast._native import wfdb_bytes
 from ecgfast.io._source import Start, check_channel_count, file_size, read_bytes
 
 MAX_HEADER_BYTES = 2**24
 GAP = "~"  # in place of a segment's or a signal file's name
-# The format's own defaults.
-_DEFAULT_FS = 250.0
-_DEFAULT_GAIN = 200.0
+_DEFAULT_FS = 250.0  # the format's own
+_BAD_SYNTAX = "has a line that is not in WFDB's syntax, or names another folder"
 
 _NAME = r"([^\s/\\\0]{1,240}+)"
 _COUNT = r"\d{1,18}+"
 _REAL = r"[-+]?(?:\d{1,30}(?:\.\d{0,30})?|\.\d{1,30})(?:[eE][-+]?\d{1,3})?"
-# As in the WFDB library, a whole number may have a sign, and its decimals are dropped.
-_WHOLE = rf"([-+]?{_COUNT})(?:\.\d*+)?"
 _RECORD = re.compile(
     rf"{_NAME}(?:/({_COUNT}))?\s+({_COUNT})"
     rf"(?:\s+({_REAL})(?:[/(]\S*)?(?:\s+({_COUNT})(?:\.0*+)?(?:\s+(.*))?)?)?",
     re.ASCII,
 )
-_SIGNAL = re.compile(
-    rf"{_NAME}\s+(\d{{1,3}})(?:x({_COUNT}))?(?::({_COUNT}))?(?:\+({_COUNT}))?"
-    rf"(?:\s+({_REAL})(?:\({_WHOLE}\))?(?:/(\S*))?"
-    rf"(?:\s+{_WHOLE}(?:\s+{_WHOLE}(?:\s+{_WHOLE}(?:\s+{_WHOLE}(?:\s+{_WHOLE})?)?)?)?)?"
-    r"(?:\s+(\S.*))?)?",
-    re.ASCII,
-)
-_START = re.compile(
-    r"(?:(?:(\d\d?):)?(\d\d?):)?(\d\d?)(\.\d{1,9})?(?:\s+(\d\d?)/(\d\d?)/(\d{1,4}))?", re.ASCII
-)
+_START = r"(?:(?:(\d\d?):)?(\d\d?):)?(\d\d?)(\.\d{1,9})?(?:\s+(\d\d?)/(\d\d?)/(\d{1,4}))?"
 _SEGMENT = re.compile(rf"{_NAME}\s+({_COUNT})", re.ASCII)
 
 
@@ -79,8 +68,11 @@ def read_header(path: Path) -> Header:
         text = data.decode("utf-16" if data.startswith(codecs.BOM_UTF16_LE) else "utf-8")
     except UnicodeDecodeError:
         text = data.decode("latin-1")
-    lines = [line.strip(" \t\x1a\ufeff") for line in text.replace("\r", "\n").split("\n")]
-    lines = [line for line in lines if line and line[0] != "#"]
+    lines = [
+        line
+        for padded in text.replace("\r", "\n").split("\n")
+        if (line := padded.strip(" \t\x1a\ufeff")) and line[0] != "#"
+    ]
     if not lines:
         raise _damaged(path, "is empty")
     stem = path.stem
@@ -93,13 +85,12 @@ def read_header(path: Path) -> Header:
     if len(lines) <= count:
         kind = "segments" if segments else "signals"
         raise _damaged(path, f"announces {count:,} {kind} but describes {len(lines) - 1}")
-    header = Header(path, fs, int(frames or 0) or None, [], [], _start(start or ""))
-    for index, line in enumerate(lines[1 : count + 1]):
-        if segments:
-            name, length = _fields(path, _SEGMENT, line, stem)
-            header.segments.append((name, int(length)))
-        else:
-            header.signals.append(_signal_line(path, _fields(path, _SIGNAL, line, stem), index))
+    header = Header(path, fs, int(frames or 0) or None, [], [], _start(start) if start else None)
+    if segments:
+        named = (_fields(path, _SEGMENT, line, stem) for line in lines[1 : count + 1])
+        header.segments.extend((name, int(length)) for name, length in named)
+    else:
+        header.signals.extend(_signal_lines(path, lines[1 : count + 1], stem))
     return header if own_name == stem else _after_renaming(header, own_name)
 
 
@@ -114,31 +105,22 @@ def _after_renaming(header: Header, old_stem: str) -> Header:
     return header._replace(signals=signals)
 
 
-def _signal_line(path: Path, fields: tuple[str, ...], index: int) -> SignalLine:
-    file, storage, per_frame, skew, offset, gain, baseline, unit = fields[:8]
-    _, zero, first, checksum, block_size, name = fields[8:]
-    scale = float(gain or 0) or _DEFAULT_GAIN
-    if not 1e-30 < abs(scale) < 1e30:
-        raise _damaged(path, f"gives signal {index} a gain of {scale:g}")
-    return SignalLine(
-        file,
-        int(storage),
-        int(per_frame) or 1 if per_frame else 1,
-        int(skew) if skew else 0,
-        int(offset) if offset else 0,
-        scale,
-        int(baseline or zero or 0),
-        unit or "mV",
-        name or f"signal {index}",
-        int(first or zero or 0),
-        int(checksum or 0),
-        int(block_size or 0),
-    )
+def _signal_lines(path: Path, lines: list[str], stem: str) -> list[SignalLine]:
+    starts = [_name_start(line, stem) for line in lines] if " " in stem else [0] * len(lines)
+    signals = []
+    for fields in map(wfdb_bytes.signal_fields, lines, starts, range(len(lines))):
+        if not fields:
+            raise _damaged(path, _BAD_SYNTAX)
+        signal = tuple.__new__(SignalLine, fields)
+        if not 1e-30 < abs(signal.gain) < 1e30:
+            raise _damaged(path, f"gives signal {len(signals)} a gain of {signal.gain:g}")
+        signals.append(signal)
+    return signals
 
 
 def _start(text: str) -> Start:
     """The base time and date. The library writes 0:0:0 and 0/0/0 for those that it lacks."""
-    if not (found := _START.fullmatch(text)):
+    if not (found := re.fullmatch(_START, text, re.ASCII)):
         return None
     hour, minute, second, _, day, month, year = (int(float(part or 0)) for part in found.groups())
     try:
@@ -150,12 +132,16 @@ def _start(text: str) -> Start:
     return time if time != datetime.time() else None
 
 
+def _name_start(line: str, stem: str) -> int:
+    """A line's leading name may have the spaces that `stem` has. Its last word starts here."""
+    return stem.rfind(" ") + 1 if line.startswith(stem) else 0
+
+
 def _fields(path: Path, pattern: re.Pattern[str], line: str, stem: str) -> tuple[str, ...]:
-    """A line's leading name, which may have the spaces that `stem` has, and its other fields."""
-    start = stem.rfind(" ") + 1 if line.startswith(stem) else 0
+    start = _name_start(line, stem)
     found = pattern.fullmatch(line, start)
     if not found:
-        raise _damaged(path, "has a line that is not in WFDB's syntax, or names another folder")
+        raise _damaged(path, _BAD_SYNTAX)
     return (line[: found.end(1)], *found.groups()[1:]) if start else found.groups()
 
 

@@ -1,7 +1,7 @@
 """The storage formats of WFDB signal files, as signal(5) defines them."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -36,12 +36,18 @@ class SignalFile:
         self.storage, self.offset = lines[0].storage, lines[0].offset
         if self.storage not in PACKING and self.storage not in _FLAC:
             raise InputError(f"format {self.storage} is not a WFDB format; correct the header")
-        self.width = sum(line.per_frame for line in lines)
+        self.width = sum([line.per_frame for line in lines])
         self.is_compressed = self.storage in _FLAC
         self.decodes_in_c = self.storage in _IN_C and self.width <= wfdb_bytes.MAX_WIDTH
         self.invalid = -(2 ** (_BITS[self.storage] - 1)) if self.storage in _BITS else None
-        self.size = max(file_size(path) - self.offset, 0)
+        self.whole_size = file_size(path)
+        self.size = max(self.whole_size - self.offset, 0)
         self._step = max(_CHUNK_SAMPLES // self.width, 1)
+        self.held: bytes | None = None
+
+    def hold(self) -> None:
+        """Read the file now, once for its checks and for every pass over it."""
+        self.held = read_bytes(self.path, self.offset, self.size)
 
     def bytes_for(self, frames: int) -> int:
         samples, size = PACKING[self.storage]
@@ -67,31 +73,46 @@ class SignalFile:
         """(sample - baseline) / gain for each (slot, baseline, gain), if `decodes_in_c`."""
         decode = build_of(wfdb_bytes, dtype).decode
         out = np.empty((len(columns), stop - start), dtype)
-        for first in range(start, stop, self._step):
-            piece = out[:, first - start : first - start + self._step]
-            data, skip = self._bytes(first, first + piece.shape[1])
-            decode(data, skip, self.storage, self.width, columns, piece)
+        for first, end, data, skip in self._runs(start, stop):
+            decode(
+                data, skip, self.storage, self.width, columns, out[:, first - start : end - start]
+            )
         return out.T
 
     def checksums(self, frames: int) -> list[int]:
         """Each signal's sum over the first `frames`, modulo 2^16."""
         sums = np.zeros(self.width, np.uint16)
-        for first in range(0, frames, self._step):
-            check_stop()
-            stop = min(first + self._step, frames)
-            if self.decodes_in_c:
-                data, skip = self._bytes(first, stop)
-                build_of(wfdb_bytes).add_up(data, skip, self.storage, stop - first, sums)
-            else:
-                sums += self.stored(first, stop).sum(axis=0).astype(np.uint16)
-        slots = iter(sums.tolist())
+        if self.decodes_in_c:
+            for first, end, data, skip in self._runs(0, frames):
+                build_of(wfdb_bytes).add_up(data, skip, self.storage, end - first, sums)
+        else:
+            for first in range(0, frames, self._step):
+                check_stop()
+                part = self.stored(first, min(first + self._step, frames))
+                sums += part.sum(axis=0).astype(np.uint16)
+        by_slot: list[int] = sums.tolist()
+        if self.width == len(self.lines):
+            return by_slot
+        slots = iter(by_slot)
         return [sum(next(slots) for _ in range(line.per_frame)) % 2**16 for line in self.lines]
+
+    def _runs(self, start: int, stop: int) -> Iterator[tuple[int, int, bytes, int]]:
+        """These frames in runs: the start and stop of each, and what `_bytes` gives for it."""
+        if self.held is not None:
+            yield start, stop, self.held, start * self.width
+            return
+        for first in range(start, stop, self._step):
+            check_stop()
+            end = min(first + self._step, stop)
+            yield first, end, *self._bytes(first, end)
 
     def _bytes(self, start: int, stop: int) -> tuple[bytes, int]:
         """The blocks that hold these frames, and how many samples come before the first."""
         samples, size = PACKING[self.storage]
         block, skip = divmod(start * self.width, samples)
         needed = -(-(skip + (stop - start) * self.width) // samples) * size
+        if self.held is not None:
+            return self.held[block * size : block * size + needed], skip
         # The file's last block may be short.
         held = max(self.size, self.bytes_for(stop)) - block * size
         return read_bytes(self.path, self.offset + block * size, min(needed, held)), skip

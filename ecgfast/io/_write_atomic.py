@@ -13,6 +13,7 @@ AnyPath = str | os.PathLike[str]
 
 _PREFIX = ".ecgfast-"
 _SUFFIX = ".part"
+_CREATING = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
 
 
 class Staging:
@@ -23,6 +24,7 @@ class Staging:
 
     def __init__(self) -> None:
         self.drafts: dict[str, str] = {}  # final path: where it is being written
+        self._mark, self._count = os.urandom(8).hex(), 0
 
     def path(self, target: AnyPath) -> Path:
         """Where to write the file that will become `target`."""
@@ -30,16 +32,16 @@ class Staging:
 
     def open(self, target: AnyPath) -> BinaryIO:
         """The file that will become `target`, open for writing."""
-        try:
-            return open(self._add(os.fspath(target)), "xb", io.DEFAULT_BUFFER_SIZE)
-        except OSError as error:
-            error.filename = os.fspath(target)
-            raise
+        return open(self._create(os.fspath(target)), "wb", io.DEFAULT_BUFFER_SIZE)
 
     def write(self, target: AnyPath, content: bytes) -> None:
         """Add a file whose content is known."""
-        with self.open(target) as file:
-            file.write(content)
+        descriptor = self._create(os.fspath(target))
+        try:
+            while content:
+                content = content[os.write(descriptor, content) :]
+        finally:
+            os.close(descriptor)
 
     def publish(self) -> None:
         """Give every file its final name."""
@@ -56,10 +58,18 @@ class Staging:
             with contextlib.suppress(OSError):
                 os.unlink(draft)
 
+    def _create(self, target: str) -> int:
+        try:
+            return os.open(self._add(target), _CREATING, 0o666)
+        except OSError as error:
+            error.filename = target
+            raise
+
     def _add(self, target: str) -> str:
         # In the target's own folder, since a rename cannot cross file systems.
         folder = target.removesuffix(os.path.basename(target))
-        self.drafts[target] = f"{folder}{_PREFIX}{os.urandom(8).hex()}{_SUFFIX}"
+        self._count += 1
+        self.drafts[target] = f"{folder}{_PREFIX}{self._mark}{self._count}{_SUFFIX}"
         return self.drafts[target]
 
     def __enter__(self) -> Self:

@@ -62,7 +62,7 @@ class RecordWriter:
         self._units = [units] * len(leads) if isinstance(units, str) else list(units)
         if not leads or len(self._units) != len(leads):
             raise InputError(f"{path}: a record needs at least one lead, and a unit for each")
-        self._fs, self._leads, self._comments = check_fs(fs), leads, comments
+        self._fs, self._leads, self._comments = check_fs(fs), leads, tuple(comments)
         self._header, self._data = _record_files(os.fspath(path))
         self._peaks = [0.0] * len(leads)
         self._checksums = [0] * len(leads)
@@ -81,12 +81,11 @@ class RecordWriter:
                 f"{self._header}: a piece of shape {signal.shape} is not "
                 f"(samples, {len(self._leads)})"
             )
-        frames, peaks, checksums = _packed(signal, self._layout)
-        self._peaks = list(map(max, self._peaks, peaks))
+        frames, self._peaks, checksums = self._packed(signal)
         layout = _layout_for(self._peaks, self._units)
         if layout != self._layout:
             self._rescale(layout)
-            frames, _, checksums = _packed(signal, layout)
+            frames, _, checksums = self._packed(signal)
         self._append(frames, checksums)
 
     def close(self) -> None:
@@ -122,13 +121,21 @@ class RecordWriter:
         else:
             self.discard()
 
+    def _packed(self, signal: Array) -> tuple[Array, list[float], list[int]]:
+        """The stored integers, and what each lead's peak and checksum would be after them."""
+        gains, bits = self._layout
+        frames = np.empty(signal.shape, np.int16 if bits == 16 else np.int32)
+        build = build_of(pack, np.float32 if bits == 16 and signal.dtype == "f4" else np.float64)
+        peaks, checksums = build.pack(signal, gains, frames, self._peaks, self._checksums)
+        return frames if np.little_endian else frames.byteswap(), peaks, checksums
+
     def _append(self, frames: Array, checksums: list[int]) -> None:
         if not len(frames):
             return
         if not self.length:
             self._first: list[int] = frames[0].tolist()
         self._file.write(frames.data)
-        self._checksums = [a + b for a, b in zip(self._checksums, checksums, strict=True)]
+        self._checksums = checksums
         self.length += len(frames)
 
     def _rescale(self, layout: _Layout) -> None:
@@ -146,19 +153,16 @@ class RecordWriter:
                 while chunk := written.read(_RESCALED_FRAMES * count * old.bits // 8):
                     steps = np.frombuffer(chunk, old.dtype).reshape(-1, count)
                     values = np.where(steps == -(2 ** (old.bits - 1)), np.nan, steps / old.gains)
-                    frames, _, checksums = _packed(values, layout)
+                    frames, _, checksums = self._packed(values)
                     self._append(frames, checksums)
         finally:
             draft.unlink()
 
     def _header_text(self) -> str:
         data = os.path.basename(self._data)  # noqa: PTH119 (faster)
-        lines = [f"{data[:-4]} {len(self._leads)} {decimal(self._fs)} {self.length}"]
-        fields = _fixed_fields(self._layout, tuple(self._leads), tuple(self._units))
-        for (scale, lead), first, total in zip(fields, self._first, self._checksums, strict=True):
-            lines.append(f"{data} {scale} {first} {(total + 2**15) % 2**16 - 2**15} 0 {lead}")
-        lines += [f"# {_line(comment)}" for comment in self._comments]
-        return "\n".join(lines) + "\n"
+        text = _header_form(self._layout, tuple(self._leads), tuple(self._units), self._comments)
+        rate = decimal(self._fs)
+        return text.format(data, data[:-4], rate, self.length, *self._first, *self._checksums)
 
 
 def write_record(
@@ -202,18 +206,12 @@ def signal_stem(name: str) -> str:
     return f"{spelled[:200]}-{zlib.crc32(os.fsencode(name)):08x}"
 
 
-def _packed(signal: Array, layout: _Layout) -> tuple[Array, list[float], list[int]]:
-    """The stored integers, and each lead's peak and checksum."""
-    single = layout.bits == 16 and signal.dtype == np.float32
-    frames = np.empty(signal.shape, np.int16 if layout.bits == 16 else np.int32)
-    build = build_of(pack, np.float32 if single else np.float64)
-    peaks, checksums = build.pack(signal, layout.gains, frames)
-    return frames.astype(layout.dtype, copy=False), peaks, checksums
-
-
 def _layout_for(peaks: Sequence[float], units: Sequence[str]) -> _Layout:
     """Steps of 1 µV, in 16 bits if they fit. Without a known size of step that is fine enough,
     a lead gets 32 bits, so that one huge artefact does not cost the rest its detail."""
+    are_usual = _MILLIVOLT_PEAKS[0] <= min(peaks) and max(peaks) * _MICROVOLT_STEPS <= _NARROW_LIMIT
+    if are_usual and set(units) == {"mV"}:
+        return _Layout((_MICROVOLT_STEPS,) * len(peaks), 16)
     gains = []
     narrow = True
     for peak, unit in zip(peaks, units, strict=True):
@@ -236,7 +234,6 @@ def _gain_for(peak: float, steps: float) -> float:
     return float(f"1e{min(exponent, _LARGEST_EXPONENT)}")
 
 
-@functools.lru_cache(maxsize=256)
 def _line(text: str) -> str:
     """`text` on one line in ASCII, which is all that wfdb reads of a header."""
     plain = unicodedata.normalize("NFKD", text).replace("μ", "u")
@@ -244,14 +241,21 @@ def _line(text: str) -> str:
 
 
 @functools.lru_cache(maxsize=64)
-def _fixed_fields(
-    layout: _Layout, leads: tuple[str, ...], units: tuple[str, ...]
-) -> list[tuple[str, str]]:
-    """The parts of each signal line that a database's records share: its scale and its name."""
-    fields = []
+def _header_form(
+    layout: _Layout, leads: tuple[str, ...], units: tuple[str, ...], comments: tuple[str, ...]
+) -> str:
+    """What a database's headers share. Its blanks are for the signal file, the record's name, its
+    rate, its length, the leads' first samples, and their checksums."""
+    count, bits = len(leads), layout.bits
+    lines = [f"{{1}} {count} {{2}} {{3}}"]
     for number, (gain, lead, unit) in enumerate(zip(layout.gains, leads, units, strict=True)):
         # A missing unit would be read as mV.
         spelled = re.sub(r"[^-\w^?%/]", "", _line(unit)) or "adu"
-        scale = f"{layout.bits} {decimal(gain)}(0)/{spelled} {layout.bits} 0"
-        fields.append((scale, _line(lead) or f"lead {number}"))
-    return fields
+        scale, name = f"{decimal(gain)}(0)/{spelled}", _literal(lead) or f"lead {number}"
+        first, checksum = f"{{{4 + number}}}", f"{{{4 + count + number}}}"
+        lines.append(f"{{0}} {bits} {scale} {bits} 0 {first} {checksum} 0 {name}")
+    return "\n".join([*lines, *(f"# {_literal(comment)}" for comment in comments)]) + "\n"
+
+
+def _literal(text: str) -> str:
+    return _line(text).replace("{", "{{").replace("}", "}}")

@@ -26,7 +26,6 @@ LOWEST_HZ, HIGHEST_HZ = 50.0, 200_000.0  # of fs / time_scale, for the detector
 _WINDOW_S = 5.0
 _TRUSTED = 0.5
 _NEAR_S = 25  # a window is judged by the beats this near
-_ONE, _UNHEARD = 256, -(2**15)  # the core's scores are log-odds times the first
 # A few trusted windows among many bad ones are the likeliest to be wrong. Enough is one of these:
 # (seconds, share of the signal outside gaps).
 _ENOUGH = ((0, 0.5), (60, 1 / 3), (600, 0))
@@ -54,7 +53,7 @@ class Quality:
     @functools.cached_property
     def untrusted(self) -> IndexArray:
         """A row (start, stop), in samples, for each stretch of gaps and untrusted windows."""
-        bad = np.flatnonzero(~self.trusted)
+        (bad,) = (~self.trusted).nonzero()
         if not bad.size:
             return self.gaps
         return _merged(np.concatenate([self.edges[np.stack([bad, bad + 1], axis=1)], self.gaps]))
@@ -62,7 +61,8 @@ class Quality:
     @property
     def usable(self) -> float:
         """The share of the record, from 0 to 1, that is neither."""
-        spans = self.untrusted
+        if not len(spans := self.untrusted):
+            return 1.0
         return 1 - float((spans[:, 1] - spans[:, 0]).sum() / self.edges[-1])
 
     @functools.cached_property
@@ -103,46 +103,17 @@ def judge_pieces(
     exactly `detect`'s, which the same pass finds."""
     fs = check_fs(fs, high=np.inf)
     rate = fs / check_positive("time_scale", time_scale)
-    edges, reach = window_edges(length, rate), round(_NEAR_S * rate)
-    scores = np.full(len(edges) - 1, _UNHEARD, np.int16)
-    core, middles = build_of(detect), (edges[:-1] + edges[1:]) // 2
-    found: list[IndexArray] = []
-    beat_scores: list[Array] = [np.empty(0, np.int16)]
-    gaps, start, waiting = [np.empty((0, 2), np.int64)], 0, None
-
-    def checked(first: int, stop: int) -> Array:
-        piece: Array = as_signal(read(first, stop), 0, block=True).records()[0]
-        return piece
-
-    def judge(evidence: IndexArray, first: int, end: int) -> None:
-        known = np.concatenate(found[-3:]) if beats is None else beats
-        own = edges[first : end + 1]
-        low, inner, outer, high = known.searchsorted(
-            [own[0] - reach, *own[[0, -1]], own[-1] + reach]
-        )
-        near = np.ascontiguousarray(known[max(low - 1, 0) : high + 1])
-        near_scores = np.full(len(near), _UNHEARD, np.int16)
-        core.judge(evidence, near, own, scores[first:end], near_scores)
-        beat_scores.append(near_scores[inner - max(low - 1, 0) : outer - max(low - 1, 0)])
-
-    if beats is None or LOWEST_HZ <= rate <= HIGHEST_HZ:
-        for done, new, evidence, by_lead in core.inquire(checked, length, fs, time_scale):
-            found.append(new)
-            if waiting:  # a piece's last windows need the next one's first beats
-                judge(*waiting)
-            first, end = middles.searchsorted([start, done]).tolist()
-            waiting = evidence, first, end
-            if by_lead:
-                gaps.append(_in_all(by_lead).clip(start, done))
-            start = done
-        if waiting:
-            judge(*waiting)
-    else:  # at such a rate no beat can be checked
-        beat_scores.append(np.full(len(beats), _UNHEARD, np.int16))
-    spans = np.concatenate(gaps)
-    quality = Quality(fs, edges, _probability(scores), _merged(spans[spans[:, 1] > spans[:, 0]]))
-    marks = np.concatenate(found) if beats is None else beats
-    return Judged(marks, quality, _probability(np.concatenate(beat_scores)))
+    edges, gaps = window_edges(length, rate), np.empty((0, 2), np.int64)
+    if beats is not None and not LOWEST_HZ <= rate <= HIGHEST_HZ:  # no beat can be checked
+        unknown = Quality(fs, edges, np.zeros(len(edges) - 1), gaps)
+        return Judged(beats, unknown, np.zeros(len(beats)))
+    beats, confidence, scores, broken = build_of(detect).judge(
+        read, length, fs, time_scale, beats, edges, round(_NEAR_S * rate)
+    )
+    if broken:
+        spans = np.concatenate([_in_all(by_lead).clip(*piece) for *piece, by_lead in broken])
+        gaps = _merged(spans[spans[:, 1] > spans[:, 0]])
+    return Judged(beats, Quality(fs, edges, scores, gaps), confidence)
 
 
 def window_edges(length: int, rate: float) -> IndexArray:
@@ -150,13 +121,10 @@ def window_edges(length: int, rate: float) -> IndexArray:
     return np.arange(windows + 1, dtype=np.int64) * length // windows
 
 
-def _probability(scores: Array) -> FloatArray:
-    return np.where(scores == _UNHEARD, 0.0, 1 / (1 + np.exp(scores / -_ONE)))
-
-
-def _in_all(spans: list[IndexArray]) -> IndexArray:
-    """What several lists of (start, stop) rows have in common."""
-    ends = np.concatenate(spans).T[::-1].ravel()  # stops come first, so that they win ties
+def _in_all(spans: list[list[tuple[int, int]]]) -> IndexArray:
+    """What several lists of (start, stop) have in common."""
+    rows = np.array([span for lead in spans for span in lead], np.int64).reshape(-1, 2)
+    ends = rows.T[::-1].ravel()  # stops come first, so that they win ties
     order = np.argsort(ends, kind="stable")
     depth = np.cumsum(np.where(order < len(ends) // 2, -1, 1))
     opens = np.flatnonzero(depth == len(spans))

@@ -15,7 +15,7 @@ def rr_intervals(beats: ArrayLike, fs: float, *, quality: Quality | None = None)
     if too little of the record is usable.
     """
     marks = as_beats(beats)
-    intervals = np.diff(marks) / check_fs(fs)
+    intervals = (marks[1:] - marks[:-1]) / check_fs(fs)
     if quality is not None and len(spans := quality.untrusted):
         begun = np.searchsorted(spans[:, 0], marks[1:], side="right")
         ended = np.searchsorted(spans[:, 1], marks[:-1], side="right")
@@ -40,16 +40,23 @@ def rate_by_window(
     the window lies in trusted intervals.
     """
     intervals = rr_intervals(beats, fs, quality=quality)
-    times = as_beats(beats) / fs
     if check_positive("window", window) * fs < 1:
         raise InputError(f"a window of {window:g} s is shorter than a sample; give it in seconds")
+    edges, rates = window_rates(as_beats(beats) / fs, intervals, fs, window, quality)
+    return edges[:-1], rates
+
+
+def window_rates(
+    times: FloatArray, intervals: FloatArray, fs: float, window: float, quality: Quality | None
+) -> tuple[FloatArray, FloatArray]:
+    """`rate_by_window` from the beats' times and `rr_intervals`, with the last one's end."""
     end = quality.edges[-1] / fs if quality is not None else times.max(initial=0)
-    edges = np.append(np.arange(0, end, window), end)
+    edges = np.concatenate([np.arange(0, end, window), [end]])
     rates = np.full(edges.size - 1, np.nan)
     if intervals.size:
-        counted, covered = (
-            np.diff(np.interp(edges, times, np.append(0, np.nancumsum(amount))))
-            for amount in (np.isfinite(intervals), intervals)
-        )
-        np.divide(60 * counted, covered, out=rates, where=covered >= np.diff(edges) / 2)
-    return edges[:-1], rates
+        known, so_far = np.isfinite(intervals), np.zeros((2, len(times)))
+        so_far[0, 1:], so_far[1, 1:] = known, np.where(known, intervals, 0)
+        at_edges = np.array([np.interp(edges, times, row) for row in so_far.cumsum(axis=1)])
+        counted, covered = at_edges[:, 1:] - at_edges[:, :-1]
+        np.divide(60 * counted, covered, out=rates, where=covered >= (edges[1:] - edges[:-1]) / 2)
+    return edges, rates

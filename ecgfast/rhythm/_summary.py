@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgfast._base._arrays import IndexArray, as_beats, check_positive
+from ecgfast._base._arrays import FloatArray, check_positive
 from ecgfast.rhythm._quality import Quality
-from ecgfast.rhythm._rates import rate_by_window, rr_intervals
+from ecgfast.rhythm._rates import rr_intervals, window_rates
 
 _SLOW_BPM = 60
 _FAST_BPM = 100
@@ -51,20 +51,22 @@ def summarize(
     """
     intervals = rr_intervals(beats, fs, quality=quality)
     trusted = intervals[np.isfinite(intervals)]
-    mean = 60 * trusted.size / float(trusted.sum()) if trusted.size else math.nan
-    shortest = check_positive("shortest_episode", shortest_episode)
-    lasts = trusted.sum() >= shortest - _EPISODE_WINDOW_S
-    episodes = _episodes(as_beats(beats), fs, quality, shortest) if lasts else []
+    covered = float(np.add.reduce(trusted))
+    mean = 60 * trusted.size / covered if trusted.size else math.nan
+    shortest, episodes = check_positive("shortest_episode", shortest_episode), []
+    if trusted.size and covered >= shortest - _EPISODE_WINDOW_S:
+        times = np.asarray(beats, np.int64) / fs
+        episodes = _episodes(
+            *window_rates(times, intervals, fs, _EPISODE_WINDOW_S, quality), shortest
+        )
     return Summary(mean, label(mean), 1.0 if quality is None else quality.usable, episodes)
 
 
-def _episodes(
-    beats: IndexArray, fs: float, quality: Quality | None, shortest: float
-) -> list[Episode]:
-    starts, rates = rate_by_window(beats, fs, _EPISODE_WINDOW_S, quality=quality)
-    edges = np.append(starts, (beats[-1] if quality is None else quality.edges[-1]) / fs)
+def _episodes(edges: FloatArray, rates: FloatArray, shortest: float) -> list[Episode]:
     rates = rates.round(_DECIMALS)
     kinds = (rates > _FAST_BPM).astype(int) - (rates < _SLOW_BPM)
+    if not np.count_nonzero(kinds):
+        return []
     changes = np.flatnonzero(np.diff(kinds, prepend=2, append=2))
     first, stop = changes[:-1], changes[1:]
     means = np.add.reduceat(rates, first) / (stop - first)

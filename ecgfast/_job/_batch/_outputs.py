@@ -1,9 +1,8 @@
 """Computes one record's results and drafts its files, in bounded memory."""
 
 import contextlib
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+import functools
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -23,6 +22,8 @@ from ecgfast.io._write_wfdb import RecordWriter
 
 # A record of up to this many values is decoded once; a longer one again for each pass over it.
 _HELD_VALUES = 1 << 21
+# A short record fits the processor's cache when decoded.
+_SHORT_VALUES = 1 << 17
 _COARSE_STEP_MV = 0.005
 
 Row = dict[str, Any]
@@ -38,22 +39,34 @@ class Draft:
         record: str,
         staging: Staging,
         check_stop: Callable[[], None],
-        edits: Edits,
+        edits: Edits | None,
     ) -> None:
         self._job, self._record, self._staging = job, record, staging
         self._check_stop, self._source_notes = check_stop, inputs.source.notes
         self._notes: list[str] = []
-        self._takes_two_cores = job.has_spare_cores and not _is_held(inputs.source)
+        self._takes_two_cores = job.has_spare_cores and _values(inputs.source) > _HELD_VALUES
         # In float64, as `read` gives it: rounding could tip a doubtful beat the other way.
-        self._analysis = replace(
-            Analysis.of_inputs(inputs, job.recipe),
-            read=_reader(inputs.source, check_stop),
-            read_reference=_reader(inputs.reference, check_stop) if inputs.reference else None,
-        ).corrected(edits)
+        reader_of = functools.partial(_reader, check_stop)
+        self._analysis = Analysis.of_inputs(inputs, job.recipe, reader_of).corrected(edits)
+        self._later = [output for output in _FROM_WHOLE_SIGNAL if output in job.write]
+        self._needs_signal = "clean" in job.write or bool(self._later)
+        self._cleaned: list[Array] = []
+
+    def work_ahead(self) -> Iterator[None]:
+        """Run the core on a short record, pausing after each stage."""
+        _ = self._analysis.beats
+        yield
+        if self._needs_signal:
+            self._cleaned = list(self._analysis.cleaned_pieces())
+            yield
+        _ = self._analysis.notes
+        yield
 
     def write(self) -> Row:
         """Add the files to the staging, and return the record's row of the summary."""
         if self._takes_two_cores:
+            from concurrent.futures import ThreadPoolExecutor
+
             with ThreadPoolExecutor(1) as helper:
                 later = helper.submit(self._write_findings)
                 self._write_signal(later.result)
@@ -109,11 +122,10 @@ class Draft:
         return row
 
     def _write_signal(self, wait_for_findings: Callable[[], Row]) -> None:
-        analysis, job = self._analysis, self._job
-        later = [output for output in _FROM_WHOLE_SIGNAL if output in job.write]
-        if "clean" not in job.write and not later:
+        if not self._needs_signal:
             return
-        pieces: Iterator[Array] = analysis.cleaned_pieces()
+        analysis, job, later = self._analysis, self._job, self._later
+        pieces: Iterable[Array] = self._cleaned or analysis.cleaned_pieces()
         with contextlib.ExitStack() as stack:
             if later:
                 leads = 1 if later == ["plot"] else len(analysis.leads)
@@ -181,12 +193,17 @@ _FROM_WHOLE_SIGNAL = {
 }
 
 
-def _is_held(source: Source) -> bool:
-    return source.length * len(source.leads) <= _HELD_VALUES
+def is_short(source: Source) -> bool:
+    return _values(source) <= _SHORT_VALUES
 
 
-def _reader(source: Source, check_stop: Callable[[], None]) -> Reader:
-    held = source.read(0, source.length) if _is_held(source) else None
+def _values(source: Source) -> int:
+    return source.length * len(source.leads)
+
+
+def _reader(check_stop: Callable[[], None], source: Source) -> Reader:
+    most = _SHORT_VALUES if source.is_held else _HELD_VALUES
+    held = source.read(0, source.length) if _values(source) <= most else None
 
     def read(start: int, stop: int) -> Array:
         check_stop()

@@ -1,7 +1,7 @@
 """What a worker does: for each record, skip it, redo it, or say why it failed."""
 
 # Paths are strings here: pathlib would take a tenth of a short record's time.
-# ruff: noqa: PTH103, PTH112, PTH118, PTH119, PTH120
+# ruff: noqa: PTH103, PTH118, PTH119, PTH120
 
 import contextlib
 import ctypes
@@ -11,7 +11,7 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
@@ -26,14 +26,15 @@ from ecgfast._job._batch._journal import (
     open_own_journal,
     output_stamp,
 )
-from ecgfast._job._batch._outputs import Draft
-from ecgfast._job._edits._folder import EditFolder, Found
+from ecgfast._job._batch._outputs import Draft, is_short
+from ecgfast._job._edits._apply import Found
 from ecgfast._job._recipe import Inputs, open_inputs
 from ecgfast.io._source import Source
 from ecgfast.io._write_atomic import Staging
 
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 _SHORTEST_BEAT_S = 0.3  # a QRS complex and its T wave
+_ABREAST = 16  # short records that are taken through the steps together
 
 
 class Task(NamedTuple):
@@ -61,7 +62,26 @@ def run_batch(job: Job, tasks: Sequence[Task], stop: threading.Event | None = No
     start = time.perf_counter()
     with open_own_journal(job.out) as journal, stopping_on(stop):
         worker = _Worker(job, journal, stop)
-        return Batch([worker.run(task) for task in tasks], time.perf_counter() - start)
+        outcomes = []
+        for first in range(0, len(tasks), _ABREAST):
+            outcomes += _by_turns([worker.run(task) for task in tasks[first : first + _ABREAST]])
+        return Batch(outcomes, time.perf_counter() - start)
+
+
+def _by_turns(records: list[Generator[None, None, Outcome]]) -> list[Outcome]:
+    """Takes all of these through one step before the next, whose code so stays in the cache.
+
+    Only a short record pauses, and never with a file open or half written.
+    """
+    outcomes, going = {}, dict(enumerate(records))
+    while going:
+        for number, steps in list(going.items()):
+            try:
+                next(steps)
+            except StopIteration as end:
+                outcomes[number] = end.value
+                del going[number]
+    return [outcomes[number] for number in range(len(records))]
 
 
 @functools.cache
@@ -82,9 +102,13 @@ def _reuse_freed_memory() -> None:
 class _Worker:
     def __init__(self, job: Job, journal: BinaryIO, stop: threading.Event | None) -> None:
         self._job, self._key, self._journal, self._stop = job, job.key(), journal, stop
-        self._edits = job.edits and EditFolder(job.edits)
+        self._edits, self._folder_made = None, ""
+        if job.edits:
+            from ecgfast._job._edits._folder import EditFolder
 
-    def run(self, task: Task) -> Outcome:
+            self._edits = EditFolder(job.edits)
+
+    def run(self, task: Task) -> Generator[None, None, Outcome]:
         self._check_stop()
         place, slash, _ = task.name.rpartition("/")
         row = {"record": task.name, "status": "ok", "source": place + slash + task.source}
@@ -97,7 +121,7 @@ class _Worker:
         if valid and self._has_all_files(task, valid):
             return Outcome(row | valid.row, True)
         try:
-            return Outcome(row | self._redo(task, valid), False)
+            return Outcome(row | (yield from self._redo(task, valid)), False)
         except Exception as error:
             if isinstance(error, OSError) and error.errno in DISK_FULL:
                 raise
@@ -125,24 +149,32 @@ class _Worker:
         names = self._job.file_names(record)
         return all(output_stamp(f"{folder}/{name}") == entry.outputs.get(name) for name in names)
 
-    def _redo(self, task: Task, valid: Entry | None) -> dict[str, Any]:
+    def _redo(self, task: Task, valid: Entry | None) -> Generator[None, None, dict[str, Any]]:
         path, record = os.path.join(task.folder, task.source), f"{self._job.out}/{task.name}"
         # Stamped before they are read, so that a change in between is seen next time.
         stamps = {task.source: input_stamp(path)}
         inputs, notes = self._open(path, task.named)
         _check_length(inputs.source, self._job.recipe.time_scale)
-        for file in inputs.files:
-            # A BIDS sidecar may be in a folder above.
-            is_above = os.fspath(file.parent) != task.folder and file.suffix == ".json"
-            name = os.path.relpath(file, task.folder) if is_above else file.name
+        for file in map(os.fspath, inputs.files):
+            place, name = os.path.split(file)
+            if place != task.folder and name.endswith(".json"):  # a BIDS sidecar, from above
+                name = os.path.relpath(file, task.folder)
             if name not in stamps:
                 stamps[name] = input_stamp(f"{task.folder}/{name}")
         found = self._edits.find(inputs, self._job.recipe) if self._edits else Found()
+        pauses = is_short(inputs.source)
+        if pauses:
+            yield
+        staging = Staging()
+        draft = Draft(inputs, self._job, record, staging, self._check_stop, found.edits)
+        if pauses:
+            yield from draft.work_ahead()
         folder = os.path.dirname(record)
-        if not os.path.isdir(folder):
+        if folder != self._folder_made:
             os.makedirs(folder, exist_ok=True)
-        with Staging() as staging:
-            row = Draft(inputs, self._job, record, staging, self._check_stop, found.edits).write()
+            self._folder_made = folder
+        with staging:
+            row = draft.write()
             if any(input_stamp(f"{task.folder}/{name}") != was for name, was in stamps.items()):
                 notes.append("the input changed while it was read; run again once it is complete")
             row["message"] = "; ".join(filter(None, [*notes, found.note, row.get("message")]))

@@ -1,6 +1,5 @@
 """Runs tasks on this machine's cores, and gives their outcomes in order."""
 
-import concurrent.futures
 import contextlib
 import functools
 import itertools
@@ -9,10 +8,14 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import Future
+from typing import TYPE_CHECKING
 
 from ecgfast._job._batch._job import Job
 from ecgfast._job._batch._record import Batch, Outcome, Task, run_batch
+
+# concurrent.futures is imported where it is used: a run on one core starts sooner without it.
+if TYPE_CHECKING:
+    from concurrent.futures import Future
 
 Outcomes = Generator[Outcome, None, None]
 
@@ -41,7 +44,7 @@ def run_locally(job: Job, tasks: Iterator[Task], jobs: int) -> Outcomes:
     tasks, workers = itertools.chain(first, tasks), min(jobs, len(first))
     job = job._replace(has_spare_cores=jobs > workers)
     if jobs == 1:
-        yield from in_order(functools.partial(_run_now, job), tasks, lambda: 1, _BATCH_SECONDS)
+        yield from _here(job, tasks)
     elif len(first) > (1 if {"plot", "report"} & {*job.write} else _MOST_RECORDS_FOR_THREADS):
         yield from _on_processes(job, tasks, workers)
     else:
@@ -49,12 +52,14 @@ def run_locally(job: Job, tasks: Iterator[Task], jobs: int) -> Outcomes:
 
 
 def in_order(
-    submit: Callable[[list[Task]], Future[Batch]],
+    submit: Callable[[list[Task]], "Future[Batch]"],
     tasks: Iterator[Task],
     capacity: Callable[[], int],
     batch_seconds: float,
 ) -> Outcomes:
     """Keep `capacity()` batches under way, each sized to take about `batch_seconds`."""
+    import concurrent.futures
+
     running: dict[Future[Batch], int] = {}
     finished: dict[int, Batch] = {}
     numbers, due, size = itertools.count(), 0, 1
@@ -68,20 +73,28 @@ def in_order(
         done, _ = concurrent.futures.wait(running, 1, concurrent.futures.FIRST_COMPLETED)
         for future in done:
             batch = finished[running.pop(future)] = future.result()
-            fitting = int(len(batch.outcomes) * batch_seconds / max(batch.seconds, 1e-6))
-            size = max(1, min(fitting, 2 * size, _LARGEST_BATCH))
+            size = _next_size(size, batch, batch_seconds)
         while due in finished:
             yield from finished.pop(due).outcomes
             due += 1
 
 
-def _run_now(job: Job, tasks: list[Task]) -> Future[Batch]:
-    future: Future[Batch] = Future()
-    future.set_result(run_batch(job, tasks))
-    return future
+def _next_size(size: int, batch: Batch, batch_seconds: float) -> int:
+    fitting = int(len(batch.outcomes) * batch_seconds / max(batch.seconds, 1e-6))
+    return max(1, min(fitting, 2 * size, _LARGEST_BATCH))
+
+
+def _here(job: Job, tasks: Iterator[Task]) -> Outcomes:
+    size = 1
+    while some := list(itertools.islice(tasks, size)):
+        batch = run_batch(job, some)
+        size = _next_size(size, batch, _BATCH_SECONDS)
+        yield from batch.outcomes
 
 
 def _on_threads(job: Job, tasks: Iterator[Task], jobs: int) -> Outcomes:
+    import concurrent.futures
+
     stop = threading.Event()
     with concurrent.futures.ThreadPoolExecutor(jobs) as pool:
         try:
@@ -92,6 +105,7 @@ def _on_threads(job: Job, tasks: Iterator[Task], jobs: int) -> Outcomes:
 
 
 def _on_processes(job: Job, tasks: Iterator[Task], jobs: int) -> Outcomes:
+    import concurrent.futures
     import multiprocessing
     from concurrent.futures.process import BrokenProcessPool
 

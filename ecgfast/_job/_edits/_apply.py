@@ -141,5 +141,14 @@ class Edits:
         return np.array(cleared, np.int64).reshape(-1, 2), np.array(samples, np.int64), marks
 
 
+class Found(NamedTuple):
+    """What a folder of corrections holds for one recording."""
+
+    edits: Edits = Edits()
+    note: str = ""
+    # The recording's fingerprint and a digest of the above, by which a later run sees a change.
+    stamp: tuple[str, ...] = ()
+
+
 def _span(centre: int, reach: int) -> tuple[int, int]:
     return centre - reach, centre + reach + 1

@@ -6,11 +6,10 @@ import os
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 from ecgfast._base._errors import InputError
 from ecgfast._base._stop import check_stop
-from ecgfast._job._edits._apply import Edits
+from ecgfast._job._edits._apply import Edits, Found
 from ecgfast._job._edits._format import Document, Head, read_document
 from ecgfast._job._recipe import Inputs, Recipe
 from ecgfast.io._archives import open_stored
@@ -47,15 +46,6 @@ def _digest(file: Path) -> bytes:
                 check_stop()
                 digest.update(piece)
     return digest.digest()
-
-
-class Found(NamedTuple):
-    """What a folder holds for one recording."""
-
-    edits: Edits = Edits()
-    note: str = ""
-    # The recording's fingerprint and a digest of the above, by which a later run sees a change.
-    stamp: tuple[str, ...] = ()
 
 
 class EditFolder:
