@@ -12,6 +12,9 @@
  * - Each mu grows with its tone's power: the notch is wide only where there is hum.
  * - The turning of the fundamental's weights corrects w, which follows the drift.
  *
+ * From 180 Hz up, each update is made two samples late, and turned by 2w to make up for it. A
+ * processor can then work on three samples at once.
+ *
  * The signal may be in any unit. Only + - * / are used, so every processor gives the same bits. */
 #ifndef ECGFAST_MAINS_H
 #define ECGFAST_MAINS_H
@@ -32,21 +35,26 @@ ECGFAST_BEGIN_DECLS
 typedef struct {
     ecgfast_real re, im;           /* z: the hum expected in the next sample is re */
     ecgfast_real cosine, sine;     /* exp(jw) */
-    ecgfast_real gain_re, gain_im; /* mu / (1 - exp(-jw)) */
+    ecgfast_real gain_re, gain_im; /* mu / (1 - exp(-jw)), turned on to the time of the update */
 } ecgfast_mains_tone;
 
+/* What the error has shown so far. */
 typedef struct {
-    ecgfast_real interval;   /* 1 / fs */
-    ecgfast_real hz;         /* of the fundamental */
     ecgfast_real last_error; /* NaN at the start and after a gap */
+    ecgfast_real updates[2]; /* the discounted slopes that are yet to be learnt, oldest first */
     ecgfast_real slope_sum;  /* of the error's |slope|, in this round of tuning */
     ecgfast_real slip;       /* the weights' turn in this round, times |z|^2 */
-    ecgfast_real slope;      /* the error's usual |slope| */
-    ecgfast_real gate;       /* 1 / the slope that counts half */
-    ecgfast_real haste;      /* from 1 to 0: widens every notch at the start */
-    uint16_t period;         /* samples from one tuning job to the next */
-    uint16_t countdown;
+    ecgfast_real gate;       /* 1 / the slope that counts half; 0 in the first round */
+    uint16_t countdown;      /* samples until the round's next job */
+} ecgfast_mains_learning;
+
+typedef struct {
+    ecgfast_real interval; /* 1 / fs */
+    ecgfast_real hz;       /* of the fundamental */
+    ecgfast_mains_learning learning;
+    uint8_t haste; /* from 255 to 0: widens every notch at the start */
     uint8_t job;
+    bool lags;       /* whether updates are late */
     uint8_t nominal; /* 50 or 60 */
     uint8_t harmonics;
     uint8_t count; /* of tones: the harmonics and then, if searching, the other nominal frequency */

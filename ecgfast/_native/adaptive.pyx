@@ -55,8 +55,18 @@ cdef extern from "ecgfast_mains.h" nogil:
         ECGFAST_MAINS_MIN_RATE
         ECGFAST_MAINS_MAX_RATE
 
+    ctypedef struct ecgfast_mains_tone:
+        ecgfast_real re, im, cosine, sine, gain_re, gain_im
+
+    ctypedef struct ecgfast_mains_learning:
+        ecgfast_real last_error, gate
+
     ctypedef struct ecgfast_mains:
-        pass
+        ecgfast_real hz
+        ecgfast_mains_learning learning
+        uint8_t haste, nominal, count
+        bint lags
+        ecgfast_mains_tone *tones
 
     ecgfast_status ecgfast_mains_init(ecgfast_mains *, ecgfast_real, uint8_t, uint8_t)
     void ecgfast_mains_process(ecgfast_mains *, const ecgfast_real *, ecgfast_real *, size_t)
@@ -211,9 +221,31 @@ def mains_state(double fs, uint8_t nominal, uint8_t harmonics):
         return state.base
 
 
-def cancel_mains(uint8_t[::1] state, ecgfast_real[::1] block):
+ctypedef struct mains_format_1:
+    ecgfast_real interval, hz, last_error, slope_sum, slip, slope, gate, haste
+    uint16_t period, countdown
+    uint8_t job, nominal, harmonics, count
+    ecgfast_mains_tone tones[9]
+
+
+def resume_mains(uint8_t[::1] state, const uint8_t[::1] stored):
+    """Gives a state at rest what one of format 1 had learnt. A new round of tuning follows."""
+    if stored.shape[0] != sizeof(mains_format_1):
+        raise ValueError("this is not the state of a mains canceller")
+    cdef ecgfast_mains *new = <ecgfast_mains *>&state[0]
+    cdef const mains_format_1 *old = <const mains_format_1 *>&stored[0]
+    new.hz, new.nominal, new.haste = old.hz, old.nominal, <uint8_t>(255 * old.haste)
+    new.learning.last_error, new.learning.gate = old.last_error, old.gate
+    for i in range(new.count):
+        new.tones[i] = old.tones[i]
+        turn = complex(old.tones[i].cosine, old.tones[i].sine) ** (3 if new.lags else 1)
+        gain = complex(old.tones[i].gain_re, old.tones[i].gain_im) * turn
+        new.tones[i].gain_re, new.tones[i].gain_im = gain.real, gain.imag
+
+
+def cancel_mains(uint8_t[::1] state, const ecgfast_real[::1] block, ecgfast_real[::1] out):
     with nogil:
-        ecgfast_mains_process(<ecgfast_mains *>&state[0], &block[0], &block[0], block.shape[0])
+        ecgfast_mains_process(<ecgfast_mains *>&state[0], &block[0], &out[0], block.shape[0])
 
 
 def mains_frequency(uint8_t[::1] state):
@@ -226,6 +258,6 @@ def wander_state(double fs, double cutoff):
         return state.base
 
 
-def cancel_wander(uint8_t[::1] state, ecgfast_real[::1] block):
+def cancel_wander(uint8_t[::1] state, const ecgfast_real[::1] block, ecgfast_real[::1] out):
     with nogil:
-        ecgfast_wander_process(<ecgfast_wander *>&state[0], &block[0], &block[0], block.shape[0])
+        ecgfast_wander_process(<ecgfast_wander *>&state[0], &block[0], &out[0], block.shape[0])

@@ -21,8 +21,8 @@ class _BlindCanceller(Stream):
         """One lead's state; None if the core refuses the settings."""
 
     @abc.abstractmethod
-    def _cancel(self, state: Array, block: FloatArray) -> None:
-        """Filter one lead in place."""
+    def _cancel(self, state: Array, block: FloatArray, out: FloatArray) -> None:
+        """Filter one contiguous lead. `out` may be `block`."""
 
     def _start(self, leads: int, dtype: np.dtype[Any]) -> Array:
         state = self._at_rest(dtype)
@@ -33,8 +33,11 @@ class _BlindCanceller(Stream):
     def _run(self, state: Array, x: Array, out: FloatArray) -> None:
         for lead_state, lead, cleaned in zip(state, x.T, out.T, strict=True):
             block = cleaned if cleaned.flags.c_contiguous else np.empty(len(lead), out.dtype)
-            block[...] = lead
-            self._cancel(lead_state, block)
+            if lead.dtype == out.dtype and lead.flags.c_contiguous:
+                self._cancel(lead_state, lead, block)
+            else:
+                block[...] = lead
+                self._cancel(lead_state, block, block)
             if block is not cleaned:
                 cleaned[...] = block
 
@@ -47,6 +50,8 @@ class MainsCanceller(_BlindCanceller):
     The signal may be in any unit. NaN gives NaN, and the hum's phase runs on through the gap.
     """
 
+    _FORMAT = 2
+
     def __init__(
         self, fs: float, mains: float | Literal["auto"] = "auto", *, harmonics: int = 3
     ) -> None:
@@ -56,6 +61,13 @@ class MainsCanceller(_BlindCanceller):
             raise InputError(f'mains must be 50, 60 or "auto", not {mains!r}')
         self._nominal = _NOMINAL[mains]
         self._harmonics = check_count("harmonics", harmonics, 1, adaptive.MAX_HARMONICS)
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        super().__setstate__(stored)
+        if stored["format"] == 1 and self._state is not None:
+            old, self._state = self._state, self._start(self._leads, np.dtype(self._precision))
+            for state, learnt in zip(self._state, old, strict=True):
+                build_of(adaptive, self._precision).resume_mains(state, learnt)
 
     def __repr__(self) -> str:
         mains = self._nominal or "auto"
@@ -74,8 +86,8 @@ class MainsCanceller(_BlindCanceller):
     def _at_rest(self, dtype: np.dtype[Any]) -> Array | None:
         return build_of(adaptive, dtype).mains_state(self._fs, self._nominal, self._harmonics)
 
-    def _cancel(self, state: Array, block: FloatArray) -> None:
-        build_of(adaptive, block.dtype).cancel_mains(state, block)
+    def _cancel(self, state: Array, block: FloatArray, out: FloatArray) -> None:
+        build_of(adaptive, block.dtype).cancel_mains(state, block, out)
 
 
 class WanderCanceller(_BlindCanceller):
@@ -96,5 +108,5 @@ class WanderCanceller(_BlindCanceller):
     def _at_rest(self, dtype: np.dtype[Any]) -> Array | None:
         return build_of(adaptive, dtype).wander_state(self._fs, self._cutoff)
 
-    def _cancel(self, state: Array, block: FloatArray) -> None:
-        build_of(adaptive, block.dtype).cancel_wander(state, block)
+    def _cancel(self, state: Array, block: FloatArray, out: FloatArray) -> None:
+        build_of(adaptive, block.dtype).cancel_wander(state, block, out)

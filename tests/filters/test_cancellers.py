@@ -26,10 +26,11 @@ def decibels_down(hum, cleaned, truth, start):
 
 
 @pytest.mark.parametrize("mains", ["auto", 60])
-def test_mains_is_nlms_on_sines_and_cosines(mains):
-    x = ecg(1000, 4) + tone(60.3, 1000, 4000) + tone(180.9, 1000, 4000, 0.05)
-    expected = oracle.mains(x, 1000, None if mains == "auto" else mains)
-    assert_allclose(MainsCanceller(1000, mains).process(x), expected, atol=1e-4)
+@pytest.mark.parametrize(("fs", "harmonics"), [(1000, 3), (1000, 6), (160, 1)])
+def test_mains_is_nlms_on_sines_and_cosines(mains, fs, harmonics):
+    x = ecg(fs, 4) + tone(60.3, fs, 4 * fs) + tone(180.9, fs, 4 * fs, 0.05)
+    expected = oracle.mains(x, fs, None if mains == "auto" else mains, harmonics)
+    assert_allclose(MainsCanceller(fs, mains, harmonics=harmonics).process(x), expected, atol=1e-4)
 
 
 @pytest.mark.parametrize("fs", [128, 200, 250, 360, 500, 1000, 20_000])
@@ -88,6 +89,26 @@ def test_mains_recovers_from_an_absurd_sample(spike):
     x = (truth + hum).astype(np.float32)
     x[500] = spike
     assert decibels_down(hum, MainsCanceller(250).process(x), truth, 12_000) > 35
+
+
+def test_mains_recovers_from_tones_that_have_overflowed():
+    truth = ecg(250, 12)
+    hum = tone(50, 250, len(truth))
+    x = (truth + hum).astype(np.float32)
+    x[:40] = tone(50, 250, 40, 3.4e38)
+    assert decibels_down(hum, MainsCanceller(250).process(x), truth, 2000) > 35
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize(("fs", "harmonics"), [(128, 3), (250, 1), (500, 4), (1000, 8)])
+def test_any_number_of_tones_has_the_same_bits_on_every_path(fs, harmonics, dtype, isa, use_isa):
+    x = (ecg(fs, 4) + tone(59.7, fs, 4 * fs)).astype(dtype)
+    x[100:103], x[300] = np.nan, np.finfo(dtype).max
+    with use_isa("scalar"):
+        expected = MainsCanceller(fs, harmonics=harmonics).process(x)
+    canceller = MainsCanceller(fs, harmonics=harmonics)
+    parts = [canceller.process(part) for part in np.split(x, [1, 2, 101, 303, 310])]
+    assert_array_equal(np.concatenate(parts), expected)
 
 
 @pytest.mark.parametrize("fs", [50, 360, 20_000])

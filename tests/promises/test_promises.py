@@ -18,6 +18,8 @@ HERE = Path(__file__).parent
 freeze = runpy.run_path(str(HERE / "freeze.py"))
 RELEASES = sorted(path.parent for path in HERE.glob("*/python.json"))
 STREAMS = [path for release in RELEASES for path in sorted(release.glob("streams/*.pickle"))]
+# How far a stream whose arithmetic has changed may be from the release's. The hum is 0.2 mV.
+CHANGED_BY_MV = {"MainsCanceller": 0.01}
 every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 
@@ -76,7 +78,8 @@ def test_a_pickled_stream_carries_on(path, isa):
         inputs, expected = later["inputs"], later[path.stem]
     takes_reference = "reference" in str(freeze["parameters"](stream.process))
     assert type(stream).__name__ == path.stem and len(expected) > 5
-    np.testing.assert_array_equal(stream.process(*inputs[: 1 + takes_reference]), expected)
+    carried_on = stream.process(*inputs[: 1 + takes_reference])
+    np.testing.assert_allclose(carried_on, expected, 0, CHANGED_BY_MV.get(path.stem, 0))
 
 
 @every_release

@@ -1,6 +1,7 @@
 """The mains and wander cancellers as plain NLMS filters on references that they make."""
 
 import cmath
+import itertools
 import math
 
 import numpy as np
@@ -29,11 +30,15 @@ class Tone:
     def error_power(self, slope):
         return slope**2 / (1 - LEAK * math.cos(self.omega))
 
-    def tune(self, hz, fs, slope, haste):
-        self.omega = 2 * math.pi * hz / fs
-        power = abs(self.weights) ** 2
-        width = max(power / (power + self.error_power(slope)), haste)
-        mu = 2 * (1.25 + (18 - 1.25) * width) / fs
+    def set_frequency(self, omega, lag):
+        """The core's gain holds the turn to the time of the update, until it is set again."""
+        self.gain *= cmath.exp(1j * (lag + 1) * (self.omega - omega))
+        self.omega = omega
+
+    def set_gain(self, fs, slope, haste):
+        prominence = abs(self.weights) ** 2 / self.error_power(slope) if slope else 0
+        width = max(prominence / (prominence + 0.9), haste)
+        mu = 2 * (1.2 + (17 - 1.2) * width) / fs
         self.gain = mu / (1 - cmath.exp(-1j * self.omega))
 
 
@@ -44,50 +49,59 @@ class Mains:
         self.fs, self.harmonics = fs, harmonics
         self.hz = self.nominal = nominal or 50
         self.tones = [Tone() for _ in range(harmonics + (nominal is None))]
-        self.period = int(0.012 * fs + 0.5)
-        self.slope, self.gate, self.haste = 1e-12, 0.0, 1.0
-        self.slopes, self.slip = [], 0.0
+        self.round, self.lag = int(0.07 * fs + 0.25), 2 if fs >= 180 else 0
+        self.jobs = itertools.cycle([self.set_frequencies, self.set_gains, self.review])
+        self.countdown, self.waiting = 1, [0.0] * self.lag
+        self.slope, self.haste = 0.0, 255
+        self.slope_sum = self.slip = 0.0
         self.last_error = None
 
     def step(self, sample):
         error = sample - sum((t.weights * cmath.exp(1j * t.phase)).real for t in self.tones)
-        learning, lesson = self.last_error is not None, 0.0
-        if learning:
+        self.waiting.append(0.0)
+        if self.last_error is not None:
             slope = error - self.last_error
-            lesson = slope / (1 + (slope * self.gate) ** 2)
-            self.slopes.append(abs(slope))
-        self.last_error = error
+            self.waiting[-1] = slope / (1 + (slope / 2 / self.slope) ** 2) if self.slope else slope
+            self.slope_sum += abs(slope)
+            self.countdown -= 1
+        self.last_error, update = error, self.waiting.pop(0)
         for tone in self.tones:
-            change = tone.gain * lesson * cmath.exp(-1j * tone.phase)
+            change = tone.gain * update * cmath.exp(-1j * (tone.phase - self.lag * tone.omega))
             if tone is self.tones[0]:
                 self.slip += (change * tone.weights.conjugate()).imag
-            tone.weights = LEAK * (tone.weights + change)
+            tone.weights = LEAK * tone.weights + change
             tone.phase += tone.omega
-        if learning and len(self.slopes) % self.period == 0:
-            self.do_job(len(self.slopes) // self.period - 1)
+        if self.countdown == 0:
+            self.countdown = 1
+            next(self.jobs)()
         return error
 
-    def do_job(self, job):
-        if job < len(self.tones):
-            hz = self.hz * (job + 1) if job < self.harmonics else 110 - self.nominal
-            self.tones[job].tune(hz, self.fs, self.slope, self.haste)
-            return
-        seconds = len(self.slopes) / self.fs
-        mean = sum(self.slopes) / len(self.slopes)
-        self.slope += (mean - self.slope) * (seconds / 0.4 + self.haste / 2)
-        self.gate = 1 / (2 * self.slope)
-        self.haste = 0 if self.haste < 0.001 else self.haste * (1 - seconds / 0.6)
-        self.follow()
-        self.slopes, self.slip = [], 0.0
+    def set_frequencies(self):
+        for i, tone in enumerate(self.tones):
+            hz = self.hz * (i + 1) if i < self.harmonics else 110 - self.nominal
+            tone.set_frequency(2 * math.pi * hz / self.fs, self.lag)
 
-    def follow(self):
+    def set_gains(self):
+        self.countdown = self.round - 2
+        for tone in self.tones:
+            tone.set_gain(self.fs, self.slope, self.haste / 256)
+
+    def review(self):
+        samples, haste = self.round, self.haste / 256
+        pace = 0.07 / 0.4 + 0.85 * haste
+        self.slope += (self.slope_sum / samples - self.slope) * pace
+        self.haste = self.haste * 230 // 256
+        self.follow(self.slip * (1 + 0.7 * haste))
+        self.slope_sum = self.slip = 0.0
+
+    def follow(self, slip):
         first, last = self.tones[0], self.tones[-1]
-        power, doubt = abs(first.weights) ** 2, 0.005 * first.error_power(self.slope)
+        power, doubt = abs(first.weights) ** 2, 0.1 * first.error_power(self.slope)
         if len(self.tones) > self.harmonics and abs(last.weights) ** 2 > 4 * power + doubt:
             self.tones[0], self.tones[-1] = last, first
             self.hz = self.nominal = 110 - self.nominal
             return
-        pull = 3 * self.slip / (2 * math.pi) + 0.005 * doubt * (self.nominal - self.hz)
+        pull = 3.5 * slip / (2 * math.pi) + 0.005 * doubt * (self.nominal - self.hz)
         self.hz = min(max(self.hz + pull / (power + doubt), self.nominal - 2.5), self.nominal + 2.5)
 
 
