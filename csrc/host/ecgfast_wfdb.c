@@ -8,11 +8,20 @@
 /* Whole vectors of 16-bit samples leave no scalar loop at the end of a tile. */
 #define VECTOR 32
 
+static bool is_little_endian(void) {
+    const uint16_t one = 1;
+    return *(const unsigned char *)&one;
+}
+
 static int16_t signed_bits(int value, int sign_bit) {
     return (int16_t)((value ^ sign_bit) - sign_bit);
 }
 
 static void unpack_16(const uint8_t *restrict bytes, size_t count, int16_t *restrict out) {
+    if (is_little_endian()) {
+        memcpy(out, bytes, count * sizeof *out);
+        return;
+    }
     for (size_t i = 0; i < count; i++) {
         out[i] = signed_bits(bytes[2 * i] | bytes[2 * i + 1] << 8, 0x8000);
     }
@@ -27,9 +36,11 @@ static size_t unpack_212_by_vectors(const uint8_t *restrict bytes, size_t count,
     typedef uint16_t word_vector __attribute__((vector_size(16)));
     typedef int16_t sample_vector __attribute__((vector_size(16)));
     const word_vector to_the_top = {16, 1, 16, 1, 16, 1, 16, 1};
-    for (; done + 12 <= count; done += 8) { /* twelve samples hold the 16 bytes that are loaded */
+#pragma GCC unroll 4
+    for (size_t vectors = count < 4 ? 0 : (count - 4) / 8; vectors > 0; vectors--, done += 8) {
         byte_vector given;
-        memcpy(&given, bytes + done / 2 * 3, sizeof given);
+        memcpy(&given, bytes, sizeof given); /* 12 bytes count; the 4 samples left hold the rest */
+        bytes += 12;
         const word_vector words = (word_vector)__builtin_shufflevector(
             given, given, 0, 1, 2, 1, 3, 4, 5, 4, 6, 7, 8, 7, 9, 10, 11, 10);
         const word_vector high = (word_vector)((sample_vector)(words * to_the_top) >> 4);
@@ -66,21 +77,28 @@ static const int16_t *unpack(int format, const uint8_t *bytes, size_t first, siz
     return room + first % 2;
 }
 
-/* One signal of the frames. Constant strides, for one or two signals, are vectorised. */
+/* Two neighbouring samples of a frame. Kernels shift one out of each lane, and need no shuffles. */
+typedef uint32_t pair;
+
+/* `lift` is 16 for the pair's lower half, and 0 for its upper. */
+static inline int32_t sample_of(const int16_t *pairs, size_t i, int lift) {
+    pair both;
+    memcpy(&both, pairs + 2 * i, sizeof both);
+    return (int32_t)(both << lift) >> 16;
+}
+
+/* The pairs that begin at `slot` in each frame. An odd frame's last pair reaches into the next. */
 static const int16_t *pick(const int16_t *restrict slot, size_t width, size_t frames,
                            int16_t *restrict room) {
-    if (width == 1) {
+    if (width == 2) {
         return slot;
     }
-    if (width == 2) {
-        for (size_t i = 0; i < frames; i++) {
-            room[i] = slot[2 * i];
-        }
-        return room;
+    for (size_t i = 0; width == 1 && i < frames; i++) {
+        room[2 * i] = room[2 * i + 1] = slot[i];
     }
 #pragma GCC unroll 8
-    for (size_t i = 0; i < frames; i++) {
-        room[i] = slot[width * i];
+    for (size_t i = 0; width > 1 && i < frames; i++) {
+        memcpy(room + 2 * i, slot + width * i, sizeof(pair));
     }
     return room;
 }
@@ -89,35 +107,36 @@ static const int16_t *pick(const int16_t *restrict slot, size_t width, size_t fr
  * allows quicker ways. Dividing in float rounds to the same float. In double, the reciprocal is
  * split into 24 bits, whose products are exact, and the rest. Their sum errs by under 2^-75 before
  * it is rounded, and a whole gain under 2^19 keeps every quotient 2^-73 from a tie. */
-static void calibrate(const int16_t *restrict samples, size_t count, int16_t invalid,
-                      double baseline, double gain, ecgfast_real *restrict out) {
+static void calibrate(const int16_t *restrict pairs, int lift, size_t count, double baseline,
+                      double gain, ecgfast_real *restrict out) {
     const bool is_plain =
         fabs(baseline) < 1e6 && gain > 1e-30 && gain < 1e30 && (float)gain == gain;
     if (is_plain && sizeof *out == sizeof(float)) {
         for (size_t i = 0; i < count; i++) {
-            out[i] = ((ecgfast_real)samples[i] - (ecgfast_real)baseline) / (ecgfast_real)gain;
+            out[i] = ((ecgfast_real)sample_of(pairs, i, lift) - (ecgfast_real)baseline) /
+                     (ecgfast_real)gain;
         }
     } else if (is_plain && gain < 0x1p19 && gain == (int32_t)gain) {
         const double head = (float)(1 / gain), tail = (1 - head * gain) / gain;
         const int32_t zero = (int32_t)baseline;
         for (size_t i = 0; i < count; i++) {
-            const double steps = samples[i] - zero;
+            const double steps = sample_of(pairs, i, lift) - zero;
             out[i] = (ecgfast_real)(steps * head + steps * tail);
         }
     } else {
         for (size_t i = 0; i < count; i++) {
-            out[i] = (ecgfast_real)((samples[i] - baseline) / gain);
+            out[i] = (ecgfast_real)((sample_of(pairs, i, lift) - baseline) / gain);
         }
     }
+}
+
+static int16_t lowest_of(const int16_t *samples, size_t count) {
     int16_t lowest = 0;
+#pragma GCC unroll 4
     for (size_t i = 0; i < count; i++) {
         lowest = samples[i] < lowest ? samples[i] : lowest;
     }
-    for (size_t i = 0; lowest == invalid && i < count; i++) {
-        if (samples[i] == invalid) {
-            out[i] = (ecgfast_real)NAN;
-        }
-    }
+    return lowest;
 }
 
 static ecgfast_status check(const ecgfast_wfdb_layout *layout, size_t size, size_t skip,
@@ -142,17 +161,29 @@ ecgfast_status ecgfast_wfdb_decode(const ecgfast_wfdb_layout *layout, const uint
     if (status != ECGFAST_OK) {
         return status;
     }
-    const size_t width = layout->width, most = TILE / width;
+    const size_t width = layout->width, most = TILE / (width > 1 ? width : 2);
     const size_t step = most > VECTOR ? most - most % VECTOR : most;
     const int16_t invalid = layout->format == 16 ? INT16_MIN : -2048;
-    int16_t unpacked[TILE + 1], picked[TILE / 2];
+    int16_t unpacked[TILE + 2], picked[TILE];
     for (size_t done = 0; done < frames; done += step) {
         const size_t now = frames - done < step ? frames - done : step;
         const int16_t *tile =
             unpack(layout->format, bytes, skip + done * width, now * width, unpacked);
+        const bool has_gaps = lowest_of(tile, now * width) == invalid;
+        const int16_t *pairs = NULL;
         for (size_t c = 0; c < layout->columns; c++) {
-            calibrate(pick(tile + layout->slots[c], width, now, picked), now, invalid,
-                      layout->baselines[c], layout->gains[c], out + c * out_stride + done);
+            const size_t slot = layout->slots[c];
+            if (c == 0 || slot / 2 != layout->slots[c - 1] / 2) {
+                pairs = pick(tile + slot / 2 * 2, width, now, picked);
+            }
+            ecgfast_real *column = out + c * out_stride + done;
+            const int lift = is_little_endian() == (slot % 2 == 0) ? 16 : 0;
+            calibrate(pairs, lift, now, layout->baselines[c], layout->gains[c], column);
+            for (size_t i = 0; has_gaps && i < now; i++) {
+                if (tile[i * width + slot] == invalid) {
+                    column[i] = (ecgfast_real)NAN;
+                }
+            }
         }
     }
     return ECGFAST_OK;

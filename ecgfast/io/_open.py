@@ -51,7 +51,6 @@ def open_source(
         divisors,
         recording.notes,
         recording.start,
-        selection.is_held and not divisors,
     )
 
 

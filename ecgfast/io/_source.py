@@ -65,7 +65,6 @@ class Selection(NamedTuple):
     length: int
     fetch: Fetch
     why: str = "the file does not give its sampling rate"
-    is_held: bool = False  # as stored, in memory, and quicker to decode again than to keep decoded
 
 
 class Recording(ABC):
@@ -103,7 +102,6 @@ class Source:
     _divisors: Sequence[float] | None  # from each lead's own unit to mV
     notes: tuple[str, ...] = ()
     start: Start = None
-    is_held: bool = False  # see `Selection`
 
     @property
     def name(self) -> str:

@@ -45,7 +45,6 @@ class _Record(Recording):
 
     header: Header
     signals: list[SignalLine]
-    is_held = False
 
     def select(self, indices: Sequence[int]) -> Selection:
         rates = {self.signals[i].per_frame for i in indices}
@@ -61,8 +60,7 @@ class _Record(Recording):
             return whole[start - first * per_frame : stop - first * per_frame]
 
         fs = self.header.fs * per_frame
-        chosen = fetch if per_frame > 1 else fetch_frames
-        return Selection(fs, frames * per_frame, chosen, is_held=self.is_held)
+        return Selection(fs, frames * per_frame, fetch if per_frame > 1 else fetch_frames)
 
     @abstractmethod
     def frames_of(self, indices: Sequence[int], per_frame: int) -> tuple[int, Fetch]:
@@ -134,7 +132,6 @@ class _Single(_Record):
             return functools.partial(_decode_any, file, signals, per_frame, frames)
         if per_frame > 1:
             return lambda *stretch: file.calibrated(columns, *stretch).reshape(-1, leads)
-        self.is_held = file.held is not None
         return functools.partial(file.calibrated, columns)
 
 

@@ -43,11 +43,11 @@ class SignalFile:
         self.whole_size = file_size(path)
         self.size = max(self.whole_size - self.offset, 0)
         self._step = max(_CHUNK_SAMPLES // self.width, 1)
-        self.held: bytes | None = None
+        self._held: bytes | None = None
 
     def hold(self) -> None:
         """Read the file now, once for its checks and for every pass over it."""
-        self.held = read_bytes(self.path, self.offset, self.size)
+        self._held = read_bytes(self.path, self.offset, self.size)
 
     def bytes_for(self, frames: int) -> int:
         samples, size = PACKING[self.storage]
@@ -98,8 +98,8 @@ class SignalFile:
 
     def _runs(self, start: int, stop: int) -> Iterator[tuple[int, int, bytes, int]]:
         """These frames in runs: the start and stop of each, and what `_bytes` gives for it."""
-        if self.held is not None:
-            yield start, stop, self.held, start * self.width
+        if self._held is not None:
+            yield start, stop, self._held, start * self.width
             return
         for first in range(start, stop, self._step):
             check_stop()
@@ -111,8 +111,8 @@ class SignalFile:
         samples, size = PACKING[self.storage]
         block, skip = divmod(start * self.width, samples)
         needed = -(-(skip + (stop - start) * self.width) // samples) * size
-        if self.held is not None:
-            return self.held[block * size : block * size + needed], skip
+        if self._held is not None:
+            return self._held[block * size : block * size + needed], skip
         # The file's last block may be short.
         held = max(self.size, self.bytes_for(stop)) - block * size
         return read_bytes(self.path, self.offset + block * size, min(needed, held)), skip

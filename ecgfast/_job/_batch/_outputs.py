@@ -202,8 +202,7 @@ def _values(source: Source) -> int:
 
 
 def _reader(check_stop: Callable[[], None], source: Source) -> Reader:
-    most = _SHORT_VALUES if source.is_held else _HELD_VALUES
-    held = source.read(0, source.length) if _values(source) <= most else None
+    held = source.read(0, source.length) if _values(source) <= _HELD_VALUES else None
 
     def read(start: int, stop: int) -> Array:
         check_stop()
