@@ -38,6 +38,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         gc.disable()
         try:
             args = _parser(words).parse_args(words)
+            if "preload" in args:
+                args.preload(args)
         finally:
             if argv is None:  # the process is ours, not a caller's
                 gc.freeze()

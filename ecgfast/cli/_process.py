@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import errno
+import importlib
 import math
 import os
 import sys
@@ -26,6 +27,7 @@ _MOST_JOBS = 1024
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.set_defaults(preload=_preload)
     add = parser.add_argument
     add("inputs", nargs="+", metavar="INPUT", help="a file, a folder, or physionet:DATABASE")
     add("-o", "--out", "--output", required=True, metavar="OUT", help="the folder for the results")
@@ -44,6 +46,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("running").add_argument
     add("-j", "--jobs", type=int, metavar="N", help="how many cores to use (default: all)")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
+
+
+def _preload(args: argparse.Namespace) -> None:
+    """Matplotlib loads faster while the garbage collector is off, and once for all workers."""
+    if "plot" in split_list(args.write) and not args.scheduler:
+        importlib.import_module("ecgfast.plots._overview")
 
 
 def run(args: argparse.Namespace) -> int:

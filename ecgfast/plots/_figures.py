@@ -1,10 +1,11 @@
 """Making, labelling and saving figures."""
 
+import contextlib
 import io
 import os
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ from ecgfast._base import _drawing
 from ecgfast._base._errors import InputError
 
 _CHART_INCHES = (9.0, 4.0)
-_DPI = 150
+DPI = 150
 _LONGEST_TITLE = 76
 _RENDERING = threading.Lock()  # Matplotlib's renderers are not thread-safe
 
@@ -121,8 +122,14 @@ def format_of(path: str | os.PathLike[str]) -> str:
 
 def render(figure: Figure, format_: str) -> bytes:
     content = io.BytesIO()
+    with rendering():
+        figure.savefig(content, format=format_, dpi=DPI)
+    return content.getvalue()
+
+
+@contextlib.contextmanager
+def rendering() -> Iterator[None]:
     with _RENDERING, warnings.catch_warnings():
         # A name in a script that the font lacks is drawn as boxes, which says as much.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(content, format=format_, dpi=_DPI)
-    return content.getvalue()
+        yield

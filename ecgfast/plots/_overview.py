@@ -1,6 +1,7 @@
 """A whole record on one page: ten seconds on paper, the outline of the signal, and the rate."""
 
 import os
+import threading
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -13,16 +14,20 @@ from ecgfast._job._analysis import Analysis
 from ecgfast.plots import _paper, _strip
 from ecgfast.plots._charts import heart_rate
 from ecgfast.plots._errors import outline
-from ecgfast.plots._figures import chart, clock_axis, heading, new_figure, render
+from ecgfast.plots._figures import chart, clock_axis, heading, new_figure
+from ecgfast.plots._raster import quick_png, wipe
 
 _OUTLINE_MM, _RATE_MM = 24, 36
+_kept = threading.local()
 
 
 def save_overview(path: str | os.PathLike[str], subject: Analysis) -> None:
     """Write the overview of the first lead as a PNG. Thread-safe, in bounded memory."""
-    figure = new_figure(on_screen=False)
+    figure = vars(_kept).pop("figure", None) or new_figure(on_screen=False)
     draw_overview(figure, subject, [0])
-    Path(path).write_bytes(render(figure, "png"))
+    Path(path).write_bytes(quick_png(figure))
+    wipe(figure)
+    _kept.figure = figure
 
 
 def draw_overview(figure: Figure, subject: Analysis, columns: Sequence[int]) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator
 
 from ecgfast._base import _drawing
 from ecgfast._base._arrays import Array
@@ -29,19 +30,20 @@ def lay_out(
     gaps: Sequence[float],
     margins: tuple[float, float] = (_LEFT, _RIGHT),
 ) -> list[Axes]:
-    """Size `figure` for strips one below the other; `heights` and the `gaps` after them in mm."""
+    """Size `figure` for strips one below the other; `heights` and the `gaps` after them in mm.
+
+    Axes that the figure has already are moved into place.
+    """
     width, (left, right) = seconds * MM_PER_SECOND, margins
     # Even the page of a single beat needs room for its heading.
     page_width = left + max(width, 80) + right
     page_height = _TOP + sum(heights) + sum(gaps[:-1]) + _BOTTOM
     figure.set_layout_engine("none")
     figure.set_size_inches(page_width / _MM_PER_INCH, page_height / _MM_PER_INCH)
-    axes, top = [], page_height - _TOP
-    for height, gap in zip(heights, gaps, strict=True):
+    axes, top = figure.axes or [figure.add_axes((0, 0, 1, 1)) for _ in heights], page_height - _TOP
+    for ax, height, gap in zip(axes, heights, gaps, strict=True):
         bottom = (top - height) / page_height
-        axes.append(
-            figure.add_axes((left / page_width, bottom, width / page_width, height / page_height))
-        )
+        ax.set_position((left / page_width, bottom, width / page_width, height / page_height))
         top -= height + gap
     return axes
 
@@ -57,17 +59,16 @@ def rule(
     ax.set(ylim=levels, facecolor=_drawing.PAPER, aspect=scale.gain / MM_PER_SECOND)
     for mm, colour in ((1, _drawing.SMALL_SQUARES), (LARGE_SQUARE_MM, _drawing.LARGE_SQUARES)):
         upright = _lines(_multiples(mm / MM_PER_SECOND, *times), levels)
-        level = _lines(_multiples(mm / scale.gain, *levels), times)[..., ::-1]
-        grid = LineCollection([*upright, *level], colors=colour, linewidths=0.5, zorder=0)
+        level = _lines(_multiples(mm / scale.gain, *levels), times)[:, ::-1]
+        grid = LineCollection([upright, level], colors=colour, linewidths=0.5, zorder=0, snap=True)
         ax.add_collection(grid, autolim=False)
     ax.grid(False)
     ax.spines[:].set_color(_drawing.LARGE_SQUARES)
     ax.tick_params(length=0, labelsize=8, labelcolor=_drawing.RAW)
     clock_axis(ax, *times, clock, 1 if times[1] - times[0] < 12 else None)
     # A label on the edge would run into the next strip's.
-    ax.set_yticks(
-        _multiples(2 * scale.square, levels[0] + scale.square / 2, levels[1] - scale.square / 2)
-    )
+    inner = levels[0] + scale.square / 2, levels[1] - scale.square / 2
+    ax.yaxis.set_major_locator(FixedLocator(_multiples(2 * scale.square, *inner).tolist()))
 
 
 def name_time(ax: Axes, clock: _drawing.Clock) -> None:
@@ -95,4 +96,5 @@ def _multiples(step: float, low: float, high: float) -> Array:
 
 
 def _lines(positions: Array, ends: tuple[float, float]) -> Array:
-    return np.stack(np.broadcast_arrays(positions[:, None], np.array(ends)), axis=-1)
+    """As the points of one line with breaks, which is quicker to draw than hundreds."""
+    return np.column_stack([positions.repeat(3), np.tile([*ends, np.nan], len(positions))])

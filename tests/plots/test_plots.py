@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
-from PIL import Image
+from PIL import Image, ImageFilter
 
 import ecgfast
 from ecgfast import filters, plots, rhythm, synth
@@ -15,6 +15,7 @@ from ecgfast._job._recipe import Recipe
 from ecgfast.cli import main
 from ecgfast.io._write_wfdb import write_beats, write_record
 from ecgfast.plots._overview import save_overview
+from ecgfast.plots._plot import Options, draw
 
 FS = 250
 MADE = synth.ecg(40, FS)
@@ -248,6 +249,45 @@ def test_overviews_drawn_at_once_are_the_same(tmp_path):
         first, second = pool.map(save, ["a.part", "b.part"])
     assert first == second
     assert Image.open(tmp_path / "a.part").format == "PNG"
+
+
+def overview_subjects():
+    """They differ in height, events, unit and length; one has no signal at all."""
+    ectopic = synth.ecg(25, FS, bpm=130).signal
+    ectopic[2000:3000] = np.nan
+    signals = NOISY, np.full(900, np.nan), 3 * ectopic, 1e7 * NOISY[:2000] + 1e10
+    units = "mV", "mV", "mV", "adu"
+    return [
+        Analysis.of_array(x, FS, Recipe(), units=[unit], name=f"rec {number}")
+        for number, (x, unit) in enumerate(zip(signals, units, strict=True))
+    ]
+
+
+def test_an_overview_does_not_depend_on_those_before_it(tmp_path):
+    def pictures(subjects):
+        for subject in subjects:
+            save_overview(tmp_path / "a.png", subject)
+            yield (tmp_path / "a.png").read_bytes()
+
+    subjects = overview_subjects()
+    with ThreadPoolExecutor(1) as fresh:
+        backward = fresh.submit(lambda: list(pictures(subjects[::-1]))).result()
+    assert list(pictures(subjects)) == backward[::-1]
+
+
+@pytest.mark.parametrize("number", [2, 3])
+def test_a_saved_overview_is_what_matplotlib_draws(tmp_path, number):
+    """Only text differs, by being set on whole pixels, which a blur all but hides."""
+    subject = overview_subjects()[number]
+    save_overview(tmp_path / "quick.png", subject)
+    draw(subject, Options("overview"), path=tmp_path / "plain.png")
+    quick, plain = (Image.open(tmp_path / f"{name}.png") for name in ("quick", "plain"))
+    assert (quick.size, quick.info["dpi"]) == (plain.size, plain.info["dpi"])
+    blurred = [
+        np.asarray(image.convert("L").filter(ImageFilter.GaussianBlur(3)), float)
+        for image in (quick, plain)
+    ]
+    assert np.abs(blurred[0] - blurred[1]).max() < 25
 
 
 def test_the_demo_reports_and_saves_its_picture(tmp_path, monkeypatch, capsys):
