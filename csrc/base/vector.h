@@ -95,4 +95,13 @@ ECGFAST_INLINE ecgfast_real ecgfast_sum(ecgfast_vec value) {
     return lanes[0];
 }
 
+ECGFAST_INLINE ecgfast_real ecgfast_largest_lane(ecgfast_vec values) {
+    ecgfast_real lanes[ECGFAST_LANES];
+    ecgfast_store(lanes, values);
+    for (int half = ECGFAST_LANES / 2; half > 0; half /= 2)
+        for (int i = 0; i < half; i++)
+            lanes[i] = lanes[i] > lanes[i + half] ? lanes[i] : lanes[i + half];
+    return lanes[0];
+}
+
 #endif

@@ -10,7 +10,7 @@
 #define SILENCE_S 3.0
 
 static ecgfast_real height(const ecgfast_real *x, ptrdiff_t n, ptrdiff_t start, ptrdiff_t stop) {
-    ecgfast_real lanes[ECGFAST_LANES], most = 0;
+    ecgfast_real most = 0;
     ptrdiff_t i = start > 0 ? start : 0;
     stop = stop < n ? stop : n;
     if (stop - i < ECGFAST_LANES) {
@@ -26,11 +26,7 @@ static ecgfast_real height(const ecgfast_real *x, ptrdiff_t n, ptrdiff_t start, 
     }
     if (i + ECGFAST_LANES <= stop)
         even = ecgfast_max(ecgfast_load(x + i), even);
-    ecgfast_store(lanes, ecgfast_max(odd, even));
-    for (int half = ECGFAST_LANES / 2; half > 0; half /= 2)
-        for (int lane = 0; lane < half; lane++)
-            lanes[lane] = lanes[lane + half] > lanes[lane] ? lanes[lane + half] : lanes[lane];
-    return lanes[0];
+    return ecgfast_largest_lane(ecgfast_max(odd, even));
 }
 
 ptrdiff_t ecgfast_peaks_greatest(const ecgfast_real *x, ptrdiff_t n, ptrdiff_t start,

@@ -97,12 +97,7 @@ ECGFAST_INLINE int32_t qrs_clamp(int32_t value, int32_t low, int32_t high) {
 }
 
 ECGFAST_INLINE ecgfast_real qrs_largest_lane(ecgfast_vec values) {
-    ecgfast_real lanes[ECGFAST_LANES];
-    ecgfast_store(lanes, values);
-    for (int half = ECGFAST_LANES / 2; half > 0; half /= 2)
-        for (int i = 0; i < half; i++)
-            lanes[i] = qrs_larger(lanes[i], lanes[i + half]);
-    return lanes[0];
+    return ecgfast_largest_lane(values);
 }
 
 /* The place of the lowest bit that is set; there must be one. */
