@@ -1,7 +1,8 @@
 """Records what the installed release promises: python -P freeze.py FOLDER
 
-Run it once for each release, and commit the folder. test_promises.py holds every later release to
-all such folders, which are never edited.
+Run it once for each release. List the C functions that the release adds in functions.txt, call them
+in program.c, and commit the folder. test_promises.py holds every later release to all such folders,
+which are never edited.
 """
 
 import argparse

@@ -65,10 +65,10 @@ def test_flags(release):
 
 
 @every_release
-def test_the_c_program_calls_every_function_of_its_release(release):
+def test_the_c_program_calls_every_function_that_its_release_added(release):
     """tests/c builds and runs it."""
     calls = set(re.findall(r"\b(ecgfast_\w+)\(", (release / "program.c").read_text()))
-    assert calls == set((release / "functions.txt").read_text().split())
+    assert calls >= set((release / "functions.txt").read_text().split())
 
 
 @pytest.mark.parametrize("path", STREAMS, ids=lambda path: f"{path.parts[-3]}-{path.stem}")
