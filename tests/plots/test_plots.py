@@ -14,8 +14,8 @@ from ecgfast._job._analysis import Analysis
 from ecgfast._job._recipe import Recipe
 from ecgfast.cli import main
 from ecgfast.io._write_wfdb import write_beats, write_record
+from ecgfast.plots import _plot
 from ecgfast.plots._overview import save_overview
-from ecgfast.plots._plot import Options, draw
 
 FS = 250
 MADE = synth.ecg(40, FS)
@@ -280,7 +280,7 @@ def test_a_saved_overview_is_what_matplotlib_draws(tmp_path, number):
     """Only text differs, by being set on whole pixels, which a blur all but hides."""
     subject = overview_subjects()[number]
     save_overview(tmp_path / "quick.png", subject)
-    draw(subject, Options("overview"), path=tmp_path / "plain.png")
+    _plot.draw(subject, _plot.Options("overview"), path=tmp_path / "plain.png")
     quick, plain = (Image.open(tmp_path / f"{name}.png") for name in ("quick", "plain"))
     assert (quick.size, quick.info["dpi"]) == (plain.size, plain.info["dpi"])
     blurred = [

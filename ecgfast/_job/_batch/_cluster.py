@@ -1,5 +1,6 @@
 """Runs tasks on a Dask cluster whose workers see the same files at the same paths."""
 
+import asyncio
 import concurrent.futures
 import functools
 import logging
@@ -47,7 +48,7 @@ def run_on_cluster(
     from distributed import KilledWorker
     from distributed.comm.core import CommClosedError
 
-    submit = functools.partial(client.get_executor(pure=False).submit, _run_there, job)
+    submit = functools.partial(_submit, client, job)
     try:
         yield from in_order(submit, tasks, _Capacity(client, notify), _BATCH_SECONDS)
     except KilledWorker:
@@ -56,6 +57,13 @@ def run_on_cluster(
         ) from None
     except (concurrent.futures.CancelledError, CommClosedError):
         raise WorkerError("the Dask scheduler was lost; start it again") from None
+
+
+def _submit(client: Any, job: Job, tasks: list[Task]) -> concurrent.futures.Future[Batch]:
+    """Dask's own executor takes a result for an error if the worker dies just after giving it."""
+    remote = client.submit(_run_there, job, tasks, pure=False)
+    gathering = client.gather(remote, asynchronous=True)
+    return asyncio.run_coroutine_threadsafe(gathering, client.loop.asyncio_loop)
 
 
 class _Capacity:
