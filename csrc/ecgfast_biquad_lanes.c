@@ -8,11 +8,15 @@
 #include "base/vector.h"
 #include "filters/biquad_section.h"
 
+#define ROUNDING (8 * (sizeof(ecgfast_real) > 4 ? DBL_EPSILON : FLT_EPSILON))
+
 /* The number of tracks is the same in every build, so that the results are too. */
 enum {
     TRACKS = ECGFAST_MAX_LANES,
     GROUPS = TRACKS / ECGFAST_LANES,
     TILE = ECGFAST_BIQUAD_TIDY_EVERY,
+    SHARE = TILE / TRACKS,
+    CACHE_LINE = 64,
     MAX_PAD = 3 * (2 * ECGFAST_BIQUAD_MAX_SECTIONS + 1)
 };
 
@@ -24,22 +28,67 @@ typedef struct {
     ecgfast_vec last, high, band;
 } lane_states;
 
+/* A tile of every track is filtered as TILE rows, each with one instant of all tracks. The rows
+ * are kept in TRACKS parts of SHARE rows, and a part fits where one track's samples were. */
+typedef struct {
+    ecgfast_real *const *parts;
+    ptrdiff_t offset;
+} tile_rows;
+
 /* Copies of one chain, each with its own state and its own place in the data. */
 typedef struct {
     const ecgfast_biquad *design;
     size_t sections, tracks;
+    uint32_t short_forms; /* a bit for each section that runs in that form */
     bool backwards, met_gap;
+    bool reads_rows, writes_rows;       /* which saves transposing between two sweeps */
     ptrdiff_t ahead;                    /* the offset of a tile that will soon be needed */
     const ecgfast_real *source[TRACKS]; /* spare tracks repeat the first */
     ecgfast_real *place[TRACKS];        /* of the output, which may be the source */
     track_states states[ECGFAST_BIQUAD_MAX_SECTIONS];
 } filter_bank;
 
+/* A high-pass section takes half the operations in a short form, which rounds differently from a
+ * stream. With r = damping / coupling, the output is from_drive flow, where flow = drive - r band.
+ * The state becomes high - r band and (coupling + leak r) band, and then:
+ *
+ *     flow = high + (x - last)
+ *     high = flow - band - (damping + leak) flow
+ *     band = band + (coupling^2 + damping leak) flow
+ *
+ * This is as accurate as the section's own form only for a cut-off well below fs / 2. */
+static uint32_t short_forms(const ecgfast_biquad *chain, size_t sections) {
+    uint32_t found = 0;
+    for (size_t s = 0; s < sections; s++, chain++) {
+        const ecgfast_real size = chain->from_drive * chain->damping;
+        if (chain->from_input == 0 && chain->damping + chain->leak < 1 &&
+            fabs(size + chain->from_band * chain->coupling) < ROUNDING * size)
+            found |= UINT32_C(1) << s;
+    }
+    return found;
+}
+
+/* Converts a section's state to the short form, or back. */
+static void change_form(ecgfast_biquad *section, bool to_short) {
+    const ecgfast_real r = section->damping / section->coupling;
+    const ecgfast_real scale = section->coupling + section->leak * r;
+    if (to_short) {
+        section->high -= r * section->band;
+        section->band *= scale;
+    } else {
+        section->band /= scale;
+        section->high += r * section->band;
+    }
+}
+
 static void put_state(filter_bank *bank, size_t track, const ecgfast_biquad *chain) {
     for (size_t s = 0; s < bank->sections; s++) {
-        bank->states[s].last[track] = chain[s].last;
-        bank->states[s].high[track] = chain[s].high;
-        bank->states[s].band[track] = chain[s].band;
+        ecgfast_biquad section = chain[s];
+        if (bank->short_forms >> s & 1)
+            change_form(&section, true);
+        bank->states[s].last[track] = section.last;
+        bank->states[s].high[track] = section.high;
+        bank->states[s].band[track] = section.band;
     }
 }
 
@@ -48,6 +97,8 @@ static void take_state(const filter_bank *bank, size_t track, ecgfast_biquad *ch
         chain[s].last = bank->states[s].last[track];
         chain[s].high = bank->states[s].high[track];
         chain[s].band = bank->states[s].band[track];
+        if (bank->short_forms >> s & 1)
+            change_form(chain + s, false);
     }
 }
 
@@ -69,33 +120,61 @@ ECGFAST_INLINE void store_lanes(track_states *to, size_t track, lane_states lane
     ecgfast_store(to->band + track, tidy(lanes.band));
 }
 
-/* The processor's own prefetcher does not follow so many tracks. `sample` counts through the tiles
- * of all tracks: the requests are spread over the arithmetic, since a burst of them is dropped. */
-ECGFAST_INLINE void prefetch(const filter_bank *bank, size_t sample) {
+/* The processor's own prefetcher does not follow so many tracks. The requests are spread over the
+ * arithmetic, since a burst of them is dropped. */
+ECGFAST_INLINE void prefetch(const ecgfast_real *tile, size_t first_track, size_t groups) {
 #if ECGFAST_VECTOR_BYTES
-    __builtin_prefetch(bank->source[sample / TILE] + bank->ahead + sample % TILE);
-    __builtin_prefetch(bank->place[sample / TILE] + bank->ahead + sample % TILE);
+    for (size_t i = 0; i < SHARE * groups * ECGFAST_LANES; i += CACHE_LINE / sizeof *tile)
+        __builtin_prefetch(tile + SHARE * first_track + i);
 #else
-    (void)bank, (void)sample;
+    (void)tile, (void)first_track, (void)groups;
 #endif
 }
 
+/* The last term of `high` is kept apart in `drag`, so that the sample after waits less. */
+ECGFAST_INLINE ecgfast_vec advance_short(const ecgfast_biquad *design, lane_states *lanes,
+                                         ecgfast_vec *drag, ecgfast_vec x) {
+    const ecgfast_vec flow = lanes->high + (x - lanes->last) - *drag;
+    lanes->last = x;
+    lanes->high = flow - lanes->band;
+    *drag = (design->damping + design->leak) * flow;
+    lanes->band += (design->coupling * design->coupling + design->damping * design->leak) * flow;
+    return design->from_drive * flow;
+}
+
 /* One section over a tile of `width` groups, whose recursions overlap in the processor. */
-ECGFAST_INLINE void advance(filter_bank *bank, size_t section, ecgfast_vec (*tile)[TILE],
-                            size_t group, size_t width) {
+ECGFAST_INLINE void advance(filter_bank *bank, size_t section, tile_rows from, tile_rows to,
+                            size_t group, size_t width, bool backwards, bool short_form) {
     const ecgfast_biquad design = bank->design[section];
-    const int direction = bank->backwards ? -1 : 1;
+    const size_t first = group * ECGFAST_LANES;
+    const ptrdiff_t ahead = bank->ahead, step = backwards ? -TRACKS : TRACKS;
+    const ptrdiff_t start = (backwards ? TILE - TRACKS : 0) + (ptrdiff_t)first;
     lane_states lanes[2];
+    ecgfast_vec drag[2] = {0};
     for (size_t g = 0; g < width; g++)
-        lanes[g] = load_lanes(&bank->states[section], (group + g) * ECGFAST_LANES);
-    for (int n = 0, i = bank->backwards ? TILE - 1 : 0; n < TILE; n++, i += direction) {
-        prefetch(bank, (group * TILE + (size_t)n * width) * ECGFAST_LANES);
-        for (size_t g = 0; g < width; g++)
-            ECGFAST_BIQUAD_ADVANCE(ecgfast_vec, &design, &lanes[g], tile[group + g][i]);
+        lanes[g] = load_lanes(&bank->states[section], first + g * ECGFAST_LANES);
+    for (size_t done = 0; done < TRACKS; done++) {
+        const size_t part = backwards ? TRACKS - 1 - done : done;
+        const ecgfast_real *in = from.parts[part] + from.offset + start;
+        ecgfast_real *out = to.parts[part] + to.offset + start;
+        prefetch(bank->source[part] + ahead, first, width);
+        if (!backwards)
+            prefetch(bank->place[part] + ahead, first, width);
+        for (ptrdiff_t row = 0; row < SHARE; row++)
+            for (size_t g = 0; g < width; g++) {
+                const ptrdiff_t at = row * step + (ptrdiff_t)g * ECGFAST_LANES;
+                ecgfast_vec x = ecgfast_load(in + at);
+                if (short_form)
+                    x = advance_short(&design, lanes + g, drag + g, x);
+                else
+                    ECGFAST_BIQUAD_ADVANCE(ecgfast_vec, &design, &lanes[g], x);
+                ecgfast_store(out + at, x);
+            }
     }
     for (size_t g = 0; g < width; g++) {
+        lanes[g].high -= drag[g];
         bank->met_gap |= ecgfast_mask_bits(lanes[g].high - lanes[g].high != 0) != 0;
-        store_lanes(&bank->states[section], (group + g) * ECGFAST_LANES, lanes[g]);
+        store_lanes(&bank->states[section], first + g * ECGFAST_LANES, lanes[g]);
     }
 }
 
@@ -103,33 +182,37 @@ ECGFAST_INLINE void advance(filter_bank *bank, size_t section, ecgfast_vec (*til
 #include <immintrin.h>
 
 /* Loading and storing half-registers saves the transpose's slow exchange between the halves. */
-ECGFAST_INLINE void transpose_halves(const ecgfast_vec *from, ecgfast_vec *to) {
-    const __m256 a = _mm256_unpacklo_ps(from[0], from[1]), b = _mm256_unpacklo_ps(from[2], from[3]);
-    const __m256 c = _mm256_unpackhi_ps(from[0], from[1]), d = _mm256_unpackhi_ps(from[2], from[3]);
-    to[0] = _mm256_shuffle_ps(a, b, 0x44);
-    to[1] = _mm256_shuffle_ps(a, b, 0xee);
-    to[2] = _mm256_shuffle_ps(c, d, 0x44);
-    to[3] = _mm256_shuffle_ps(c, d, 0xee);
+ECGFAST_INLINE void transpose_halves(ecgfast_vec *rows) {
+    const __m256 a = _mm256_unpacklo_ps(rows[0], rows[1]), b = _mm256_unpacklo_ps(rows[2], rows[3]);
+    const __m256 c = _mm256_unpackhi_ps(rows[0], rows[1]), d = _mm256_unpackhi_ps(rows[2], rows[3]);
+    rows[0] = _mm256_shuffle_ps(a, b, 0x44);
+    rows[1] = _mm256_shuffle_ps(a, b, 0xee);
+    rows[2] = _mm256_shuffle_ps(c, d, 0x44);
+    rows[3] = _mm256_shuffle_ps(c, d, 0xee);
 }
 
 ECGFAST_INLINE void gather(const ecgfast_real *const *place, ptrdiff_t offset, ecgfast_vec *tile) {
     const float *from[8];
     memcpy(from, place, sizeof from);
-    for (ptrdiff_t i = offset; i < offset + TILE; i += 4, tile += 4) {
+    for (ptrdiff_t i = offset; i < offset + TILE; i += 4, tile += 4 * GROUPS) {
         ecgfast_vec rows[4];
         for (int r = 0; r < 4; r++)
             rows[r] = _mm256_insertf128_ps(_mm256_castps128_ps256(_mm_loadu_ps(from[r] + i)),
                                            _mm_loadu_ps(from[r + 4] + i), 1);
-        transpose_halves(rows, tile);
+        transpose_halves(rows);
+        for (int r = 0; r < 4; r++)
+            tile[r * GROUPS] = rows[r];
     }
 }
 
 ECGFAST_INLINE void scatter(const ecgfast_vec *tile, ecgfast_real *const *place, ptrdiff_t offset) {
     float *to[8];
     memcpy(to, place, sizeof to);
-    for (ptrdiff_t i = offset; i < offset + TILE; i += 4, tile += 4) {
+    for (ptrdiff_t i = offset; i < offset + TILE; i += 4, tile += 4 * GROUPS) {
         ecgfast_vec rows[4];
-        transpose_halves(tile, rows);
+        for (int r = 0; r < 4; r++)
+            rows[r] = tile[r * GROUPS];
+        transpose_halves(rows);
         for (int r = 0; r < 4; r++) {
             _mm_storeu_ps(to[r] + i, _mm256_castps256_ps128(rows[r]));
             _mm_storeu_ps(to[r + 4] + i, _mm256_extractf128_ps(rows[r], 1));
@@ -144,7 +227,7 @@ ECGFAST_INLINE void gather(const ecgfast_real *const *place, ptrdiff_t offset, e
             rows[lane] = ecgfast_load(place[lane] + offset + i);
         ecgfast_transpose(rows);
         for (int lane = 0; lane < ECGFAST_LANES; lane++)
-            tile[i + lane] = rows[lane];
+            tile[(i + lane) * GROUPS] = rows[lane];
     }
 }
 
@@ -152,7 +235,7 @@ ECGFAST_INLINE void scatter(const ecgfast_vec *tile, ecgfast_real *const *place,
     for (int i = 0; i < TILE; i += ECGFAST_LANES) {
         ecgfast_vec rows[ECGFAST_LANES];
         for (int lane = 0; lane < ECGFAST_LANES; lane++)
-            rows[lane] = tile[i + lane];
+            rows[lane] = tile[(i + lane) * GROUPS];
         ecgfast_transpose(rows);
         for (int lane = 0; lane < ECGFAST_LANES; lane++)
             ecgfast_store(place[lane] + offset + i, rows[lane]);
@@ -160,21 +243,37 @@ ECGFAST_INLINE void scatter(const ecgfast_vec *tile, ecgfast_real *const *place,
 }
 #endif
 
+ECGFAST_INLINE void advance_groups(filter_bank *bank, size_t section, tile_rows from, tile_rows to,
+                                   size_t groups, bool backwards, bool short_form) {
+    size_t g = 0;
+    for (; GROUPS > 1 && g + 2 <= groups; g += 2)
+        advance(bank, section, from, to, g, 2, backwards, short_form);
+    if (g < groups)
+        advance(bank, section, from, to, g, 1, backwards, short_form);
+}
+
 /* Filters the tile at `offset` from every track's place; the output is dropped unless `keep`. */
 static void filter_tile(filter_bank *bank, ptrdiff_t offset, bool keep) {
-    ecgfast_vec tile[GROUPS][TILE];
+    ecgfast_vec tile[TILE * GROUPS];
+    ecgfast_real *parts[TRACKS];
+    for (size_t t = 0; t < TRACKS; t++)
+        parts[t] = (ecgfast_real *)tile + t * TILE;
+    const tile_rows here = {parts, 0}, in_place = {bank->place, offset};
     const size_t groups = (bank->tracks + ECGFAST_LANES - 1) / ECGFAST_LANES;
-    for (size_t g = 0; g < groups; g++)
-        gather(bank->source + g * ECGFAST_LANES, offset, tile[g]);
+    for (size_t g = 0; !bank->reads_rows && g < groups; g++)
+        gather(bank->source + g * ECGFAST_LANES, offset, tile + g);
     for (size_t s = 0; s < bank->sections; s++) {
-        size_t g = 0;
-        for (; GROUPS > 1 && g + 2 <= groups; g += 2)
-            advance(bank, s, tile, g, 2);
-        if (g < groups)
-            advance(bank, s, tile, g, 1);
+        const tile_rows from = s == 0 && bank->reads_rows ? in_place : here;
+        const tile_rows to = s + 1 == bank->sections && keep && bank->writes_rows ? in_place : here;
+        if (!(bank->short_forms >> s & 1))
+            advance_groups(bank, s, from, to, groups, bank->backwards, false);
+        else if (bank->backwards)
+            advance_groups(bank, s, from, to, groups, true, true);
+        else
+            advance_groups(bank, s, from, to, groups, false, true);
     }
-    for (size_t g = 0; keep && g < groups; g++)
-        scatter(tile[g], bank->place + g * ECGFAST_LANES, offset);
+    for (size_t g = 0; keep && !bank->writes_rows && g < groups; g++)
+        scatter(tile + g, bank->place + g * ECGFAST_LANES, offset);
 }
 
 /* The whole tiles of up to TRACKS leads, from `start` until a gap. Returns where they end. */
@@ -237,43 +336,70 @@ static double memory(const ecgfast_biquad *chain, size_t sections) {
     return longest;
 }
 
-/* Filters most of `x` as stretches side by side; each but the first finds its state by running
- * over the end of the one before. Returns how many samples were done, from the leading end. */
-static size_t sweep_stretches(ecgfast_biquad *chain, size_t sections, const ecgfast_real *x,
-                              ecgfast_real *y, size_t count, bool backwards, bool *met_gap) {
+/* The start of a lead, cut into `tracks` stretches of `tiles` tiles. A stretch finds its state in
+ * the last `run_in` tiles of the one that is swept before it. */
+typedef struct {
+    ptrdiff_t tracks, tiles, run_in;
+} stretches;
+
+static stretches cut(const ecgfast_biquad *chain, size_t sections, size_t count) {
     const double run_in_tiles = memory(chain, sections) / TILE + 1;
     if (4 * run_in_tiles > (double)(count / TILE))
-        return 0;
+        return (stretches){0, 0, 0};
     const ptrdiff_t run_in = (ptrdiff_t)run_in_tiles, tiles = (ptrdiff_t)(count / TILE);
     const ptrdiff_t tracks = tiles / (run_in + 1) < TRACKS ? tiles / (run_in + 1) : TRACKS;
-    /* An odd number of tiles keeps the tracks off each other's cache sets. */
-    const ptrdiff_t each = (tiles / tracks - 1) | 1, stride = backwards ? -TILE : TILE;
-    const size_t origin = backwards ? count - TILE : 0;
-    filter_bank bank = {
-        .design = chain, .sections = sections, .tracks = (size_t)tracks, .backwards = backwards};
+    const ptrdiff_t each = tiles / tracks;
+    /* Tracks that are whole kilobytes apart would crowd into the same few cache sets. */
+    return (stretches){tracks, each - ((size_t)each * TILE * sizeof(ecgfast_real) % 1024 == 0),
+                       run_in};
+}
 
-    for (ptrdiff_t t = 0; t < TRACKS; t++) {
-        bank.source[t] = x + origin + (t && t < tracks ? t * each - run_in : 0) * stride;
-        bank.place[t] = y + (bank.source[t] - x);
+/* Gives each track the state of the one that is swept before it, and the first that of `chain`. */
+static void pass_states_on(filter_bank *bank, const ecgfast_biquad *chain) {
+    const size_t last = bank->tracks - 1, to = !bank->backwards, from = bank->backwards;
+    for (track_states *s = bank->states; s < bank->states + bank->sections; s++) {
+        ecgfast_real *const rows[] = {s->last, s->high, s->band};
+        for (size_t i = 0; i < 3; i++)
+            memmove(rows[i] + to, rows[i] + from, last * sizeof(ecgfast_real));
     }
-    for (ptrdiff_t i = 0; i < run_in; i++) {
-        bank.ahead = (i + 1) * stride;
+    put_state(bank, bank->backwards ? last : 0, chain);
+    for (size_t t = last + 1; t < TRACKS; t++)
+        for (track_states *s = bank->states; s < bank->states + bank->sections; s++)
+            s->last[t] = s->last[0], s->high[t] = s->high[0], s->band[t] = s->band[0];
+}
+
+/* Filters the stretches side by side. False if `x` has a gap, which spoils `y`. The sweep back must
+ * follow the sweep forth, which may leave `y` in rows. */
+static bool sweep(ecgfast_biquad *chain, size_t sections, stretches plan, const ecgfast_real *x,
+                  ecgfast_real *y, bool backwards) {
+    if (!plan.tracks)
+        return true;
+    const size_t tracks = (size_t)plan.tracks, last = tracks - 1;
+    const ptrdiff_t stride = backwards ? -TILE : TILE;
+    filter_bank bank = {.design = chain,
+                        .sections = sections,
+                        .tracks = tracks,
+                        .short_forms = short_forms(chain, sections),
+                        .backwards = backwards,
+                        .reads_rows = tracks == TRACKS && backwards,
+                        .writes_rows = tracks == TRACKS && !backwards};
+    for (ptrdiff_t t = 0; t < TRACKS; t++) {
+        const ptrdiff_t tile = (t < plan.tracks ? t : 0) * plan.tiles;
+        const ptrdiff_t start = (backwards ? tile + plan.tiles - 1 : tile) * TILE;
+        bank.source[t] = x + start;
+        bank.place[t] = y + start;
+    }
+    for (ptrdiff_t i = plan.tiles - plan.run_in; i < plan.tiles; i++) {
+        bank.ahead = (i + 2 < plan.tiles ? i + 2 : 0) * stride;
         filter_tile(&bank, i * stride, false);
     }
-    for (ptrdiff_t t = 0; t < TRACKS; t++) {
-        if (t && t < tracks)
-            bank.source[t] += run_in * stride;
-        else
-            put_state(&bank, (size_t)t, chain);
-        bank.place[t] = y + (bank.source[t] - x);
-    }
-    for (ptrdiff_t i = 0; i < each; i++) {
-        bank.ahead = (i + 2 < each ? i + 2 : i) * stride;
+    pass_states_on(&bank, chain);
+    for (ptrdiff_t i = 0; i < plan.tiles; i++) {
+        bank.ahead = (i + 2 < plan.tiles ? i + 2 : i) * stride;
         filter_tile(&bank, i * stride, true);
     }
-    take_state(&bank, (size_t)tracks - 1, chain);
-    *met_gap = bank.met_gap;
-    return (size_t)(tracks * each * TILE);
+    take_state(&bank, backwards ? 0 : last, chain);
+    return !bank.met_gap;
 }
 
 static void reverse(ecgfast_real *data, size_t count) {
@@ -284,24 +410,14 @@ static void reverse(ecgfast_real *data, size_t count) {
     }
 }
 
-/* False if `x` has a gap, which spoils `y`. */
-static bool sweep_forth(ecgfast_biquad *chain, size_t sections, const ecgfast_real *x,
-                        ecgfast_real *y, size_t count) {
-    bool met_gap = false;
-    const size_t done = sweep_stretches(chain, sections, x, y, count, false, &met_gap);
-    ecgfast_biquad_process(chain, sections, x + done, y + done, count - done);
-    return !met_gap && done + ecgfast_finite_prefix(y + done, count - done) == count;
+static void process_back(ecgfast_biquad *chain, size_t sections, ecgfast_real *y, size_t count) {
+    reverse(y, count);
+    ecgfast_biquad_process(chain, sections, y, y, count);
+    reverse(y, count);
 }
 
-static void sweep_back(ecgfast_biquad *chain, size_t sections, ecgfast_real *y, size_t count) {
-    bool ignored;
-    const size_t rest = count - sweep_stretches(chain, sections, y, y, count, true, &ignored);
-    reverse(y, rest);
-    ecgfast_biquad_process(chain, sections, y, y, rest);
-    reverse(y, rest);
-}
-
-/* Each end is extended by its point reflection, three times as long as the filter has taps. */
+/* Each end is extended by its point reflection, three times as long as the filter has taps.
+ * False if `x` has a gap, which spoils `y`. */
 static bool both_ways(ecgfast_biquad *chain, size_t sections, const ecgfast_real *x,
                       ecgfast_real *y, size_t count) {
     ecgfast_real head[MAX_PAD], tail[MAX_PAD];
@@ -311,14 +427,18 @@ static bool both_ways(ecgfast_biquad *chain, size_t sections, const ecgfast_real
         head[i] = 2 * x[0] - x[pad - i];
         tail[i] = 2 * x[count - 1] - x[count - 2 - i];
     }
+    const stretches plan = cut(chain, sections, count);
+    const size_t swept = (size_t)(plan.tracks * plan.tiles * TILE), rest = count - swept;
     ecgfast_biquad_settle(chain, sections, pad ? head[0] : x[0]);
     ecgfast_biquad_process(chain, sections, head, head, pad);
-    const bool whole = sweep_forth(chain, sections, x, y, count);
+    bool whole = sweep(chain, sections, plan, x, y, false);
+    ecgfast_biquad_process(chain, sections, x + swept, y + swept, rest);
+    whole = whole && ecgfast_finite_prefix(y + swept, rest) == rest;
     ecgfast_biquad_process(chain, sections, tail, tail, pad);
-    reverse(tail, pad);
-    ecgfast_biquad_settle(chain, sections, pad ? tail[0] : y[0]);
-    ecgfast_biquad_process(chain, sections, tail, tail, pad);
-    sweep_back(chain, sections, y, count);
+    ecgfast_biquad_settle(chain, sections, pad ? tail[pad - 1] : y[0]);
+    process_back(chain, sections, tail, pad);
+    process_back(chain, sections, y + swept, rest);
+    sweep(chain, sections, plan, y, y, true);
     return whole;
 }
 

@@ -94,8 +94,10 @@ cdef inline bint is_number(value) noexcept:
 
 
 cdef ecgfast_adaptive_settings settings_of(tuple settings):
-    kind, taps, mu, eps = settings
-    return ecgfast_adaptive_settings(<ecgfast_adaptive_kind><int>kind, taps, mu, eps)
+    cdef ecgfast_adaptive_settings given
+    given.kind = <ecgfast_adaptive_kind><int>settings[0]
+    given.taps, given.mu, given.eps = settings[1:]
+    return given
 
 
 def state_reals(tuple settings, size_t leads):
@@ -123,7 +125,8 @@ cdef class Filter:
     def __cinit__(self, tuple settings, size_t leads, ecgfast_real[::1] state, lock):
         if not 0 < state_reals(settings, leads) == state.shape[0]:
             raise ValueError("the filter's state does not match its settings")
-        self.filter = ecgfast_adaptive(settings_of(settings), leads, &state[0])
+        self.filter.settings = settings_of(settings)
+        self.filter.leads, self.filter.state = leads, &state[0]
         self.state = state
         self.locked = lock.locked
         self.views = <ecgfast_samples *>PyMem_Calloc(2 * leads, sizeof(ecgfast_samples))

@@ -81,6 +81,18 @@ def test_every_instruction_set_gives_the_same_bits(isa, use_isa, causal, dtype):
             )
 
 
+@pytest.mark.parametrize("dtype", TOLERANCE)
+@pytest.mark.parametrize("length", [2500, 30_011])  # a few stretches side by side, and the most
+@pytest.mark.parametrize("cutoff", [5, 120])  # in the short form, and too high for it
+def test_stretches_of_one_lead_join_on_every_instruction_set(isa, use_isa, cutoff, length, dtype):
+    x = noise(length).astype(dtype) + 10
+    y = filters.highpass(x, 250, cutoff, 3)
+    sos = signal.butter(3, cutoff, "highpass", fs=250, output="sos")
+    assert_allclose(y, signal.sosfiltfilt(sos, x.astype(float)), atol=TOLERANCE[dtype])
+    with use_isa("scalar"):
+        assert_array_equal(y, filters.highpass(x, 250, cutoff, 3))
+
+
 @given(cuts=st.lists(st.integers(0, 600), max_size=6), leads=st.sampled_from([1, 2, 17]))
 def test_a_stream_is_the_same_however_it_is_cut_copied_and_pickled(cuts, leads):
     x = noise(600, leads).astype(np.float32)
