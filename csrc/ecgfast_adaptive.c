@@ -14,6 +14,7 @@
 #include "filters/lms.c"
 #include "filters/lms_lanes.c"
 #include "filters/rls.c"
+#include "filters/rls_staggered.c"
 
 #define TILE ECGFAST_ADAPTIVE_TILE
 
@@ -106,8 +107,9 @@ void ecgfast_adaptive_reset(const ecgfast_adaptive *filter) {
 /* A tile's inputs, as the kernel will see them. */
 typedef struct {
     size_t count;
-    ecgfast_real *reference; /* in the delay line */
-    ecgfast_real primary[TILE], mu[TILE];
+    ecgfast_real *reference;     /* in the delay line */
+    const ecgfast_real *primary; /* the caller's own, or `copy` */
+    ecgfast_real copy[TILE], mu[TILE];
     bool missing[TILE];
 } staging;
 
@@ -122,15 +124,15 @@ static void close_gaps(const ecgfast_adaptive_settings *settings, ecgfast_real *
             inputs->reference[n] = 0;
             hold = (int)settings->taps + differenced;
         }
-        if (inputs->missing[n]) {
-            inputs->primary[n] = 0;
-            hold = hold > differenced ? hold : 1 + differenced;
-        }
+        inputs->copy[n] = inputs->missing[n] ? 0 : inputs->primary[n];
+        if (inputs->missing[n] && hold <= differenced)
+            hold = 1 + differenced;
         if (hold > 0) {
             inputs->mu[n] = 0;
             hold--;
         }
     }
+    inputs->primary = inputs->copy;
     state[HOLD] = (ecgfast_real)hold;
 }
 
@@ -193,7 +195,7 @@ static void run_lead(const ecgfast_adaptive *filter, ecgfast_real *state,
         const ecgfast_index left = primary->length - start;
         inputs.count = left < TILE ? (size_t)left : TILE;
         inputs.reference = extend_line(filter->settings.taps, state, inputs.count);
-        ecgfast_samples_read(primary, start, inputs.count, inputs.primary);
+        inputs.primary = ecgfast_samples_borrow(primary, start, inputs.count, inputs.copy);
         ecgfast_samples_read(reference, start, inputs.count, inputs.reference);
         run_tile(filter, state, &inputs, stride == 1 ? out + start : error);
         if (stride != 1)
@@ -249,5 +251,7 @@ void ecgfast_adaptive_weights(const ecgfast_adaptive *filter, size_t lead, ecgfa
         weights[k] = *(line - 1 - k);
         if (is_lms(&filter->settings))
             weights[k] += ecgfast_lms_pending(state + own_offset(taps), newest - k);
+        else if (filter->settings.kind == ECGFAST_CSLMS)
+            weights[k] += ecgfast_cslms_pending(state + own_offset(taps), newest - k);
     }
 }

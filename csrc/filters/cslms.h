@@ -4,8 +4,11 @@
 
 #include "taps.h"
 
-#define ECGFAST_CSLMS_OWN_REALS 1 /* the last primary sample */
+#define ECGFAST_CSLMS_OWN_REALS 2
 
 void ecgfast_cslms_run(const ecgfast_adaptive_settings *settings, const ecgfast_taps_tile *tile);
+
+/* What has yet to be added to the stored weight whose tap held `*tap` at the last sample. */
+ecgfast_real ecgfast_cslms_pending(const ecgfast_real *own, const ecgfast_real *tap);
 
 #endif

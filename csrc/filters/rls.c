@@ -11,7 +11,7 @@
  */
 #include "rls.h"
 
-#define CEILING 100 /* times the starting value, 1 / eps */
+#include "rls_staggered.h"
 
 void ecgfast_rls_start(const ecgfast_adaptive_settings *settings, ecgfast_real *own) {
     const size_t taps = settings->taps, padded = ecgfast_taps_padded(taps);
@@ -81,9 +81,13 @@ ECGFAST_INLINE void adapt_factors(const ecgfast_adaptive_settings *settings, ecg
                                   size_t taps, ecgfast_part *direction) {
     const size_t padded = ecgfast_taps_padded(taps);
     const ecgfast_real forgetting = settings->mu;
-    const factors p = {
-        tile.weights, tile.own, tile.own + taps * padded, CEILING / settings->eps, 1 / forgetting,
-        taps,         padded};
+    const factors p = {tile.weights,
+                       tile.own,
+                       tile.own + taps * padded,
+                       ECGFAST_RLS_CEILING / settings->eps,
+                       1 / forgetting,
+                       taps,
+                       padded};
     for (size_t n = 0; n < tile.count; n++) {
         const ecgfast_real *x = tile.window + n;
         const ecgfast_real error = tile.primary[n] - ecgfast_taps_dot(tile.weights, x, padded);
@@ -100,6 +104,8 @@ ECGFAST_INLINE void adapt_factors(const ecgfast_adaptive_settings *settings, ecg
 
 void ecgfast_rls_run(const ecgfast_adaptive_settings *settings, const ecgfast_taps_tile *tile) {
     const size_t taps = settings->taps;
+    if (ecgfast_rls_run_staggered(settings, tile))
+        return;
     if (ECGFAST_LANES > 1 && taps == 8) {
         ecgfast_part in_registers[ECGFAST_PARTS];
         adapt_factors(settings, *tile, 8, in_registers);

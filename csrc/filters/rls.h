@@ -7,6 +7,8 @@
 /* A padded column of U for each tap, then D, then room for the gain vector. */
 #define ECGFAST_RLS_OWN_REALS(taps) (((taps) + 2) * (((taps) + 7) / 8 * 8))
 
+#define ECGFAST_RLS_CEILING 100 /* of D, as a multiple of its starting value, 1 / eps */
+
 /* Sets P to I / eps; `own` must be zero. */
 void ecgfast_rls_start(const ecgfast_adaptive_settings *settings, ecgfast_real *own);
 

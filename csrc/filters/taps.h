@@ -57,6 +57,13 @@ typedef ecgfast_real ecgfast_part __attribute__((vector_size(ECGFAST_PART * size
 typedef ecgfast_real ecgfast_quad __attribute__((vector_size(4 * sizeof(ecgfast_real))));
 #endif
 
+/* Whether an octet is one register, whose lanes can be shuffled. */
+#if ECGFAST_PART == 8 && (defined(__clang__) || __GNUC__ >= 12)
+#define ECGFAST_WHOLE_OCTETS 1
+#else
+#define ECGFAST_WHOLE_OCTETS 0
+#endif
+
 ECGFAST_INLINE ecgfast_part ecgfast_part_load(const ecgfast_real *from) {
     return *(const ecgfast_part *)from;
 }
@@ -99,7 +106,7 @@ ECGFAST_INLINE ecgfast_real ecgfast_octet_sum(ecgfast_part *octet) {
 
 /* The sums of eight octets, with the bits of ecgfast_octet_sum. Overwrites them. */
 ECGFAST_INLINE void ecgfast_octet_sums(ecgfast_part (*octets)[ECGFAST_PARTS], ecgfast_real *sums) {
-#if ECGFAST_PART == 8 && (defined(__clang__) || __GNUC__ >= 12)
+#if ECGFAST_WHOLE_OCTETS
     ecgfast_part quads[4], pairs[2];
     for (int i = 0; i < 4; i++) {
         const ecgfast_part a = *octets[i], b = *octets[i + 4];

@@ -189,9 +189,17 @@ class CSLMS(Canceller):
     """
 
     _KIND = adaptive.CSLMS
+    _FORMAT = 2
 
     def __init__(self, taps: int = 8, mu: float = 0.05, eps: float = 0.02) -> None:
         super().__init__(taps, check_positive("mu", mu, 2), eps)
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        super().__setstate__(stored)
+        if stored["format"] == 1 and self._state is not None:
+            # Two shared numbers come first. Each lead's part now ends with a pending gain.
+            shared, leads = self._state[:2], self._state[2:].reshape(_count(self._lead_shape), -1)
+            self._state = np.append(shared, np.pad(leads, [(0, 0), (0, 1)]))
 
 
 class RLS(Canceller):

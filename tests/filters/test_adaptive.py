@@ -78,6 +78,28 @@ def test_every_instruction_set_gives_the_same_bits(kind, dtype, isa, use_isa):
             assert_array_equal(cleaned, make(kind, taps).process(primary, reference))
 
 
+@each_precision
+def test_rls_has_the_same_bits_as_it_meets_and_leaves_its_ceiling(dtype, isa):
+    primary, reference = signals(2400, dtype)
+    reference[300:1900] = np.sin(np.arange(1600))
+    canceller = RLS(forgetting=0.99)
+    stepped = list(map(canceller.step, primary, reference))
+    assert_array_equal(RLS(forgetting=0.99).process(primary, reference), stepped)
+
+
+def test_cslms_of_an_older_format_carries_on_with_every_lead():
+    primary, reference = signals((300, 3))
+    primary[99:101] = np.nan  # no update is pending after a gap, as in format 1
+    canceller, loaded = CSLMS(12), CSLMS()
+    canceller.process(primary[:101], reference[:101])
+    stored = canceller.__getstate__() | {"format": 1}
+    shared, leads = np.split(stored["state"]["_state"], [2])
+    stored["state"]["_state"] = np.append(shared, leads.reshape(3, -1)[:, :-1])
+    loaded.__setstate__(stored)
+    later = primary[101:], reference[101:]
+    assert_array_equal(loaded.process(*later), canceller.process(*later))
+
+
 @each_kind
 @each_precision
 @given(taps=st.sampled_from(TAPS), cuts=st.lists(st.integers(0, 400), max_size=8))
