@@ -17,6 +17,7 @@ from ecgfast.plots._figures import clock_axis, plain
 
 # What can be printed on A4 and on Letter alike, in landscape, inside margins of a quarter inch.
 PAGE_MM = 266, 197
+GRID = "_paper"  # labels the collections of its lines: the upright ones, then the level ones
 
 _MM_PER_INCH = 25.4
 _LEFT, _RIGHT, _TOP, _BOTTOM = 17, 7, 17, 12
@@ -61,6 +62,7 @@ def rule(
         upright = _lines(_multiples(mm / MM_PER_SECOND, *times), levels)
         level = _lines(_multiples(mm / scale.gain, *levels), times)[:, ::-1]
         grid = LineCollection([upright, level], colors=colour, linewidths=0.5, zorder=0, snap=True)
+        grid.set_label(GRID)
         ax.add_collection(grid, autolim=False)
     ax.grid(False)
     ax.spines[:].set_color(_drawing.LARGE_SQUARES)

@@ -1,7 +1,7 @@
 """A figure as a PNG, several times as fast as `savefig`, for runs that draw one for each record.
 
 Most of Matplotlib's time goes to the five artists of every tick, to shaping the same few words
-again, and to PNG filters that gain a drawing nothing.
+again, to the paper's hundreds of lines, and to PNG filters that gain a drawing nothing.
 """
 
 import copy
@@ -16,15 +16,18 @@ from matplotlib.artist import Artist
 from matplotlib.axis import Axis
 from matplotlib.backend_bases import GraphicsContextBase, RendererBase
 from matplotlib.backends.backend_agg import RendererAgg
+from matplotlib.collections import Collection
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.text import Text
 
 from ecgfast._base._arrays import Array
 from ecgfast.plots._figures import DPI, rendering
+from ecgfast.plots._paper import GRID
 
 _PIXELS_A_POINT = DPI / 72
 _EFFORT = 3  # of zlib: the most at which it is still quick
+_TABLE_SIZE = 6  # zlib sweeps its table every 32 kB, and a drawing needs no larger one
 
 
 def quick_png(figure: Figure) -> bytes:
@@ -33,6 +36,9 @@ def quick_png(figure: Figure) -> bytes:
     for ax in figure.axes:
         for axis in (ax.xaxis, ax.yaxis):
             ax.add_artist(_Ruler(axis))
+        for lines in ax.collections:
+            if lines.get_label() == GRID:
+                ax.add_artist(_Grid(lines))
     with rendering():
         renderer = _renderer(*map(int, figure.bbox.size))
         renderer.clear()
@@ -64,7 +70,7 @@ class _Renderer(RendererAgg):
 
     def get_text_width_height_descent(self, s: str, prop: FontProperties, ismath: Any) -> Any:
         if ismath:
-            return super().get_text_width_height_descent(s, prop, ismath)
+            return RendererAgg.get_text_width_height_descent(self, s, prop, ismath)
         return _extent(s, prop)
 
     def draw_text(
@@ -79,7 +85,7 @@ class _Renderer(RendererAgg):
         mtext: Text | None = None,
     ) -> None:
         if ismath or angle not in (0, 90):
-            super().draw_text(gc, x, y, s, prop, angle, ismath, mtext)
+            RendererAgg.draw_text(self, gc, x, y, s, prop, angle, ismath, mtext)
             return
         pixels, left, below = _stamp(s, prop, gc.get_rgb())
         if angle:
@@ -95,11 +101,12 @@ def _renderer(width: int, height: int) -> _Renderer:
 @functools.lru_cache(maxsize=512)
 def _extent(text: str, font: FontProperties) -> tuple[float, float, float]:
     """Width, height and descent."""
-    return RendererAgg(1, 1, DPI).get_text_width_height_descent(text, font, False)
+    width, height, descent = RendererAgg(1, 1, DPI).get_text_width_height_descent(text, font, False)
+    return width, height, descent
 
 
 @functools.lru_cache(maxsize=256)
-def _stamp(text: str, font: FontProperties, colour: tuple[float, ...]) -> _Stamp:
+def _stamp(text: str, font: FontProperties, colour: tuple[float, float, float, float]) -> _Stamp:
     width, height, descent = map(math.ceil, _extent(text, font))
     margin = math.ceil(font.get_size_in_points() / 2)  # for what a glyph has outside its box
     sheet = RendererAgg(width + 2 * margin, height + 2 * margin, DPI)
@@ -107,6 +114,30 @@ def _stamp(text: str, font: FontProperties, colour: tuple[float, ...]) -> _Stamp
     gc.set_foreground(colour)
     sheet.draw_text(gc, margin, margin + height - descent, text, font, 0)
     return _Stamp(np.asarray(sheet.buffer_rgba())[::-1].copy(), margin, margin + descent)
+
+
+class _Grid(Artist):
+    """Draws the paper's upright and level lines in their place, as columns and rows of pixels."""
+
+    def __init__(self, lines: Collection) -> None:
+        super().__init__()
+        self._lines = lines
+        self.set_zorder(lines.get_zorder())
+        lines.set_visible(False)
+
+    def draw(self, renderer: RendererBase) -> None:
+        assert isinstance(renderer, _Renderer) and self.axes
+        pixels = np.asarray(renderer.buffer_rgba()).view(np.uint32)[..., 0]
+        colour = np.round(255 * np.ravel(self._lines.get_edgecolor())).astype(np.uint8)
+
+        def snapped(points: Array) -> Array:
+            return np.floor(points * (1, -1) + (0.5, len(pixels) + 0.5)).astype(np.intp).T
+
+        (left, right), (bottom, top) = snapped(self.axes.bbox.get_points())
+        starts = (np.asarray(path.vertices)[::3] for path in self._lines.get_paths())
+        (columns, _), (_, rows) = (snapped(self.axes.transData.transform(s)) for s in starts)
+        pixels[top:bottom, columns[columns < right]] = colour.view(np.uint32)
+        pixels[rows[rows < bottom], left:right] = colour.view(np.uint32)
 
 
 class _Ruler(Artist):
@@ -143,7 +174,7 @@ class _Ruler(Artist):
             anchors = tick.label1.get_transform().transform(np.transpose(marks))
             edge = self._draw_texts(renderer, tick.label1, np.array(texts)[shown].tolist(), anchors)
         beyond = edge - axis.labelpad * _PIXELS_A_POINT
-        axis.label.set_position((0.5, beyond)[::order])
+        axis.label.set_position((beyond, 0.5) if self._is_upright else (0.5, beyond))
         axis.label.draw(renderer)
 
     def _draw_texts(
@@ -165,14 +196,14 @@ class _Ruler(Artist):
 
 def _encoded(pixels: Array) -> bytes:
     height, width, _ = pixels.shape
-    squeezer, parts = zlib.compressobj(_EFFORT), []
-    for row in pixels:
-        parts += squeezer.compress(b"\0"), squeezer.compress(row.data)  # 0: it is not filtered
+    rows = np.zeros((height, 1 + 4 * width), np.uint8)  # the first byte says "not filtered"
+    rows[:, 1:] = pixels.reshape(height, -1)
+    squeezer = zlib.compressobj(_EFFORT, memLevel=_TABLE_SIZE)
     a_metre = round(DPI / 0.0254)
     chunks = (
         b"IHDR" + struct.pack(">2I5B", width, height, 8, 6, 0, 0, 0),  # 8 bits each of RGBA
         b"pHYs" + struct.pack(">2IB", a_metre, a_metre, 1),  # so that it prints at true size
-        b"".join([b"IDAT", *parts, squeezer.flush()]),
+        b"IDAT" + squeezer.compress(rows.data) + squeezer.flush(),
         b"IEND",
     )
     return b"\x89PNG\r\n\x1a\n" + b"".join(
