@@ -13,10 +13,12 @@
 #define ROUNDER 6755399441055744.0 /* 1.5 * 2^52 */
 #define LARGEST DBL_MAX
 typedef uint64_t real_bits;
+typedef int64_t size_bits;
 #else
 #define ROUNDER 12582912.0f /* 1.5 * 2^23 */
 #define LARGEST FLT_MAX
 typedef uint32_t real_bits;
+typedef int32_t size_bits;
 #endif
 
 /* `count` is a multiple of the lanes. Returns the largest finite magnitude. */
@@ -60,30 +62,82 @@ static void read_steps(ecgfast_pack_lead *lead, ecgfast_index start, size_t coun
     lead->checksum = (uint16_t)sum;
 }
 
-/* Two leads at once take half the stores, and whole vectors if they are all there is. */
-ECGFAST_INLINE void interleave_pair(const real_bits *first, const real_bits *second, size_t count,
-                                    uint16_t *to, size_t stride) {
-    for (size_t i = 0; i < count; i++) {
-        to[i * stride] = (uint16_t)first[i];
-        to[i * stride + 1] = (uint16_t)second[i];
-    }
+/* What a loop has seen of one lead. Magnitudes are compared as integers, NaN being the largest. */
+typedef struct {
+    size_bits peak;
+    real_bits sum;
+} tally;
+
+ECGFAST_INLINE real_bits plain_step(ecgfast_real value, ecgfast_real gain, tally *seen) {
+    const ecgfast_real rounded = value * gain + ROUNDER;
+    real_bits bits, step;
+    memcpy(&bits, &value, sizeof bits);
+    memcpy(&step, &rounded, sizeof step);
+    const size_bits size = (size_bits)(bits & (real_bits)-1 >> 1);
+    seen->peak = size > seen->peak ? size : seen->peak;
+    seen->sum += step;
+    return step;
 }
 
+static ecgfast_real peak_of(tally seen) {
+    ecgfast_real peak;
+    memcpy(&peak, &seen.peak, sizeof peak);
+    return peak;
+}
+
+/* Two steps as they lie in a frame. */
+ECGFAST_INLINE uint32_t pair_of(real_bits first, real_bits second) {
+    const uint16_t one = 1;
+    const bool is_little_endian = *(const unsigned char *)&one;
+    const uint32_t low = (uint32_t)(is_little_endian ? first : second);
+    return (low & 0xFFFF) | (uint32_t)(is_little_endian ? second : first) << 16;
+}
+
+/* The usual case in one pass. False, with the leads unchanged, if a sample is missing or clips. */
+static bool pair_plainly(ecgfast_pack_lead *leads, ecgfast_index start, size_t length,
+                         uint32_t *restrict pairs) {
+    ecgfast_real tiles[2][TILE];
+    const ecgfast_real *a = ecgfast_samples_borrow(&leads[0].samples, start, length, tiles[0]);
+    const ecgfast_real *b = ecgfast_samples_borrow(&leads[1].samples, start, length, tiles[1]);
+    const ecgfast_real gains[2] = {(ecgfast_real)leads[0].gain, (ecgfast_real)leads[1].gain};
+    tally first = {0, 0}, second = {0, 0};
+    for (size_t i = 0; i < length; i++)
+        pairs[i] = pair_of(plain_step(a[i], gains[0], &first), plain_step(b[i], gains[1], &second));
+    const tally seen[2] = {first, second};
+    for (int k = 0; k < 2; k++)
+        if (!(fabs(peak_of(seen[k]) * gains[k]) <= INT16_MAX))
+            return false;
+    for (int k = 0; k < 2; k++) {
+        leads[k].peak = peak_of(seen[k]) > leads[k].peak ? peak_of(seen[k]) : leads[k].peak;
+        leads[k].checksum = (uint16_t)(leads[k].checksum + seen[k].sum);
+    }
+    return true;
+}
+
+/* Two leads at once take half the stores, and whole vectors if they are all there is. */
 static void pack_narrow(ecgfast_pack_lead *leads, size_t count, ecgfast_index start, size_t length,
                         uint16_t *frames) {
     real_bits first[TILE], second[TILE];
-    for (size_t k = 0; k < count; k += 2) {
-        read_steps(leads + k, start, length, false, first);
-        if (k + 1 == count) {
+    uint32_t pairs[TILE];
+    for (size_t k = 0; k + 1 < count; k += 2) {
+        if (!pair_plainly(leads + k, start, length, pairs)) {
+            read_steps(leads + k, start, length, false, first);
+            read_steps(leads + k + 1, start, length, false, second);
             for (size_t i = 0; i < length; i++)
-                frames[i * count + k] = (uint16_t)first[i];
+                pairs[i] = pair_of(first[i], second[i]);
+        }
+        if (count == 2) {
+            memcpy(frames, pairs, length * sizeof *pairs);
             return;
         }
-        read_steps(leads + k + 1, start, length, false, second);
-        if (count == 2)
-            interleave_pair(first, second, length, frames, 2);
-        else
-            interleave_pair(first, second, length, frames + k, count);
+#pragma GCC unroll 8
+        for (size_t i = 0; i < length; i++)
+            memcpy(frames + i * count + k, pairs + i, sizeof *pairs);
+    }
+    if (count % 2) {
+        read_steps(leads + count - 1, start, length, false, first);
+        for (size_t i = 0; i < length; i++)
+            frames[i * count + count - 1] = (uint16_t)first[i];
     }
 }
 

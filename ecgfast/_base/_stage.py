@@ -15,12 +15,13 @@ class stage(Generic[T]):
 
     def __init__(self, compute: Callable[[Any], T]) -> None:
         self._compute, self._name, self.__doc__ = compute, compute.__name__, compute.__doc__
+        self._lock_name = f"_{self._name}_lock"
 
     def __get__(self, owner: object, kind: type | None = None) -> T:
         if owner is None:
             return self  # type: ignore[return-value]
         known = vars(owner)
-        with known.setdefault(f"_{self._name}_lock", threading.Lock()):
+        with known.setdefault(self._lock_name, threading.Lock()):
             if self._name not in known:
                 known[self._name] = self._compute(owner)
         value: T = known[self._name]

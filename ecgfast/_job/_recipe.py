@@ -40,8 +40,10 @@ class Inputs(NamedTuple):
     offset: int = 0  # the file's sample at which both begin
 
     @property
-    def files(self) -> set[Path]:
-        return {*self.source.files, *(self.reference.files if self.reference else ())}
+    def files(self) -> tuple[Path, ...]:
+        if not self.reference:
+            return self.source.files
+        return tuple(dict.fromkeys([*self.source.files, *self.reference.files]))
 
 
 def make_recipe(

@@ -7,7 +7,7 @@ import functools
 import importlib
 import os
 from types import ModuleType
-from typing import TypeVar, cast
+from typing import TypeVar
 
 from ecgfast._base._errors import InputError
 
@@ -52,7 +52,7 @@ def build_of(binding: _Binding, dtype: object = None, *, wide: bool = False) -> 
 
     `wide` marks a kernel that measures faster on AVX-512 than on AVX2; most do not.
     """
-    return cast(_Binding, _load(binding.__name__, _active or active_isa(), dtype, wide))
+    return _load(binding.__name__, _active or active_isa(), dtype, wide)  # type: ignore[return-value]
 
 
 @functools.cache

@@ -4,7 +4,8 @@ from cpython.buffer cimport PyBUF_CONTIG, PyBuffer_Release, PyObject_GetBuffer
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.stddef cimport ptrdiff_t
-from libc.stdint cimport int16_t, uint8_t, uint16_t
+from libc.stdint cimport int16_t, int64_t, uint8_t, uint16_t
+from libc.string cimport memcpy
 
 from ecgfast._native.core cimport (
     ECGFAST_FLOAT64,
@@ -76,6 +77,45 @@ def pack(signal, tuple gains, frames, list peaks, list checksums):
     finally:
         PyMem_Free(leads)
         PyBuffer_Release(&out)
+
+
+cdef enum:
+    NORMAL_BEAT = 1 << 10
+    SKIP = 59 << 10
+    LONGEST_STEP = 1023
+    LONGEST_SKIP = 2147483647
+
+
+cdef inline uint8_t *add_word(uint8_t *to, int64_t word) noexcept:
+    to[0], to[1] = <uint8_t>word, <uint8_t>(word >> 8)
+    return to + 2
+
+
+def annotations(const int64_t[:] samples not None, const int64_t[:] codes, dict extras not None):
+    cdef Py_ssize_t i, count = samples.shape[0], size = 2 * count + sum(map(len, extras.values()))
+    cdef int64_t step, skip
+    cdef bytes extra
+    if codes is not None and codes.shape[0] != count:
+        raise ValueError("each sample needs a code")
+    for i in range(count):
+        step = samples[i] - (samples[i - 1] if i else 0)
+        if step > LONGEST_STEP:
+            size += 6 * ((step - 1) // LONGEST_SKIP + 1)
+    cdef bytes words = PyBytes_FromStringAndSize(NULL, size)
+    cdef uint8_t *to = words
+    for i in range(count):
+        step = samples[i] - (samples[i - 1] if i else 0)
+        if step > LONGEST_STEP:
+            while step:  # a skip is its code, and the high and the low half of its length
+                skip = (step - 1) % LONGEST_SKIP + 1
+                step -= skip
+                to = add_word(add_word(add_word(to, SKIP), skip >> 16), skip)
+        to = add_word(to, step | (NORMAL_BEAT if codes is None else codes[i]))
+        if extras and i in extras:
+            extra = extras[i]
+            memcpy(to, <const char *>extra, len(extra))
+            to += len(extra)
+    return words[: to - <uint8_t *>words]
 
 
 def write_csv(write, list columns):

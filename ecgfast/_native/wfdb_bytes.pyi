@@ -1,4 +1,8 @@
+from typing import TypeVar
+
 from ecgfast._base._arrays import Array, FloatArray, IndexArray
+
+_Line = TypeVar("_Line")
 
 MAX_WIDTH: int
 
@@ -18,10 +22,8 @@ def add_up(data: bytes, skip: int, storage: int, frames: int, sums: Array) -> No
 def annotations(data: bytes, out: IndexArray) -> int:
     """Fill rows of (sample, code, note start, note size); their number, or -1 if cut short."""
 
-def signal_fields(
-    line: str, start: int, index: int
-) -> tuple[str, int, int, int, int, float, int, str, str, int, int, int] | None:
-    """The fields of a `SignalLine`, with the defaults filled in; None if the syntax is wrong.
+def signal_lines(lines: list[str], stem: str, kind: type[_Line]) -> list[_Line]:
+    """The lines as `SignalLine`s with their defaults, up to the first whose syntax is wrong.
 
-    The first `start` characters belong to the file's name, whatever they are.
+    A file's name may have spaces if it begins with `stem`.
     """

@@ -6,6 +6,12 @@ from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t
 from ecgfast._native.core cimport ECGFAST_OK, ecgfast_real, ecgfast_status
 
 
+cdef extern from "Python.h":
+    const void *PyUnicode_DATA(object)
+    int PyUnicode_KIND(object)
+    Py_UCS4 PyUnicode_READ(int kind, const void *marks, Py_ssize_t at)
+
+
 cdef extern from "ecgfast_wfdb.h" nogil:
     enum: ECGFAST_WFDB_MAX_WIDTH
 
@@ -92,6 +98,7 @@ cdef enum:
 
 # The format's own default.
 cdef double USUAL_GAIN = 200
+cdef object new_tuple = tuple.__new__
 
 
 @cython.final
@@ -99,15 +106,24 @@ cdef class Scanner:
     """Moves along a line of a header, ten times as fast as a regular expression."""
 
     cdef str line
-    cdef Py_ssize_t at
+    cdef const void *marks
+    cdef int kind
+    cdef Py_ssize_t at, length
 
-    cdef Py_UCS4 peek(self) noexcept:
-        return self.line[self.at] if self.at < len(self.line) else <Py_UCS4>END
+    cdef void begin(self, str line, Py_ssize_t start) noexcept:
+        self.line, self.at, self.length = line, start, len(line)
+        self.marks, self.kind = PyUnicode_DATA(line), PyUnicode_KIND(line)
 
-    cdef bint is_at_break(self) noexcept:
+    cdef inline Py_UCS4 mark_at(self, Py_ssize_t at) noexcept:
+        return PyUnicode_READ(self.kind, self.marks, at) if at < self.length else <Py_UCS4>END
+
+    cdef inline Py_UCS4 peek(self) noexcept:
+        return self.mark_at(self.at)
+
+    cdef inline bint is_at_break(self) noexcept:
         return self.peek() in " \t\n\f\v"
 
-    cdef bint takes(self, Py_UCS4 mark) noexcept:
+    cdef inline bint takes(self, Py_UCS4 mark) noexcept:
         if self.peek() != mark:
             return False
         self.at += 1
@@ -125,6 +141,15 @@ cdef class Scanner:
             self.at += 1
         return self.line[start : self.at]
 
+    cdef bint file_name(self) noexcept:
+        """Whether one follows, which names no other folder."""
+        cdef Py_ssize_t start = self.at
+        while not self.is_at_break():
+            if self.peek() in "/\\\0":
+                return False
+            self.at += 1
+        return 0 < self.at - start <= LONGEST_FILE_NAME
+
     cdef Py_ssize_t digits(self) noexcept:
         """How many there are."""
         cdef Py_ssize_t start = self.at
@@ -138,7 +163,7 @@ cdef class Scanner:
             return False
         value[0] = 0
         for i in range(self.at - length, self.at):
-            value[0] = 10 * value[0] + (<int>self.line[i] - ord("0"))
+            value[0] = 10 * value[0] + (<int>self.mark_at(i) - ord("0"))
         return True
 
     cdef bint whole(self, int64_t *value) noexcept:
@@ -155,6 +180,10 @@ cdef class Scanner:
     cdef object real(self):
         """A float, or None."""
         cdef Py_ssize_t start = self.at
+        cdef int64_t whole = 0
+        if self.count(&whole, LONGEST_COUNT) and self.peek() not in ".eE":
+            return <double>whole
+        self.at = start
         if not self.takes("+"):
             self.takes("-")
         cdef Py_ssize_t before = self.digits(), after = self.digits() if self.takes(".") else 0
@@ -168,14 +197,25 @@ cdef class Scanner:
         return float(self.line[start : self.at])
 
 
-# FILE FORMAT[xPER_FRAME][:SKEW][+OFFSET] [GAIN[(BASELINE)][/UNIT] [up to five numbers] [NAME]]
-def signal_fields(str line not None, Py_ssize_t start, Py_ssize_t index):
+def signal_lines(list lines not None, str stem not None, type kind not None):
     cdef Scanner text = Scanner.__new__(Scanner)
-    text.line, text.at = line, max(start, 0)
-    cdef str file = text.word(), unit = ""
-    if not 0 < len(file) <= LONGEST_FILE_NAME or "/" in file or "\\" in file or "\0" in file:
+    cdef Py_ssize_t last_word = stem.rfind(" ") + 1
+    cdef str line
+    cdef list signals = []
+    for line in lines:
+        text.begin(line, last_word if last_word and line.startswith(stem) else 0)
+        fields = signal_fields(text, len(signals))
+        if fields is None:
+            break
+        signals.append(new_tuple(kind, fields))
+    return signals
+
+
+# FILE FORMAT[xPER_FRAME][:SKEW][+OFFSET] [GAIN[(BASELINE)][/UNIT] [up to five numbers] [NAME]]
+cdef tuple signal_fields(Scanner text, Py_ssize_t index):
+    if not text.file_name():
         return None
-    file = line[: text.at]
+    cdef str line = text.line, file = line[: text.at], unit = ""
 
     cdef int64_t storage = 0, per_frame = 0, skew = 0, offset = 0
     if (
@@ -199,7 +239,7 @@ def signal_fields(str line not None, Py_ssize_t start, Py_ssize_t index):
 
     cdef int64_t numbers[NUMBERS]
     cdef int64_t number = 0
-    cdef Py_ssize_t given = 0
+    cdef Py_ssize_t start, given = 0
     numbers[:] = [0, 0, 0, 0, 0]
     while text.next_field() and given < NUMBERS:
         start = text.at

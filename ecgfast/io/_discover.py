@@ -1,6 +1,5 @@
 """Finding the recordings in a folder, and telling them from the files that go with them."""
 
-import contextlib
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -8,6 +7,8 @@ from pathlib import Path
 from ecgfast._base._errors import InputError
 from ecgfast.io._paths import may_be_record
 from ecgfast.io._wfdb_header import read_header
+
+_PEEKING = os.O_RDONLY | getattr(os, "O_NONBLOCK", 0)
 
 
 def find_records(
@@ -73,17 +74,16 @@ def _records_among(folder: Path, names: list[str]) -> Iterator[Path]:
     others = {
         name
         for name in names
-        if may_be_record(name)
-        and not (name[-4:].lower() == ".dat" and name[:-4] in stems)
-        and not (name[-4:].lower() == ".mat" and name[:-4] in stems and name[:-4] not in stored)
-        and not (name[-4:].lower() == ".ecg" and name[:-4] in stems)  # WFDB annotations
+        if (name[:-4] not in stems or not _goes_with_header(name, stored)) and may_be_record(name)
     }
     parts: set[str] = set()
     for name in headers:
-        # Parsing every header would double the cost of a database of short records.
-        with contextlib.suppress(InputError, OSError):
-            if others or _may_have_segments(folder / name):
+        try:
+            # Parsing every header would double the cost of a database of short records.
+            if others or _may_have_segments(f"{folder}/{name}"):
                 parts.update(set(read_header(folder / name).files()) - {name})
+        except (InputError, OSError):
+            continue  # it fails when it is opened
     for name in names:
         if name in parts:
             continue
@@ -95,8 +95,14 @@ def _records_among(folder: Path, names: list[str]) -> Iterator[Path]:
             yield from records_in(folder / name)
 
 
-def _may_have_segments(header: Path) -> bool:
-    descriptor = os.open(header, os.O_RDONLY | getattr(os, "O_NONBLOCK", 0))
+def _goes_with_header(name: str, stored: set[str]) -> bool:
+    """Whether a file with a header's stem is that record's. ".ecg" holds its annotations."""
+    suffix = name[-4:].lower()
+    return suffix in (".hea", ".dat", ".ecg") or (suffix == ".mat" and name[:-4] not in stored)
+
+
+def _may_have_segments(header: str) -> bool:
+    descriptor = os.open(header, _PEEKING)
     try:
         first_line = os.read(descriptor, 512).partition(b"\n")[0].strip()
     finally:

@@ -31,13 +31,18 @@ _MOST_NOTES = 3
 _MOST_HELD_BYTES = 2**22
 
 # Loops over a strip's twelve signals add up, so these keep some of them out of Python.
-_channel = functools.lru_cache(256)(Channel)
-_name_and_unit, _skew = operator.attrgetter("name", "unit"), operator.attrgetter("skew")
+_name_and_unit = operator.attrgetter("name", "unit")
+_file, _skew = operator.attrgetter("file"), operator.attrgetter("skew")
 
 
 def open_wfdb(path: Path) -> Recording:
     header = read_header(path)
     return _Segmented(header) if header.segments else _Single(header, may_hold=True)
+
+
+@functools.lru_cache(maxsize=16)  # a database's records mostly have the same channels
+def _channels(names_and_units: tuple[tuple[str, str], ...]) -> Sequence[Channel]:
+    return [Channel(name, unit) for name, unit in names_and_units]
 
 
 class _Record(Recording):
@@ -70,12 +75,13 @@ class _Record(Recording):
 class _Single(_Record):
     def __init__(self, header: Header, may_hold: bool = False) -> None:
         self.header, self.signals, self.start = header, header.signals, header.start
-        self.channels = list(itertools.starmap(_channel, map(_name_and_unit, self.signals)))
-        self._paths = {name: header.path.parent / name for name in header.files()}
+        self.channels = list(_channels(tuple(map(_name_and_unit, self.signals))))
+        self._files = list(map(_file, self.signals))
+        names = dict.fromkeys(self._files)
+        self._paths = {name: header.path.parent / name for name in names if name != GAP}
         self.files = (header.path, *self._paths.values())
         self._checked: dict[str, SignalFile] = {}
-        self._files = [line.file for line in self.signals]
-        self._may_hold = may_hold and len(set(self._files)) == 1
+        self._may_hold = may_hold and len(names) == 1
 
     def frames_of(self, indices: Sequence[int], per_frame: int) -> tuple[int, Fetch]:
         frames = self.header.frames or self._frames_held()

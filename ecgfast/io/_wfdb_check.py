@@ -69,11 +69,12 @@ def _checksums(file: SignalFile, frames: int) -> list[int]:
 
 def _starts_otherwise(file: SignalFile, sums_disagree: bool) -> bool:
     """Formats 16 and 160 differ by 2^15 a sample, which an even count hides from the checksum."""
-    if not (sums_disagree or file.storage in (16, 160)):
+    if not sums_disagree and (
+        file.storage not in (16, 160)
+        or abs(file.first_of_16_bits() - file.lines[0].first) != _OFFSET_BINARY
+    ):
         return False
     frame = file.stored(0, 1)[0].tolist()
-    if not sums_disagree and abs(frame[0] - file.lines[0].first) != _OFFSET_BINARY:
-        return False
     slots = itertools.accumulate((line.per_frame for line in file.lines), initial=0)
     errors = [abs(frame[slot] - line.first) for line, slot in zip(file.lines, slots, strict=False)]
     if sums_disagree:

@@ -106,15 +106,12 @@ def _after_renaming(header: Header, old_stem: str) -> Header:
 
 
 def _signal_lines(path: Path, lines: list[str], stem: str) -> list[SignalLine]:
-    starts = [_name_start(line, stem) for line in lines] if " " in stem else [0] * len(lines)
-    signals = []
-    for fields in map(wfdb_bytes.signal_fields, lines, starts, range(len(lines))):
-        if not fields:
-            raise _damaged(path, _BAD_SYNTAX)
-        signal = tuple.__new__(SignalLine, fields)
-        if not 1e-30 < abs(signal.gain) < 1e30:
-            raise _damaged(path, f"gives signal {len(signals)} a gain of {signal.gain:g}")
-        signals.append(signal)
+    signals = wfdb_bytes.signal_lines(lines, stem, SignalLine)
+    for number, signal in enumerate(signals):
+        if not (1e-30 < signal.gain < 1e30 or 1e-30 < -signal.gain < 1e30):
+            raise _damaged(path, f"gives signal {number} a gain of {signal.gain:g}")
+    if len(signals) < len(lines):
+        raise _damaged(path, _BAD_SYNTAX)
     return signals
 
 
@@ -132,13 +129,9 @@ def _start(text: str) -> Start:
     return time if time != datetime.time() else None
 
 
-def _name_start(line: str, stem: str) -> int:
-    """A line's leading name may have the spaces that `stem` has. Its last word starts here."""
-    return stem.rfind(" ") + 1 if line.startswith(stem) else 0
-
-
 def _fields(path: Path, pattern: re.Pattern[str], line: str, stem: str) -> tuple[str, ...]:
-    start = _name_start(line, stem)
+    # A line's leading name may have the spaces that `stem` has. Its last word starts here.
+    start = stem.rfind(" ") + 1 if line.startswith(stem) else 0
     found = pattern.fullmatch(line, start)
     if not found:
         raise _damaged(path, _BAD_SYNTAX)

@@ -67,6 +67,11 @@ class SignalFile:
             return self._integrated[start:stop]
         return self._unpacked(start, stop)
 
+    def first_of_16_bits(self) -> int:
+        """The first integer in format 16 or 160, sooner than `stored` gives it."""
+        word = int.from_bytes(self._bytes(0, 1)[0][:2], "little", signed=self.storage == 16)
+        return word if self.storage == 16 else word - 2**15
+
     def calibrated(
         self, columns: list[tuple[int, int, float]], start: int, stop: int, dtype: np.dtype[Any]
     ) -> Array:

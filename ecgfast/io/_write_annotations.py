@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ecgfast._base._arrays import Array, IndexArray
+from ecgfast._native import pack
 
 # A 16-bit word holds a code in its top six bits, and the samples since the last word below them.
 _NORMAL, _NOISE, _NOTE, _RHYTHM = (code << 10 for code in (1, 14, 22, 28))
@@ -18,14 +19,12 @@ _RHYTHMS = {
     "ventricular-tachycardia": "(VT",
     "atrial-fibrillation": "(AFIB",
 }
-_LONGEST_STEP = 1023
-_LONGEST_SKIP = 2**31 - 1
 _END = bytes(2)
 
 
 def encode_beats(beats: IndexArray, fs: float) -> bytes:
     """The file's bytes, for rising sample indices. Every beat is labelled N."""
-    return _rate_note(fs) + _words(beats, _NORMAL)[0].astype("<u2").tobytes() + _END
+    return _rate_note(fs) + pack.annotations(beats, None, {}) + _END
 
 
 def encode_labels(
@@ -42,12 +41,9 @@ def encode_labels(
     beat_codes = np.select([labels == label for label in _BEATS], list(_BEATS.values()))
     codes = np.append(np.array([mark[1] for mark in marks], np.int64), beat_codes)
     order = np.argsort(samples, kind="stable")
-    words, places = _words(samples[order], codes[order])
-    after = np.empty_like(places)
-    after[order] = places + 1
-    extras = [word for mark in marks for word in mark[2]]
-    at = after[: len(marks)].repeat([len(mark[2]) for mark in marks])
-    return _rate_note(fs) + np.insert(words, at, extras).astype("<u2").tobytes() + _END
+    places = np.flatnonzero(order < len(marks)).tolist()
+    extras = {place: np.array(marks[order[place]][2], "<u2").tobytes() for place in places}
+    return _rate_note(fs) + pack.annotations(samples[order], codes[order], extras) + _END
 
 
 def _marks(
@@ -94,22 +90,3 @@ def _rate_note(fs: float) -> bytes:
     note = [_NOTE, *_text(f"## time resolution: {decimal(fs)}")]
     # A skip of -1 and an empty annotation at +1 end the definitions, as in WFDB's own files.
     return np.array([*note, _SKIP, 0xFFFF, 0xFFFF, 1], "<u2").tobytes()
-
-
-def _words(samples: IndexArray, codes: IndexArray | int) -> tuple[IndexArray, IndexArray]:
-    """The words for annotations at these samples, and the place of each annotation among them."""
-    steps = samples.copy()
-    steps[1:] -= samples[:-1]
-    if not steps.size or steps.max() <= _LONGEST_STEP:
-        return steps | codes, np.arange(len(steps))
-    # A long step becomes skips of three words each (code, high half, low half), then the mark.
-    skips = np.where(steps > _LONGEST_STEP, -(-steps // _LONGEST_SKIP), 0)
-    beat_at = np.cumsum(3 * skips + 1) - 1
-    words = np.empty(beat_at[-1] + 1, np.int64)
-    words[beat_at] = np.where(skips, 0, steps) | codes
-    for turn in range(skips.max()):
-        needed = skips > turn
-        at = beat_at[needed] - 3 * (turn + 1)
-        size = np.minimum(steps[needed] - turn * _LONGEST_SKIP, _LONGEST_SKIP)
-        words[at], words[at + 1], words[at + 2] = _SKIP, size >> 16, size & 0xFFFF
-    return words, beat_at

@@ -34,7 +34,7 @@ class Staging:
         """The file that will become `target`, open for writing."""
         return open(self._create(os.fspath(target)), "wb", io.DEFAULT_BUFFER_SIZE)
 
-    def write(self, target: AnyPath, content: bytes) -> None:
+    def write(self, target: AnyPath, content: bytes | memoryview) -> None:
         """Add a file whose content is known."""
         descriptor = self._create(os.fspath(target))
         try:

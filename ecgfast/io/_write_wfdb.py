@@ -9,7 +9,7 @@ import unicodedata
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import BinaryIO, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -70,7 +70,10 @@ class RecordWriter:
         self.length = 0
         self._publishes = staging is None
         self._staging = staging or Staging()
-        self._file = self._staging.open(self._data)
+        self._is_closed = False
+        # The first piece waits here, so that a short record needs no open file until it is closed.
+        self._waiting: Array | None = None
+        self._file: BinaryIO | None = None
 
     def write(self, piece: ArrayLike) -> None:
         """Append (samples, leads), or (samples,) to a record of one lead."""
@@ -90,11 +93,16 @@ class RecordWriter:
 
     def close(self) -> None:
         """Finish the record."""
-        if self._file.closed:
+        if self._is_closed:
             return
+        self._is_closed = True
         try:
-            self._file.close()
-            if not self.length:
+            if self._file:
+                self._file.close()
+            elif self._waiting is not None:
+                self._staging.write(self._data, self._waiting.data.cast("B"))
+                self._waiting = None
+            else:
                 raise InputError(f"{self._header}: a record needs at least one sample")
             self._staging.write(self._header, self._header_text().encode())
             if self._publishes:
@@ -107,8 +115,10 @@ class RecordWriter:
 
     def discard(self) -> None:
         """Give the record up, leaving no file."""
-        with contextlib.suppress(OSError):
-            self._file.close()
+        self._is_closed = True
+        if self._file:
+            with contextlib.suppress(OSError):
+                self._file.close()
         if self._publishes:
             self._staging.discard()
 
@@ -132,18 +142,27 @@ class RecordWriter:
     def _append(self, frames: Array, checksums: list[int]) -> None:
         if not len(frames):
             return
-        if not self.length:
+        if self.length:
+            self._opened().write(frames.data)
+        else:
+            self._waiting = frames
             self._first: list[int] = frames[0].tolist()
-        self._file.write(frames.data)
         self._checksums = checksums
         self.length += len(frames)
+
+    def _opened(self) -> BinaryIO:
+        self._file = self._file or self._staging.open(self._data)
+        if self._waiting is not None:
+            self._file.write(self._waiting.data)
+            self._waiting = None
+        return self._file
 
     def _rescale(self, layout: _Layout) -> None:
         """Store what has been written in `layout`. Peaks only grow, so this is rare."""
         old, self._layout = self._layout, layout
         if not self.length:
             return
-        self._file.close()
+        self._opened().close()
         draft = Path(self._staging.drafts[self._data])
         count = len(self._leads)
         self.length, self._checksums = 0, [0] * count
@@ -155,6 +174,7 @@ class RecordWriter:
                     values = np.where(steps == -(2 ** (old.bits - 1)), np.nan, steps / old.gains)
                     frames, _, checksums = self._packed(values)
                     self._append(frames, checksums)
+            self._opened()
         finally:
             draft.unlink()
 

@@ -111,7 +111,7 @@ def judge_pieces(
         read, length, fs, time_scale, beats, edges, round(_NEAR_S * rate)
     )
     if broken:
-        spans = np.concatenate([_in_all(by_lead).clip(*piece) for *piece, by_lead in broken])
+        spans = np.concatenate([_in_all(leads).clip(start, stop) for start, stop, leads in broken])
         gaps = _merged(spans[spans[:, 1] > spans[:, 0]])
     return Judged(beats, Quality(fs, edges, scores, gaps), confidence)
 

@@ -11,13 +11,13 @@ static int64_t expected_step(float value, int64_t limit) {
 }
 
 /* Buffers have their exact sizes, so that the sanitizers see any access past an end. */
-static void check_pack(size_t count, size_t length, bool wide) {
+static void check_pack(size_t count, size_t length, bool wide, size_t odd_every) {
     float *signal = malloc(count * length * sizeof *signal);
     void *frames = malloc(count * length * (wide ? 4 : 2));
     const float odd[] = {NAN, INFINITY, -INFINITY, 3e38f, -40.0f};
     uint32_t seed = 1;
     for (size_t i = 0; i < count * length; i++)
-        signal[i] = i % 97 == 3 ? odd[i % 5] : (float)(30 * check_random(&seed));
+        signal[i] = i % odd_every == 3 ? odd[i % 5] : (float)(30 * check_random(&seed));
     ecgfast_pack_lead leads[MOST_LEADS];
     for (size_t k = 0; k < count; k++) {
         const ecgfast_samples view = {signal + k * length, 1, (ecgfast_index)length,
@@ -49,8 +49,10 @@ int main(void) {
     const size_t lengths[] = {1, 15, 16, 512, 513, 1100};
     for (size_t count = 1; count <= MOST_LEADS; count++)
         for (size_t i = 0; i < sizeof lengths / sizeof *lengths; i++)
-            for (int wide = 0; wide <= has_wide; wide++)
-                check_pack(count, lengths[i], wide);
+            for (int wide = 0; wide <= has_wide; wide++) {
+                check_pack(count, lengths[i], wide, 97);
+                check_pack(count, lengths[i], wide, 1301); /* some tiles have nothing odd */
+            }
     CHECK(ecgfast_pack(NULL, 0, false, NULL) == ECGFAST_BAD_SETTING);
     return 0;
 }

@@ -1,6 +1,7 @@
 """Long runs finish, whatever happens to their input, and stop when they are told to."""
 
 import errno
+import gc
 import os
 import shutil
 import signal
@@ -15,6 +16,8 @@ import pytest
 import ecgfast
 from ecgfast._base._times import parse_seconds
 from ecgfast._job._batch import _record
+from ecgfast._job._batch._job import Job
+from ecgfast._job._recipe import Recipe
 from ecgfast.cli import _progress
 from ecgfast.io._write_wfdb import write_record
 
@@ -49,6 +52,26 @@ def test_a_record_too_short_for_a_beat_fails(command, tmp_path):
     write_record(tmp_path / "a", np.arange(20.0), 250, ["II"])
     row = command("a").rows["a"]
     assert row["status"] == "failed" and "too few for one heartbeat" in row["message"]
+
+
+def test_a_stop_among_paused_records_leaves_no_draft(make_record, tmp_path, monkeypatch):
+    tasks = [
+        _record.Task(str(tmp_path), f"{make_record(name).stem}.hea", name, True, None)
+        for name in "abc"
+    ]
+    job, drafts = Job(tmp_path / "out", ("clean", "beats"), Recipe()), []
+    job.out.mkdir()
+
+    def interrupt(*_):
+        drafts.extend(job.out.glob("*.part"))
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(_record, "append_entry", interrupt)
+    with pytest.raises(KeyboardInterrupt) as stop:
+        _record.run_batch(job, tasks)
+    assert stop.traceback  # which keeps the paused records alive
+    assert len(drafts) == 9
+    assert not any(map(Path.exists, drafts)) and gc.isenabled()
 
 
 def test_a_readers_note_and_a_changing_input_reach_the_summary(command, make_record, monkeypatch):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,9 +11,10 @@ from ecgfast._base._arrays import Array, FloatArray
 from ecgfast._base._errors import InputError
 from ecgfast._cleaning._methods._method import Job, Method, Setting, Settings, count, parse_settings
 from ecgfast._native import adaptive
-from ecgfast.filters._cascade import Cascade, Stage, takes_reference
-from ecgfast.filters._hum_reference import hum_reference
-from ecgfast.filters._iir import highpass
+
+# The filters are imported on first use: most runs do without them.
+if TYPE_CHECKING:
+    from ecgfast.filters._cascade import Cascade, Stage
 
 _HUM_BAND = (36.0, 10)  # a high-pass's cut-off in Hz and its order
 _HUM_SETTLING_S = 8
@@ -48,7 +50,7 @@ _STAGES = {
 }
 
 
-def build_stage(name: str, fs: float, settings: Settings) -> Stage:
+def build_stage(name: str, fs: float, settings: Settings) -> "Stage":
     """The filter of that name; settings that are not its own are ignored."""
     own = {s.name: settings.get(s.name, s.default) for s in _STAGES[name]}
     if name == "mains":
@@ -60,7 +62,7 @@ def build_stage(name: str, fs: float, settings: Settings) -> Stage:
     return canceller
 
 
-def _wired(fs: float, settings: Settings) -> Cascade:
+def _wired(fs: float, settings: Settings) -> "Cascade":
     """The cascade that is written like "lms:taps=4:mu=0.03,nlms"."""
     stages = []
     for text in settings["stages"].replace(" ", "").split(","):
@@ -70,11 +72,13 @@ def _wired(fs: float, settings: Settings) -> Cascade:
         given = {key: value for key, _, value in (pair.partition("=") for pair in pairs)}
         shared = {s.name: settings[s.name] for s in _STAGES[name] if s in (_MAINS, _CUTOFF)}
         stages.append(build_stage(name, fs, parse_settings(_STAGES[name], shared | given, name)))
-    return Cascade(stages, wiring=settings["wiring"])
+    return ecgfast.Cascade(stages, wiring=settings["wiring"])
 
 
-def _cancel(job: Job, stage: Stage) -> Iterator[FloatArray]:
-    canceller = Cascade(stage)
+def _cancel(job: Job, stage: "Stage") -> Iterator[FloatArray]:
+    from ecgfast.filters._cascade import takes_reference
+
+    canceller = ecgfast.Cascade(stage)
     if job.read_reference and not takes_reference(stage):
         raise InputError("no stage takes a reference lead; leave it out, or add one such as nlms")
     if takes_reference(stage) and not job.read_reference:
@@ -84,11 +88,13 @@ def _cancel(job: Job, stage: Stage) -> Iterator[FloatArray]:
         yield canceller.process(job.read(*span), job.read_reference and job.read_reference(*span))
 
 
-def _cancel_hum(job: Job, canceller: Cascade) -> Iterator[FloatArray]:
+def _cancel_hum(job: Job, canceller: "Cascade") -> Iterator[FloatArray]:
     """With no reference lead: tones for the hum, and a constant for the wander."""
+    from ecgfast.filters._hum_reference import hum_reference
+    from ecgfast.filters._iir import highpass
 
     def prepare(x: Array) -> FloatArray:
-        hum = x - Cascade(build_stage("mains", job.fs, job.settings)).process(x)
+        hum = x - ecgfast.Cascade(build_stage("mains", job.fs, job.settings)).process(x)
         # A faster heart's waves reach into the band, so then only what is near the tones is shown.
         band = hum if job.time_scale > 1 else highpass(x, job.fs, *_HUM_BAND, axis=0)
         return np.dstack([band, hum_reference(hum, job.fs)])
@@ -96,7 +102,7 @@ def _cancel_hum(job: Job, canceller: Cascade) -> Iterator[FloatArray]:
     own = (
         part.copy() for part in canceller._filters() if isinstance(part, ecgfast.WanderCanceller)
     )
-    wander = Cascade(next(own, build_stage("wander", job.fs, job.settings)))
+    wander = ecgfast.Cascade(next(own, build_stage("wander", job.fs, job.settings)))
     # The canceller is shown only the hum's band. An offset would disturb its weights, and a second
     # stage would find the ECG's trace in the first one's estimate, and cancel the ECG with it.
     for x, prepared in job.with_margins(prepare, _HUM_SETTLING_S):
@@ -105,7 +111,7 @@ def _cancel_hum(job: Job, canceller: Cascade) -> Iterator[FloatArray]:
 
 
 def _method(
-    summary: str, settings: tuple[Setting, ...], build: Callable[[float, Settings], Stage]
+    summary: str, settings: tuple[Setting, ...], build: Callable[[float, Settings], "Stage"]
 ) -> Method:
     return Method(
         summary,
@@ -128,9 +134,9 @@ def _single(name: str, summary: str) -> Method:
 
 
 def _lms_refined_by(name: str, *settings: Setting) -> Method:
-    def build(fs: float, given: Settings) -> Stage:
+    def build(fs: float, given: Settings) -> "Stage":
         second = {**given, "taps": given["second_taps"], "mu": given.get("second_mu")}
-        return Cascade(build_stage("lms", fs, given), build_stage(name, fs, second))
+        return ecgfast.Cascade(build_stage("lms", fs, given), build_stage(name, fs, second))
 
     summary = f"LMS, whose noise estimate is then the reference of {name.upper()}"
     second_taps = count("second_taps", 1, f"{name.upper()}'s taps", adaptive.RLS_MAX_TAPS)

@@ -10,7 +10,6 @@ from ecgfast._base._arrays import Array, FloatArray
 from ecgfast._base._errors import InputError
 from ecgfast._cleaning._methods._method import Job, Method, Setting, Settings, count
 from ecgfast._native import adaptive
-from ecgfast.filters._nlms_highpass import desired_signal, make_learner
 
 _OFF = "; 0 for none"
 _MAINS = Setting(
@@ -133,6 +132,8 @@ def _ufir_chain(x: Array, job: Job) -> FloatArray:
 
 def _nlms_highpass(job: Job) -> Iterator[FloatArray]:
     """As `filters.nlms_highpass`. The learner must see each sample once, and in order."""
+    from ecgfast.filters._nlms_highpass import desired_signal, make_learner
+
     given = job.settings
     learner = make_learner(job.fs / job.time_scale, given["taps"] or None, given["mu"])
     reach = _highpass_reach(min(given["cutoff"], given["lowpass"] or np.inf), given["order"] + 2)

@@ -53,11 +53,11 @@ class Planner:
     def _group_tasks(self, group: Group, journal: Journal) -> Iterator[Task]:
         folder, files = self._job.out / group.place, group.files
         prefix = "".join(f"{part}/" for part in group.place.parts)
-        is_new, guarded = not os.path.lexists(folder), False
+        if prefix:  # the top folder has been swept, and now holds this run's own drafts
+            remove_drafts(folder)
+        is_new, guarded = _is_empty(folder), False
         if not is_new:
             folder = folder.resolve()
-            if prefix:  # the top folder has been swept, and now holds this run's own drafts
-                remove_drafts(folder)
             is_in_place = folder == files[0].parent.resolve()
             guarded = is_in_place or self._holds_input(folder, self._searched)
             if is_in_place and not group.named:
@@ -65,21 +65,14 @@ class Planner:
         # The report of a record of that name would be the list of reports.
         used = {Path(INDEX_FILE).stem} if "report" in self._job.write and not prefix else set()
         for file, wish in zip(files, _wishes(files), strict=True):
-            for name in _candidates(wish, _folded(wish) in used):
-                if _folded(name) in used:
-                    continue
+            for name in _candidates(wish, used):
                 entry = None if is_new else journal.find(prefix + name)
                 own = entry.outputs if entry else {}
                 if is_new or not self._is_taken(folder, name, own, guarded):
                     break
             used.add(_folded(name))
-            yield Task(
-                *os.path.split(file),
-                prefix + name,
-                group.named,
-                entry,
-                self._failures.get(file, ""),
-            )
+            failure = self._failures.get(file, "") if self._failures else ""
+            yield Task(*os.path.split(file), prefix + name, group.named, entry, failure, is_new)
 
     def _holds_input(self, folder: Path, roots: set[Path]) -> bool:
         return folder in self._beside_named or not roots.isdisjoint([folder, *folder.parents])
@@ -118,25 +111,35 @@ def _is_leftover(file: Path, prefix: str, journal: Journal) -> bool:
     return entry is not None and entry.outputs.get(file.name) == output_stamp(str(file))
 
 
+def _is_empty(folder: Path) -> bool:
+    """Whether it is missing, or has only what a run keeps there before its first result."""
+    try:
+        with os.scandir(folder) as entries:
+            return all(e.name == SETTINGS_FILE or e.name.startswith(".ecgfast-") for e in entries)
+    except OSError:
+        return not os.path.lexists(folder)
+
+
 def _wishes(files: list[Path]) -> list[str]:
     """Each file's stem; with its suffix if several share the stem, but for a WFDB record."""
     stems = list(map(record_name, files))
-    counts = collections.Counter(map(_folded, stems))
+    folded = list(map(_folded, stems))
+    counts = collections.Counter(folded)
     return [
-        stem
-        if counts[_folded(stem)] == 1 or file.suffix in (".hea", "")
-        else f"{stem}_{file.suffix[1:]}"
-        for file, stem in zip(files, stems, strict=True)
+        stem if counts[key] == 1 or file.suffix in (".hea", "") else f"{stem}_{file.suffix[1:]}"
+        for file, stem, key in zip(files, stems, folded, strict=True)
     ]
 
 
-def _candidates(wish: str, is_repeat: bool) -> Iterator[str]:
-    yield wish
-    if not is_repeat:
-        wish += "_clean"
+def _candidates(wish: str, used: set[str]) -> Iterator[str]:
+    if _folded(wish) not in used:
         yield wish
+        wish += "_clean"
+        if _folded(wish) not in used:
+            yield wish
     for number in itertools.count(2):
-        yield f"{wish}_{number}"
+        if _folded(name := f"{wish}_{number}") not in used:
+            yield name
 
 
 def _folded(name: str) -> str:

@@ -1,17 +1,18 @@
 """What a worker does: for each record, skip it, redo it, or say why it failed."""
 
 # Paths are strings here: pathlib would take a tenth of a short record's time.
-# ruff: noqa: PTH103, PTH118, PTH119, PTH120
+# ruff: noqa: PTH103, PTH118
 
 import contextlib
 import ctypes
 import errno
 import functools
+import gc
 import os
 import sys
 import threading
 import time
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
@@ -27,14 +28,14 @@ from ecgfast._job._batch._journal import (
     output_stamp,
 )
 from ecgfast._job._batch._outputs import Draft, is_short
-from ecgfast._job._edits._apply import Found
 from ecgfast._job._recipe import Inputs, open_inputs
 from ecgfast.io._source import Source
 from ecgfast.io._write_atomic import Staging
 
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 _SHORTEST_BEAT_S = 0.3  # a QRS complex and its T wave
-_ABREAST = 16  # short records that are taken through the steps together
+_CHANGED = "the input changed while it was read; run again once it is complete"
+_ABREAST = 64  # short records that are taken through the steps together
 
 
 class Task(NamedTuple):
@@ -44,6 +45,7 @@ class Task(NamedTuple):
     named: bool  # on the command line, rather than found in a folder
     earlier: Entry | None
     failure: str = ""  # why it cannot even be opened, if that is known
+    has_free_place: bool = False  # its output folder was empty, so that nothing is in its way
 
 
 class Outcome(NamedTuple):
@@ -60,7 +62,7 @@ def run_batch(job: Job, tasks: Sequence[Task], stop: threading.Event | None = No
     """A record's failure is its outcome. Only a full disk, or `stop`, ends the batch."""
     _reuse_freed_memory()
     start = time.perf_counter()
-    with open_own_journal(job.out) as journal, stopping_on(stop):
+    with open_own_journal(job.out) as journal, stopping_on(stop), _sparing_collector(tasks):
         worker = _Worker(job, journal, stop)
         outcomes = []
         for first in range(0, len(tasks), _ABREAST):
@@ -71,17 +73,35 @@ def run_batch(job: Job, tasks: Sequence[Task], stop: threading.Event | None = No
 def _by_turns(records: list[Generator[None, None, Outcome]]) -> list[Outcome]:
     """Takes all of these through one step before the next, whose code so stays in the cache.
 
-    Only a short record pauses, and never with a file open or half written.
+    Only a short record pauses, and never with a file open.
     """
     outcomes, going = {}, dict(enumerate(records))
-    while going:
-        for number, steps in list(going.items()):
-            try:
-                next(steps)
-            except StopIteration as end:
-                outcomes[number] = end.value
-                del going[number]
+    try:
+        while going:
+            for number, steps in list(going.items()):
+                try:
+                    next(steps)
+                except StopIteration as end:
+                    outcomes[number] = end.value
+                    del going[number]
+    finally:
+        for steps in going.values():
+            steps.close()  # which deletes its drafts
     return [outcomes[number] for number in range(len(records))]
+
+
+@contextlib.contextmanager
+def _sparing_collector(tasks: Sequence[Task]) -> Iterator[None]:
+    """Paused records hold many objects and no garbage, which would be searched over and over."""
+    is_ours = threading.current_thread() is threading.main_thread() and gc.isenabled()
+    if len(tasks) == 1 or not is_ours:
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
 
 
 @functools.cache
@@ -155,38 +175,40 @@ class _Worker:
         stamps = {task.source: input_stamp(path)}
         inputs, notes = self._open(path, task.named)
         _check_length(inputs.source, self._job.recipe.time_scale)
-        for file in map(os.fspath, inputs.files):
-            place, name = os.path.split(file)
+        for file in map(str, inputs.files):
+            place, _, name = file.rpartition(os.sep)
             if place != task.folder and name.endswith(".json"):  # a BIDS sidecar, from above
                 name = os.path.relpath(file, task.folder)
             if name not in stamps:
                 stamps[name] = input_stamp(f"{task.folder}/{name}")
-        found = self._edits.find(inputs, self._job.recipe) if self._edits else Found()
-        pauses = is_short(inputs.source)
-        if pauses:
-            yield
-        staging = Staging()
-        draft = Draft(inputs, self._job, record, staging, self._check_stop, found.edits)
-        if pauses:
-            yield from draft.work_ahead()
-        folder = os.path.dirname(record)
+        found = self._edits.find(inputs, self._job.recipe) if self._edits else None
+        pause = (None,) * is_short(inputs.source)
+        yield from pause
+        folder = record.rpartition("/")[0]
         if folder != self._folder_made:
             os.makedirs(folder, exist_ok=True)
             self._folder_made = folder
-        with staging:
-            row = draft.write()
-            if any(input_stamp(f"{task.folder}/{name}") != was for name, was in stamps.items()):
-                notes.append("the input changed while it was read; run again once it is complete")
-            row["message"] = "; ".join(filter(None, [*notes, found.note, row.get("message")]))
-            row["corrections"] = found.edits.count_before(inputs.source.length)
-            outputs = {os.path.basename(f): output_stamp(d) for f, d in staging.drafts.items()}
-            displaced = _displaced(folder, outputs, task.earlier, keep_earlier=bool(valid))
-            if displaced:
-                _make_way(Path(folder), displaced, inputs)
+        with Staging() as staging:
+            edits = found.edits if found else None
+            draft = Draft(inputs, self._job, record, staging, self._check_stop, edits)
+            row = yield from draft.write()
+            for name, was in stamps.items():
+                if input_stamp(f"{task.folder}/{name}") != was:
+                    notes.append(_CHANGED)
+                    break
+            row["message"] = "; ".join(filter(None, [*notes, found and found.note, row["message"]]))
+            row["corrections"] = edits.count_before(inputs.source.length) if edits else 0
+            outputs = {f[len(folder) + 1 :]: output_stamp(d) for f, d in staging.drafts.items()}
+            yield from pause
+            if not task.has_free_place:
+                _make_way(folder, _displaced(folder, outputs, task.earlier, bool(valid)), inputs)
             if valid:
                 outputs, row = valid.outputs | outputs, valid.row | row
-            entry = Entry(self._key, task.source, stamps, outputs, row, found.stamp)
+            entry = Entry(
+                self._key, task.source, stamps, outputs, row, found.stamp if found else ()
+            )
             append_entry(self._journal, task.name, entry)
+            yield from pause
         return row
 
     def _open(self, path: str, named: bool) -> tuple[Inputs, list[str]]:
@@ -222,9 +244,12 @@ def _displaced(folder: str, new: Stamps, earlier: Entry | None, keep_earlier: bo
     return names
 
 
-def _make_way(folder: Path, names: list[str], inputs: Inputs) -> None:
+def _make_way(folder: str, names: list[str], inputs: Inputs) -> None:
     """Delete these files, the header first, so that old and new are never seen together."""
-    files = [folder.resolve() / name for name in sorted(names, key=lambda n: n[-4:] != ".hea")]
+    if not names:
+        return
+    place = Path(folder).resolve()
+    files = [place / name for name in sorted(names, key=lambda n: n[-4:] != ".hea")]
     # Names are chosen to spare the input; links can lead to it all the same.
     sources = {file.resolve() for file in inputs.files}
     if shared := sources.intersection(files):

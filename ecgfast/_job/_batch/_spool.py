@@ -1,7 +1,7 @@
 """Keeps the cleaned signal for the outputs that need its peaks first, or read it out of order."""
 
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
@@ -18,15 +18,12 @@ class Spool:
         self._leads, self._check_stop = leads, check_stop
         self.peaks = np.zeros(leads)
 
-    def keeping(self, pieces: Iterable[Array]) -> Iterator[Array]:
-        """Pass the pieces on."""
-        for piece in pieces:
-            with np.errstate(over="ignore"):
-                kept = np.ascontiguousarray(piece[:, : self._leads], np.float32)
-            self._file.write(kept.data)
-            sizes = np.abs(kept.T, order="C")
-            self.peaks = np.maximum(self.peaks, sizes.max(1, initial=0, where=sizes < np.inf))
-            yield piece
+    def write(self, piece: Array) -> None:
+        with np.errstate(over="ignore"):
+            kept = np.ascontiguousarray(piece[:, : self._leads], np.float32)
+        self._file.write(kept.data)
+        sizes = np.abs(kept.T, order="C")
+        self.peaks = np.maximum(self.peaks, sizes.max(1, initial=0, where=sizes < np.inf))
 
     def read(self, start: int, stop: int) -> Array:
         self._check_stop()

@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING
 from ecgfast._base._errors import InputError
 from ecgfast._base._text import spreadsheet_text
 from ecgfast._job._batch._job import EQUIPMENT, INDEX_FILE, OUTPUTS, Job
-from ecgfast._report._html import is_own_page
 from ecgfast.io._write_atomic import Staging
 
 if TYPE_CHECKING:
@@ -71,8 +70,11 @@ def summary_writer(job: Job) -> Iterator[Callable[[Mapping[str, object]], None]]
 def _fresh_index(job: Job) -> "Index | None":
     """An earlier run's index is deleted, as its links may not hold. Anyone else's is spared."""
     path = job.out / INDEX_FILE
-    if is_own_page(path):
-        path.unlink()
+    if os.path.lexists(path):
+        from ecgfast._report._html import is_own_page
+
+        if is_own_page(path):
+            path.unlink()
     if "report" not in job.write:
         return None
     if os.path.lexists(path):

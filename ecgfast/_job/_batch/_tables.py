@@ -163,3 +163,11 @@ def _part(column: Numbers | Words, rows: slice) -> Numbers | Words:
     if isinstance(column, Numbers):
         return column._replace(values=np.asarray(column.values)[rows])
     return column._replace(choices=np.asarray(column.choices)[rows])
+
+
+WRITERS = {
+    "episodes": write_episode_table,
+    "table": write_beat_table,
+    "events": write_event_table,
+    "hrv": write_hrv_table,
+}
