@@ -143,7 +143,8 @@ def is_numeric_text(head: bytes) -> bool:
         text = decode(head)
     except InputError:
         return False
-    return 2 * sum(map(text.count, "0123456789.,;-+e \t\n")) > len(text)
+    data = text.encode(errors="replace")
+    return 2 * (len(data) - len(data.translate(None, b"0123456789.,;-+e \t\n"))) > len(text)
 
 
 def _has_lines(text: str) -> bool:

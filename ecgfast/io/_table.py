@@ -20,7 +20,7 @@ from ecgfast.io._units import in_seconds
 Block = Callable[[int, int], Array]
 
 _STRETCHES, _STRETCH_ROWS = 4, 2**12
-_FETCH_ROWS = 2**17
+_FETCH_ROWS = 2**15  # so that each copy stays in the cache
 _FEWEST_RAMP_ROWS = 100
 # A stated rate is kept if the time column agrees this well, and refused if it is this far off.
 _AGREES, _CONFLICTS = 0.005, 0.05

@@ -129,6 +129,15 @@ def test_labchart_blocks_keep_their_times_whatever_their_units_and_order(written
     assert_allclose(source.read(0, 9999)[:, 0], expected)
 
 
+def test_labchart_without_its_times_and_without_its_first_column(written, mv):
+    lines = labchart(["Force", "ECG"], ["2 V", "10 mV"], 0, zip(-mv, mv, strict=True))
+    cut = [line.partition("\t")[2] for line in lines]
+    untimed = [line if "=" in line else rest for line, rest in zip(lines, cut, strict=True)]
+    assert_allclose(ecgfast.read(written(untimed)).signal[:, 0], mv, atol=1e-5)
+    with pytest.raises(ecgfast.InputError, match="lost its first column"):
+        ecgfast.read(written(cut), fs=250)
+
+
 def test_labchart_without_an_ecg(written, mv):
     rows = list(zip(mv, mv, strict=True))
     with pytest.raises(ecgfast.InputError, match=r"--leads.*MCAv, Finger"):

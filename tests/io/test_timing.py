@@ -130,6 +130,26 @@ def test_the_jitter_of_packets_is_no_loss_and_a_lost_packet_is(fs, size, link, d
         assert_array_equal(places_of(timing, len(true)), true)
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("share", [0.01, 0.05])
+@pytest.mark.parametrize(("fs", "size", "jitter"), [(250, 8, 0.015), (125, 8, 0.045)])
+def test_frequent_losses_under_jitter_of_half_a_packet(fs, size, jitter, share, seed):
+    rng = np.random.default_rng(seed)
+    packets = np.delete(np.arange(1500), rng.choice(range(10, 1490), round(1500 * share)))
+    times, true = packet_stamps(fs, size, packets, rng.uniform(0, jitter, len(packets)))
+    timing = stamped(np.round(times, 3), 1.0, False)
+    assert timing.fs == pytest.approx(fs, rel=1e-4)
+    assert_array_equal(places_of(timing, len(true)), true)
+
+
+@pytest.mark.parametrize("interval", [0.0525, 0.055, 0.105])
+def test_a_radio_that_is_a_little_faster_than_the_packets_loses_none(interval):
+    sent = np.arange(1, 1001) * 16 / 250
+    turns = np.ceil(sent / interval) + np.random.default_rng(0).geometric(0.9, len(sent))
+    timing = stamped(np.maximum.accumulate(turns * interval).repeat(16), 1.0, False)
+    assert (timing.fs, timing.gaps) == (pytest.approx(250, rel=1e-3), None)
+
+
 def test_packets_stamped_at_a_rate_that_the_device_does_not_keep():
     times, _ = packet_stamps(127.6, 73, np.arange(100), 0, nominal=130)
     timing = stamped(times, 1.0, False)

@@ -23,6 +23,10 @@ from ecgfast.io._text.pieces import Text
 from ecgfast.io._units import in_seconds, per_millivolt
 
 _SETTING = re.compile(r'^[" ]*([A-Za-z][A-Za-z ]{3,20})=[" ]*(?:([\t,;])(.*))?(?:\n|\Z)', re.M)
+# The values of Interval, ExcelDateTime and TimeFormat.
+_WITHOUT_NAMES = re.compile(
+    r'[" ]*\d[\d.,]* ?.?s\b.*\n(?:.*\n)?[" ]*(?:StartOfBlock|StartOfFile)\b'
+)
 _ROW = re.compile(r'^[" ]*(?:[-+]?\d|NaN).*', re.M)
 _AMOUNT = re.compile(r"([-+]?\d[\d.,]{0,30}(?:e[-+]?\d{1,2})?) ?(.*)", re.I)
 _EXCEL_EPOCH = datetime.datetime(1899, 12, 30)
@@ -33,6 +37,11 @@ Settings = dict[str, list[str]]
 
 
 def is_labchart(head: str) -> bool:
+    if _WITHOUT_NAMES.match(head):
+        raise InputError(
+            "it is a LabChart export that has lost its first column, and with it the names of its "
+            "settings; export it again, where the time can be left out"
+        )
     return any(_key(found) == "channeltitle" for found in _SETTING.finditer(head, 0, 2**12))
 
 

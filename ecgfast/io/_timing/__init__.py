@@ -1,7 +1,7 @@
 """The sampling rate, and the samples that were dropped, from a column of times or a counter.
 
 A column is taken a window at a time, so that its length does not matter to the memory. `stamps`
-mends a window's times, and `losses` finds the samples that it lacks.
+mends a window's times, and `losses` and `packets` find the samples that it lacks.
 """
 
 import itertools

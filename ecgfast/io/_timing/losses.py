@@ -12,6 +12,7 @@ import numpy as np
 
 from ecgfast._base._arrays import Array, IndexArray
 from ecgfast._base._errors import InputError
+from ecgfast.io._timing.packets import lost_packets
 
 _PHASE_WINDOW = 24
 _GLANCE = 2**12  # so many values give a quantile well enough
@@ -183,6 +184,11 @@ def _burst_by_burst(times: Array, ends: IndexArray, period: float) -> tuple[Arra
         spans = (times[ends[apart:]] - times[ends[:-apart]]) / (ends[apart:] - ends[:-apart])
         period = max(float(np.median(spans)), period / 2)
     anchors = _anchors(times, ends, period)
+    is_packed = size and not np.any(np.diff(anchors) % size)
+    if is_packed and (ticks := lost_packets(times[anchors], anchors // size)):
+        missing = np.zeros(len(times) - 1)
+        missing[ends[: len(ticks.lost)]] = ticks.lost * size
+        return missing, Fit(ticks.period / size, _fit(times, missing, anchors)[1], in_bursts=True)
     longest = int(max(_CATCH_UP_BURSTS, _CATCH_UP_SAMPLES // burst))
 
     def refined(period: float, horizons: tuple[int, ...]) -> tuple[Array, Fit]:
