@@ -287,8 +287,8 @@ static inline const char *take_plain_digits(span s, uint64_t *digits) {
         word = (word * 100 + (word >> 16)) & UINT64_C(0x0000ffff0000ffff);
         number = number * 100000000 + ((word * 10000 + (word >> 32)) & UINT32_MAX);
     }
-    for (; is_digit(*s.at); s.at++) {
-        number = number * 10 + (uint64_t)(*s.at - '0');
+    for (unsigned digit; (digit = (unsigned char)*s.at - (unsigned)'0') < 10; s.at++) {
+        number = number * 10 + digit;
     }
     *digits = number;
     return s.at;
@@ -296,8 +296,11 @@ static inline const char *take_plain_digits(span s, uint64_t *digits) {
 
 /* "-12.5". Returns what ends the cell. */
 static const char *take_plain_number(span s, char separator, char mark, double *value) {
-    const bool negative = *s.at == '-';
-    const char *first = s.at += negative, *point = NULL;
+    double sign = 1; /* by a branch, which the next load need not wait for */
+    if (*s.at == '-') {
+        sign = -1, s.at++;
+    }
+    const char *first = s.at, *point = NULL;
     uint64_t digits = 0;
     if ((s.at = take_plain_digits(s, &digits)) == first) {
         return NULL;
@@ -310,7 +313,7 @@ static const char *take_plain_number(span s, char separator, char mark, double *
         return NULL;
     }
     const double size = (double)(int64_t)digits;
-    *value = (point ? size / POWERS[s.at - point] : size) * (negative ? -1 : 1);
+    *value = (point ? size / POWERS[s.at - point] : size) * sign;
     return s.at;
 }
 
@@ -349,44 +352,72 @@ static const char *take_plain_clock(span s, char separator, double *value) {
     return s.at + (*s.at == 'Z');
 }
 
-static const char *take_plain_cell(span s, char separator, char mark, double *value,
-                                   ecgfast_cell *kind) {
-    const char *stop = take_plain_number(s, separator, mark, value);
-    *kind = stop ? ECGFAST_CELL_NUMBER : ECGFAST_CELL_CLOCK;
-    return stop ? stop : take_plain_clock(s, separator, value);
+/* Where a line's cells go: each is `pitch` after the one before. */
+typedef struct {
+    double *value;
+    uint8_t *kind;
+    size_t pitch;
+} outlet;
+
+static void put(outlet to, size_t column, ecgfast_cell kind, double value) {
+    to.value[column * to.pitch] = value;
+    to.kind[column * to.pitch] = (uint8_t)kind;
+}
+
+/* Any cell. Returns what follows it, and clears `more` if that is the line's end. */
+static const char *take_any_cell(span line, char separator, char mark, outlet to, size_t column,
+                                 bool *more) {
+    span cell;
+    double value = 0;
+    *more = take_cell(&line, separator, &cell);
+    const ecgfast_cell kind = classify(cell, mark, &value);
+    const bool valued =
+        kind == ECGFAST_CELL_NUMBER || kind == ECGFAST_CELL_CLOCK || kind == ECGFAST_CELL_TEXT;
+    put(to, column, kind, valued ? value : (double)NAN);
+    return line.at;
 }
 
 void ecgfast_table_scan(const ecgfast_table_layout *layout, const char *text, size_t size,
                         size_t rows, double *values, uint8_t *kinds) {
-    const char separator = layout->separator, *at = text, *end = text + size, *unended = end;
+    const char separator = layout->separator, *marks = layout->marks;
+    const size_t columns = layout->columns;
+    const char *at = text, *end = text + size, *unended = end;
     while (unended > text && unended[-1] != '\n') {
         unended--;
     }
     for (size_t row = 0; row < rows; row++) {
+        const outlet to = {values + row, kinds + row, rows};
         const char *line_end = NULL; /* looked for only when a cell is not plain */
+        const bool is_ended = at < unended;
         bool more = true;
-        for (size_t column = 0; column < layout->columns; column++) {
-            const char mark = layout->marks[column], *stop = NULL;
-            ecgfast_cell kind = ECGFAST_CELL_ABSENT;
-            double value = 0;
-            if (more && at < unended &&
-                (stop = take_plain_cell((span){at, unended}, separator, mark, &value, &kind))) {
-                more = *stop != '\n';
-                at = stop + more;
-            } else if (more) {
+        size_t column = 0;
+        for (; more && column < columns; column++) {
+            const span rest = {at, unended};
+            const char *stop;
+            double value;
+            if (is_ended && (stop = take_plain_number(rest, separator, marks[column], &value))) {
+                put(to, column, ECGFAST_CELL_NUMBER, value);
+            } else if (is_ended && (stop = take_plain_clock(rest, separator, &value))) {
+                put(to, column, ECGFAST_CELL_CLOCK, value);
+            } else {
                 line_end = line_end ? line_end : end_of_line(at, end);
-                span line = {at, line_end}, cell;
-                more = take_cell(&line, separator, &cell);
-                kind = classify(cell, mark, &value);
-                at = line.at;
+                const span line = {at, line_end};
+                at = take_any_cell(line, separator, marks[column], to, column, &more);
+                continue;
             }
-            const bool valued = kind == ECGFAST_CELL_NUMBER || kind == ECGFAST_CELL_CLOCK ||
-                                kind == ECGFAST_CELL_TEXT;
-            values[column * rows + row] = valued ? value : (double)NAN;
-            kinds[column * rows + row] = (uint8_t)kind;
+            if (*stop == '\n') {
+                at = stop, more = false;
+            } else {
+                at = stop + 1;
+            }
+        }
+        for (; column < columns; column++) {
+            put(to, column, ECGFAST_CELL_ABSENT, (double)NAN);
         }
         at = more ? end_of_line(at, end) : at;
-        at += at < end;
+        if (at < end) {
+            at++;
+        }
     }
 }
 
