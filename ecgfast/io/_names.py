@@ -107,7 +107,7 @@ def role_of(name: str, unit: str = "") -> Role:
         return Role.TIME
     if _DERIVED.search(words) or (_OTHER.search(words) and not _ECG.search(words)):
         return Role.OTHER
-    if is_foreign(unit):
+    if not volts and is_foreign(unit):
         return Role.TIME if in_seconds(unit) else Role.OTHER
     if _ECG.search(words):
         return Role.COUNTER if _COUNTER.fullmatch(words.split()[-1]) and not volts else Role.ECG
