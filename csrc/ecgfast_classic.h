@@ -17,7 +17,8 @@ typedef enum {
 size_t ecgfast_classic_memory(double fs, size_t length);
 size_t ecgfast_classic_capacity(double fs, size_t length);
 
-/* Writes rising sample indices to `beats` and returns their number. `fs` is at least 50 Hz. */
+/* Writes rising sample indices to `beats` and returns their number. `fs` is at least 50 Hz.
+ * Up to 20 ms of missing samples are bridged; a longer gap restarts the detector. */
 size_t ecgfast_classic_detect(ecgfast_classic_method method, double fs, const ecgfast_samples *lead,
                               ecgfast_real *memory, ecgfast_index *beats);
 

@@ -29,7 +29,6 @@ void ecgfast_gaps_restore(const ecgfast_samples *x, ecgfast_real *y) {
     }
 }
 
-#define DROPOUT_S 0.02 /* so little cannot hide a beat */
 #define SURELY_STUCK_S 3.0
 #define PERHAPS_STUCK_S 0.25
 #define RESTLESS_S 1.0
@@ -69,7 +68,7 @@ static bool is_stuck(const ecgfast_samples *lead, double rate, ecgfast_index sta
 bool ecgfast_gaps_next(const ecgfast_samples *lead, double rate, bool any_missing,
                        ecgfast_index *start, ecgfast_index *stop) {
     /* Every gap holds a probe, and a stuck one holds two. */
-    const double probe_seconds = any_missing ? DROPOUT_S : PERHAPS_STUCK_S / 2;
+    const double probe_seconds = any_missing ? ECGFAST_DROPOUT_S : PERHAPS_STUCK_S / 2;
     const ecgfast_index step = probe_seconds * rate < 1 ? 1 : (ecgfast_index)(probe_seconds * rate);
     double previous = NAN;
     for (ecgfast_index probe = *stop; probe < lead->length; probe += step) {
@@ -84,7 +83,7 @@ bool ecgfast_gaps_next(const ecgfast_samples *lead, double rate, bool any_missin
         while (end < lead->length && continues(lead, end, value))
             end++;
         if (isfinite(value) ? is_stuck(lead, rate, first, end)
-                            : (double)(end - first) > DROPOUT_S * rate) {
+                            : (double)(end - first) > ECGFAST_DROPOUT_S * rate) {
             *start = first, *stop = end;
             return true;
         }

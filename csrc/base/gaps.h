@@ -5,6 +5,8 @@
 #include "../ecgfast_samples.h"
 #include "vector.h"
 
+#define ECGFAST_DROPOUT_S 0.02 /* so few missing samples cannot hide a beat */
+
 ECGFAST_INLINE double ecgfast_sample_at(const ecgfast_samples *lead, ecgfast_index index) {
     const ptrdiff_t at = (ptrdiff_t)index * lead->stride;
     switch (lead->type) {

@@ -9,23 +9,24 @@
 #define RECENT_INTERVALS 8
 #define SILENCE_S 3.0
 
+/* The greatest magnitude in [start, stop), cut to [0, n). */
 static ecgfast_real height(const ecgfast_real *x, ptrdiff_t n, ptrdiff_t start, ptrdiff_t stop) {
-    ecgfast_real most = 0;
     ptrdiff_t i = start > 0 ? start : 0;
     stop = stop < n ? stop : n;
     if (stop - i < ECGFAST_LANES) {
+        ecgfast_real most = 0;
         for (; i < stop; i++)
-            most = x[i] > most ? x[i] : most;
+            most = qrs_larger(qrs_size(x[i]), most);
         return most;
     }
     /* The last vector may overlap the one before, which a maximum does not mind. */
-    ecgfast_vec even = ecgfast_splat(0), odd = ecgfast_load(x + stop - ECGFAST_LANES);
+    ecgfast_vec even = ecgfast_splat(0), odd = ecgfast_abs(ecgfast_load(x + stop - ECGFAST_LANES));
     for (; i + 2 * ECGFAST_LANES <= stop; i += 2 * ECGFAST_LANES) {
-        even = ecgfast_max(ecgfast_load(x + i), even);
-        odd = ecgfast_max(ecgfast_load(x + i + ECGFAST_LANES), odd);
+        even = ecgfast_max(ecgfast_abs(ecgfast_load(x + i)), even);
+        odd = ecgfast_max(ecgfast_abs(ecgfast_load(x + i + ECGFAST_LANES)), odd);
     }
     if (i + ECGFAST_LANES <= stop)
-        even = ecgfast_max(ecgfast_load(x + i), even);
+        even = ecgfast_max(ecgfast_abs(ecgfast_load(x + i)), even);
     return ecgfast_largest_lane(ecgfast_max(odd, even));
 }
 
@@ -55,20 +56,37 @@ static ptrdiff_t next_peak(const ecgfast_real *x, ptrdiff_t n, ptrdiff_t at, ptr
     return n;
 }
 
-static ecgfast_real usual_height(const ecgfast_real *x, ptrdiff_t n, ptrdiff_t width,
-                                 ptrdiff_t window) {
-    const ptrdiff_t windows = (n + width - 1) / width;
+/* A signal in windows of `width` samples, and the heights of the last few that were looked at. */
+typedef struct {
+    const ecgfast_real *x;
+    ptrdiff_t n, width, measured;
+    ecgfast_real heights[LEVEL_WINDOWS];
+} windowed;
+
+static windowed in_windows(const ecgfast_real *x, ptrdiff_t n, double fs) {
+    return (windowed){x, n, (ptrdiff_t)(LEVEL_WINDOW_S * fs), 0, {0}};
+}
+
+/* The median height of the windows nearest to sample `at`, which may not go back. */
+static ecgfast_real usual_height(windowed *w, ptrdiff_t at) {
+    const ptrdiff_t window = at / w->width, windows = (w->n + w->width - 1) / w->width;
     const ptrdiff_t count = windows < LEVEL_WINDOWS ? windows : LEVEL_WINDOWS;
     ptrdiff_t first = window > LEVEL_WINDOWS / 2 ? window - LEVEL_WINDOWS / 2 : 0;
     first = first < windows - count ? first : windows - count;
-    ecgfast_real sorted[LEVEL_WINDOWS] = {0};
-    for (ptrdiff_t i = 0, j; i < count; i++) {
-        const ecgfast_real most = height(x, n, (first + i) * width, (first + i + 1) * width);
-        for (j = i; j > 0 && sorted[j - 1] > most; j--)
-            sorted[j] = sorted[j - 1];
-        sorted[j] = most;
+    for (ptrdiff_t i = first > w->measured ? first : w->measured; i < first + count; i++)
+        w->heights[i % LEVEL_WINDOWS] = height(w->x, w->n, i * w->width, (i + 1) * w->width);
+    w->measured = first + count;
+    /* Sorted without branches, which would be mispredicted. Windows that do not exist are 0. */
+    ecgfast_real sorted[LEVEL_WINDOWS];
+    for (int i = 0; i < LEVEL_WINDOWS; i++) {
+        sorted[i] = w->heights[i];
+        for (int j = 0; j < i; j++) {
+            const ecgfast_real lower = qrs_smaller(sorted[j], sorted[i]);
+            sorted[i] = qrs_larger(sorted[i], sorted[j]);
+            sorted[j] = lower;
+        }
     }
-    return sorted[count / 2];
+    return sorted[LEVEL_WINDOWS - count + count / 2];
 }
 
 static ptrdiff_t first_above(const ecgfast_real *x, ptrdiff_t at, ptrdiff_t end,
@@ -86,12 +104,11 @@ static ptrdiff_t first_above(const ecgfast_real *x, ptrdiff_t at, ptrdiff_t end,
 size_t ecgfast_peaks_over_threshold(const ecgfast_real *x, ptrdiff_t n, double fs,
                                     ecgfast_real share, ecgfast_index *peaks) {
     const ptrdiff_t reach = (ptrdiff_t)(ECGFAST_REFRACTORY_S * fs);
-    const ptrdiff_t width = (ptrdiff_t)(LEVEL_WINDOW_S * fs);
+    windowed signal = in_windows(x, n, fs);
     size_t count = 0;
-    ptrdiff_t at = 0;
-    for (ptrdiff_t window = 0; window * width < n; window++) {
-        const ecgfast_real threshold = share * usual_height(x, n, width, window);
-        const ptrdiff_t end = (window + 1) * width < n ? (window + 1) * width : n;
+    for (ptrdiff_t start = 0, at = 0; start < n; start += signal.width) {
+        const ecgfast_real threshold = share * usual_height(&signal, start);
+        const ptrdiff_t end = start + signal.width < n ? start + signal.width : n;
         /* Most of the signal is under the threshold, and needs no closer look. */
         while ((at = first_above(x, at, end, threshold)) < end) {
             const ptrdiff_t best = ecgfast_peaks_greatest(x, n, at, at + reach + 1);
@@ -111,8 +128,8 @@ typedef struct {
 } peak;
 
 typedef struct {
-    const ecgfast_real *signals[SIGNALS];
-    ptrdiff_t n, learnt_at;
+    windowed signals[SIGNALS];
+    ptrdiff_t learnt_at;
     double fs;
     ecgfast_real beat_level[SIGNALS], noise_level[SIGNALS];
     ptrdiff_t intervals[RECENT_INTERVALS];
@@ -123,11 +140,10 @@ typedef struct {
 
 /* Sets the levels from the usual height around `at`, unless that is under `least`. */
 static void learn(rules *r, ptrdiff_t at, ecgfast_real least) {
-    const ptrdiff_t width = (ptrdiff_t)(LEVEL_WINDOW_S * r->fs);
-    if (usual_height(r->signals[INTEGRATED], r->n, width, at / width) < least)
+    if (usual_height(r->signals + INTEGRATED, at) < least)
         return;
     for (int s = 0; s < SIGNALS; s++) {
-        r->beat_level[s] = usual_height(r->signals[s], r->n, width, at / width) / 2;
+        r->beat_level[s] = usual_height(r->signals + s, at) / 2;
         r->noise_level[s] = r->beat_level[s] / 8;
     }
     r->learnt_at = at;
@@ -190,8 +206,10 @@ size_t ecgfast_peaks_pan_tompkins(const ecgfast_real *integrated, const ecgfast_
                                   ecgfast_index *peaks) {
     const ptrdiff_t reach = (ptrdiff_t)(ECGFAST_REFRACTORY_S * fs);
     const ptrdiff_t half = (ptrdiff_t)(HALF_INTEGRATION_S * fs);
-    rules r = {
-        .signals = {integrated, band}, .n = n, .fs = fs, .passed_over.at = -1, .beats = peaks};
+    rules r = {.signals = {in_windows(integrated, n, fs), in_windows(band, n, fs)},
+               .fs = fs,
+               .passed_over.at = -1,
+               .beats = peaks};
     for (int i = 0; i < RECENT_INTERVALS; i++)
         r.intervals[i] = (ptrdiff_t)fs;
     learn(&r, 0, 0);

@@ -16,7 +16,7 @@ size_t ecgfast_peaks_over_threshold(const ecgfast_real *x, ptrdiff_t n, double f
                                     ecgfast_real share, ecgfast_index *peaks);
 
 /* Pan and Tompkins's two sets of adaptive thresholds, T-wave test and search-back.
- * `band` is the band-passed signal's magnitude, `slope` its squared derivative. */
+ * `band` is the band-passed signal, `slope` its squared derivative. */
 size_t ecgfast_peaks_pan_tompkins(const ecgfast_real *integrated, const ecgfast_real *band,
                                   const ecgfast_real *slope, ptrdiff_t n, double fs,
                                   ecgfast_index *peaks);

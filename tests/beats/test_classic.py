@@ -66,6 +66,19 @@ def test_gaps_dropped_samples_and_a_dead_lead(method):
 
 
 @every_method
+def test_20_ms_are_bridged_and_a_longer_gap_restarts(method, isa):
+    x, fs, beats, _ = synth.ecg(12, 250, seed=1)
+    at = beats[5] - 2
+    x[:3] = x[-2:] = x[at : at + 5] = np.nan
+    known = np.flatnonzero(np.isfinite(x))
+    bridged = np.interp(np.arange(len(x)), known, x[known], left=np.nan, right=np.nan)
+    assert ecgfast.detect(x, fs, method).tolist() == ecgfast.detect(bridged, fs, method).tolist()
+    x[at + 5] = np.inf
+    apart = ecgfast.detect(x[:at], fs, method), at + 6 + ecgfast.detect(x[at + 6 :], fs, method)
+    assert ecgfast.detect(x, fs, method).tolist() == np.concatenate(apart).tolist()
+
+
+@every_method
 @pytest.mark.parametrize("level", [0, 0.1, 1023])
 def test_a_flat_line_has_no_beats(method, level):
     assert ecgfast.detect(np.full(5000, level), 360, method).size == 0
