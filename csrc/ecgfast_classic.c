@@ -15,7 +15,7 @@
 #define BASELINE_S 0.2
 #define SMOOTHING_S 0.018 /* about one period of the mains */
 #define PLACEMENT_S 0.08  /* under half the refractory time, so marks stay in order */
-#define ROWS 6
+#define ROWS 6            /* the whole lead, four to work in, and a copy of one run */
 #define RADIX 3
 #define WAYS 4     /* vectors that a pass makes at a time; it overruns its end */
 #define TILE 1024  /* samples whose sums stay in the nearest cache */

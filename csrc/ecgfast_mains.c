@@ -16,14 +16,14 @@
 #endif
 
 /* A tone's error decays at mu fs / 2 a second; its notch is that over pi wide, in Hz. */
-#define NARROW_DECAY 1.2f
-#define WIDE_DECAY 17.0f
-#define HALF_WIDE 0.9f   /* the prominence at which a notch has widened half way */
-#define GATE_SLOPES 2.0f /* a slope this many times the usual one counts half */
-#define SLOPE_SECONDS 0.4f
+#define NARROW_DECAY 0.9f
+#define WIDE_DECAY 17.5f
+#define HALF_WIDE 0.5f    /* the prominence at which a notch has widened half way */
+#define GATE_SLOPES 3.05f /* a slope this many times the usual one counts a third */
+#define SLOPE_SECONDS 0.45f
 #define ROUND_SECONDS 0.07f
 #define HASTE_KEPT 230      /* 256ths, in a round: it fades in about 0.6 s */
-#define FOLLOW_RATE 3.5f    /* the frequency's error decays at this rate, a second */
+#define FOLLOW_RATE 3.3f    /* the frequency's error decays at this rate, a second */
 #define DOUBTFUL 0.1f       /* a tone with this share of the error's power may be chance */
 #define RETURN_SHARE 0.005f /* of the way back to nominal, in a round with no hum */
 #define MOST_DRIFT_HZ 2.5f
@@ -242,9 +242,9 @@ ECGFAST_INLINE ecgfast_real learn(ecgfast_mains_learning *learning, bool lags, e
     ecgfast_real update = 0;
     learning->last_error = error;
     if (isfinite(slope)) {
-        const ecgfast_real steepness = slope * learning->gate;
-        update = slope / (1 + steepness * steepness);
-        learning->slope_sum += (ecgfast_real)fabs(slope);
+        const ecgfast_real size = (ecgfast_real)fabs(slope), steepness = size * learning->gate;
+        update = slope / (1 + steepness + steepness * steepness);
+        learning->slope_sum += size;
         learning->countdown--;
     } else if (!isfinite(sample)) {
         learning->last_error = NAN;

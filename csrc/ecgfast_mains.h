@@ -44,7 +44,7 @@ typedef struct {
     ecgfast_real updates[2]; /* the discounted slopes that are yet to be learnt, oldest first */
     ecgfast_real slope_sum;  /* of the error's |slope|, in this round of tuning */
     ecgfast_real slip;       /* the weights' turn in this round, times |z|^2 */
-    ecgfast_real gate;       /* 1 / the slope that counts half; 0 in the first round */
+    ecgfast_real gate;       /* 1 / the slope that counts a third; 0 in the first round */
     uint16_t countdown;      /* samples until the round's next job */
 } ecgfast_mains_learning;
 

@@ -1,8 +1,7 @@
 /* With dx = x[n] - x[n-1] and de = (d[n] - d[n-1]) - w.dx:   w += g dx,  g = mu de / (eps + |dx|^2)
  *
  * So that a sample need not wait for the last one's update and a whole dot product, the stored
- * weights v lag one update behind. This is exact:   w[n].dx[n] = v.dx[n] + g[n-1] (dx[n-1].dx[n])
- */
+ * weights v lag one update behind, and exactly   w[n].dx[n] = v.dx[n] + g[n-1] (dx[n-1].dx[n]) */
 #include "cslms.h"
 
 /* The kernel's own state. */

@@ -13,10 +13,6 @@ typedef struct {
     ecgfast_part direction[8], total; /* P x and mu + x.P x, as far as each lane's column */
 } staggered_factors;
 
-ECGFAST_INLINE ecgfast_part only_where(part_mask mask, ecgfast_part value) {
-    return (ecgfast_part)(mask & (part_mask)value);
-}
-
 ECGFAST_INLINE ecgfast_part moved_down(ecgfast_part lanes, ecgfast_real top) {
     return __builtin_shufflevector(lanes, top - (ecgfast_part){0}, 1, 2, 3, 4, 5, 6, 7, 15);
 }
@@ -29,7 +25,8 @@ ECGFAST_INLINE void update_columns(staggered_factors *p, const ecgfast_real *x, 
     for (int i = 0; i < 4; i++)
         sums[i] =
             p->rows[i] * ecgfast_part_load(x + i) + p->rows[i + 4] * ecgfast_part_load(x + i + 4);
-    const ecgfast_part along = only_where(active, (sums[0] + sums[2]) + (sums[1] + sums[3]));
+    const ecgfast_part sum = (sums[0] + sums[2]) + (sums[1] + sums[3]);
+    const ecgfast_part along = (ecgfast_part)(active & (part_mask)sum);
     const ecgfast_part before = moved_down(p->total, forgetting);
     const ecgfast_part weighted = p->diagonal * along, correction = along * (1 / before);
     p->total = before + along * weighted;
@@ -92,8 +89,9 @@ bool ecgfast_rls_run_staggered(const ecgfast_adaptive_settings *settings,
         capped |= ~(p.diagonal < ceiling);
         if (step < STAGGER)
             continue;
-        ecgfast_part terms = weights * ecgfast_part_load(window + step);
-        const ecgfast_real error = tile->primary[step - STAGGER] - (ecgfast_octet_sum(&terms) + 0);
+        const ecgfast_real error =
+            tile->primary[step - STAGGER] -
+            ecgfast_taps_dot((const ecgfast_real *)&weights, window + step, 8);
         const ecgfast_real gain = error / p.total[0];
         tile->error[step - STAGGER] = error;
         if (mu[step] != 0 && ecgfast_is_usable_gain(gain))

@@ -238,7 +238,8 @@ def resume_mains(uint8_t[::1] state, const uint8_t[::1] stored):
     cdef ecgfast_mains *new = <ecgfast_mains *>&state[0]
     cdef const mains_format_1 *old = <const mains_format_1 *>&stored[0]
     new.hz, new.nominal, new.haste = old.hz, old.nominal, <uint8_t>(255 * old.haste)
-    new.learning.last_error, new.learning.gate = old.last_error, old.gate
+    new.learning.last_error = old.last_error
+    new.learning.gate = old.gate * 2 / 3.05  # from that format's GATE_SLOPES to the core's
     for i in range(new.count):
         new.tones[i] = old.tones[i]
         turn = complex(old.tones[i].cosine, old.tones[i].sine) ** (3 if new.lags else 1)

@@ -78,6 +78,7 @@ int main(void) {
     for (int n = 0; n < N; n++)
         pulses[n] = (float)(exp(-0.25 * pow(n % FS - 50, 2)) + 0.01 * check_random(&seed));
     pulses[600] = pulses[602] = pulses[607] = NAN;
+    pulses[700] = pulses[701] = pulses[702] = NAN; /* too long for a detector to bridge */
     for (int operation = 0; operation <= ECGFAST_BASELINE; operation++)
         for (size_t size = 1; size < 40; size += 13)
             morphology_is_the_same_in_any_block((ecgfast_operation)operation, size);

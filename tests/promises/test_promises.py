@@ -18,8 +18,8 @@ HERE = Path(__file__).parent
 freeze = runpy.run_path(str(HERE / "freeze.py"))
 RELEASES = sorted(path.parent for path in HERE.glob("*/python.json"))
 STREAMS = [path for release in RELEASES for path in sorted(release.glob("streams/*.pickle"))]
-# How far a stream whose arithmetic has changed may be from the release's. CSLMS differs by
-# 6e-8 and MainsCanceller by 0.0073, which leaves as little of the 0.2 mV hum as before.
+# How far a stream whose arithmetic has changed may be from the release's. As measured, CSLMS
+# differs by 6e-8, and MainsCanceller by 0.0070 in a QRS complex under 0.2 mV of hum.
 CHANGED_BY_MV = {"CSLMS": 2e-7, "MainsCanceller": 0.008}
 every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 

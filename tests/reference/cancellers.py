@@ -37,8 +37,8 @@ class Tone:
 
     def set_gain(self, fs, slope, haste):
         prominence = abs(self.weights) ** 2 / self.error_power(slope) if slope else 0
-        width = max(prominence / (prominence + 0.9), haste)
-        mu = 2 * (1.2 + (17 - 1.2) * width) / fs
+        width = max(prominence / (prominence + 0.5), haste)
+        mu = 2 * (0.9 + (17.5 - 0.9) * width) / fs
         self.gain = mu / (1 - cmath.exp(-1j * self.omega))
 
 
@@ -61,7 +61,8 @@ class Mains:
         self.waiting.append(0.0)
         if self.last_error is not None:
             slope = error - self.last_error
-            self.waiting[-1] = slope / (1 + (slope / 2 / self.slope) ** 2) if self.slope else slope
+            steepness = abs(slope) / 3.05 / self.slope if self.slope else 0
+            self.waiting[-1] = slope / (1 + steepness + steepness**2)
             self.slope_sum += abs(slope)
             self.countdown -= 1
         self.last_error, update = error, self.waiting.pop(0)
@@ -88,7 +89,7 @@ class Mains:
 
     def review(self):
         samples, haste = self.round, self.haste / 256
-        pace = 0.07 / 0.4 + 0.85 * haste
+        pace = 0.07 / 0.45 + 0.85 * haste
         self.slope += (self.slope_sum / samples - self.slope) * pace
         self.haste = self.haste * 230 // 256
         self.follow(self.slip * (1 + 0.7 * haste))
@@ -101,7 +102,7 @@ class Mains:
             self.tones[0], self.tones[-1] = last, first
             self.hz = self.nominal = 110 - self.nominal
             return
-        pull = 3.5 * slip / (2 * math.pi) + 0.005 * doubt * (self.nominal - self.hz)
+        pull = 3.3 * slip / (2 * math.pi) + 0.005 * doubt * (self.nominal - self.hz)
         self.hz = min(max(self.hz + pull / (power + doubt), self.nominal - 2.5), self.nominal + 2.5)
 
 
