@@ -17,6 +17,7 @@ enum {
     TILE = ECGFAST_BIQUAD_TIDY_EVERY,
     SHARE = TILE / TRACKS,
     CACHE_LINE = 64,
+    AHEAD = 4, /* tiles from a prefetch to its use */
     MAX_PAD = 3 * (2 * ECGFAST_BIQUAD_MAX_SECTIONS + 1)
 };
 
@@ -131,13 +132,18 @@ ECGFAST_INLINE void prefetch(const ecgfast_real *tile, size_t first_track, size_
 #endif
 }
 
-/* The last term of `high` is kept apart in `drag`, so that the sample after waits less. */
+/* Two terms that `high` has yet to lose. They are kept apart, so that the next sample waits less.
+ */
+typedef struct {
+    ecgfast_vec band, drag;
+} owed_terms;
+
 ECGFAST_INLINE ecgfast_vec advance_short(const ecgfast_biquad *design, lane_states *lanes,
-                                         ecgfast_vec *drag, ecgfast_vec x) {
-    const ecgfast_vec flow = lanes->high + (x - lanes->last) - *drag;
+                                         owed_terms *owed, ecgfast_vec x) {
+    const ecgfast_vec flow = lanes->high + (x - lanes->last - owed->band) - owed->drag;
     lanes->last = x;
-    lanes->high = flow - lanes->band;
-    *drag = (design->damping + design->leak) * flow;
+    lanes->high = flow;
+    *owed = (owed_terms){lanes->band, (design->damping + design->leak) * flow};
     lanes->band += (design->coupling * design->coupling + design->damping * design->leak) * flow;
     return design->from_drive * flow;
 }
@@ -150,7 +156,7 @@ ECGFAST_INLINE void advance(filter_bank *bank, size_t section, tile_rows from, t
     const ptrdiff_t ahead = bank->ahead, step = backwards ? -TRACKS : TRACKS;
     const ptrdiff_t start = (backwards ? TILE - TRACKS : 0) + (ptrdiff_t)first;
     lane_states lanes[2];
-    ecgfast_vec drag[2] = {0};
+    owed_terms owed[2] = {0};
     for (size_t g = 0; g < width; g++)
         lanes[g] = load_lanes(&bank->states[section], first + g * ECGFAST_LANES);
     for (size_t done = 0; done < TRACKS; done++) {
@@ -165,14 +171,14 @@ ECGFAST_INLINE void advance(filter_bank *bank, size_t section, tile_rows from, t
                 const ptrdiff_t at = row * step + (ptrdiff_t)g * ECGFAST_LANES;
                 ecgfast_vec x = ecgfast_load(in + at);
                 if (short_form)
-                    x = advance_short(&design, lanes + g, drag + g, x);
+                    x = advance_short(&design, lanes + g, owed + g, x);
                 else
                     ECGFAST_BIQUAD_ADVANCE(ecgfast_vec, &design, &lanes[g], x);
                 ecgfast_store(out + at, x);
             }
     }
     for (size_t g = 0; g < width; g++) {
-        lanes[g].high -= drag[g];
+        lanes[g].high -= owed[g].band + owed[g].drag;
         bank->met_gap |= ecgfast_mask_bits(lanes[g].high - lanes[g].high != 0) != 0;
         store_lanes(&bank->states[section], first + g * ECGFAST_LANES, lanes[g]);
     }
@@ -390,12 +396,12 @@ static bool sweep(ecgfast_biquad *chain, size_t sections, stretches plan, const 
         bank.place[t] = y + start;
     }
     for (ptrdiff_t i = plan.tiles - plan.run_in; i < plan.tiles; i++) {
-        bank.ahead = (i + 2 < plan.tiles ? i + 2 : 0) * stride;
+        bank.ahead = (i + AHEAD < plan.tiles ? i + AHEAD : 0) * stride;
         filter_tile(&bank, i * stride, false);
     }
     pass_states_on(&bank, chain);
     for (ptrdiff_t i = 0; i < plan.tiles; i++) {
-        bank.ahead = (i + 2 < plan.tiles ? i + 2 : i) * stride;
+        bank.ahead = (i + AHEAD < plan.tiles ? i + AHEAD : i) * stride;
         filter_tile(&bank, i * stride, true);
     }
     take_state(&bank, backwards ? 0 : last, chain);
