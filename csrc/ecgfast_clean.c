@@ -12,6 +12,10 @@
 #include "clean/wander.h"
 
 /* The stages. */
+#include "clean/average.c"
+#include "clean/classes.c"
+#include "clean/deflections.c"
+#include "clean/descent.c"
 #include "clean/evidence.c"
 #include "clean/hum.c"
 #include "clean/isoelectric.c"
@@ -28,7 +32,6 @@
 #include "clean/wander.c"
 
 #define LONGEST_BRIDGE_SECONDS 0.2f
-#define CELLS_BELOW_HZ 160
 
 /* A part of the caller's lead between long gaps. Its rate is fs / time_scale, so that the stages
  * see a human heart. */
@@ -36,12 +39,8 @@ typedef struct {
     ecgfast_stretch lead;
     ecgfast_samples source;
     size_t start, gaps;
+    bool measured; /* whether the findings must hold the tones that are too faint to remove */
 } segment;
-
-/* Every stage looks less far than this beyond the ends. */
-static size_t guard_for(ecgfast_real fs) {
-    return (size_t)(0.6f * fs) + 128;
-}
 
 static bool in_range(ecgfast_real fs) {
     return fs >= ECGFAST_CLEAN_MIN_FS && fs <= ECGFAST_CLEAN_MAX_FS;
@@ -50,8 +49,9 @@ static bool in_range(ecgfast_real fs) {
 size_t ecgfast_clean_size(ecgfast_real fs, ecgfast_index length) {
     if (!in_range(fs) || length < 0)
         return 0;
-    /* An upper bound, reached with gaps and beats at the lowest rate. Most is never touched. */
-    const double reals = 16 * (double)length + 64 * (double)guard_for(fs) + 16384;
+    /* An upper bound, approached with gaps and dense beats at the lowest rate. Most is never
+     * touched. */
+    const double reals = 22 * (double)length + 64 * (double)ecgfast_guard_for(fs) + 16384;
     const double bytes = reals * sizeof(ecgfast_real);
     return bytes < (double)(SIZE_MAX / 2) ? (size_t)bytes : 0;
 }
@@ -61,50 +61,22 @@ size_t ecgfast_clean_with_size(const ecgfast_clean_options *options, ecgfast_ind
     return known ? ecgfast_clean_size(options->fs / options->time_scale, length) : 0;
 }
 
-/* Halves the rate until it is under CELLS_BELOW_HZ, measuring the noise at each step. */
-static ecgfast_stretch descend(const ecgfast_stretch *lead, ecgfast_noise_floor *noise,
-                               ecgfast_arena *arena) {
-    noise->octaves = 0;
-    noise->block_size = ECGFAST_SHRINK_BLOCK;
-    for (ecgfast_real fs = lead->fs; fs >= CELLS_BELOW_HZ; fs /= 2)
-        noise->block_size *= 2;
-    noise->blocks = (lead->count + noise->block_size - 1) / noise->block_size;
-    ecgfast_series_mirror(lead->x, lead->count, lead->guard);
-    ecgfast_stretch cells = *lead;
-    cells.count = noise->blocks * noise->block_size;
-    ecgfast_shrink_measure(noise, cells.x, arena);
-    while (cells.fs >= CELLS_BELOW_HZ) {
-        const ecgfast_real *finer = cells.x;
-        cells.fs /= 2;
-        cells.count /= 2;
-        cells.guard = guard_for(cells.fs);
-        if (finer == lead->x) /* the later steps overwrite this one */
-            cells.x = ecgfast_take_guarded(arena, cells.count, cells.guard);
-        ecgfast_series_halve(finer, cells.x, cells.count);
-        ecgfast_series_mirror(cells.x, cells.count, cells.guard);
-        ecgfast_shrink_measure(noise, cells.x, arena);
+/* Finishes the descent once the steps are out of its lead, and returns their variance. */
+static ecgfast_real descend_without_steps(ecgfast_descent *descent, ecgfast_arena arena) {
+    ecgfast_descent_finish(descent);
+    const ecgfast_real steps = ecgfast_steps_remove(descent, arena);
+    if (steps > 0) {
+        descent->done = 0;
+        ecgfast_descent_finish(descent);
     }
-    return cells;
-}
-
-/* As descend, once the steps are out of the lead. Their variance goes to `steps`. */
-static ecgfast_stretch descend_without_steps(const ecgfast_stretch *lead,
-                                             ecgfast_noise_floor *noise, ecgfast_real *steps,
-                                             ecgfast_arena *arena) {
-    const ecgfast_arena start = *arena;
-    const ecgfast_stretch cells = descend(lead, noise, arena);
-    *steps = ecgfast_steps_remove(lead, &cells, *arena);
-    if (*steps == 0)
-        return cells;
-    *arena = start;
-    return descend(lead, noise, arena);
+    return steps;
 }
 
 static void note_hum(const ecgfast_tones *tones, int which, ecgfast_real fs, double squares,
                      ecgfast_clean_findings *findings) {
-    if (ecgfast_hum_belongs(tones, which, 50, fs)) {
+    if (ecgfast_tone_belongs(tones, which, 50, fs)) {
         findings->noise.mains_50 += squares;
-    } else if (ecgfast_hum_belongs(tones, which, 60, fs)) {
+    } else if (ecgfast_tone_belongs(tones, which, 60, fs)) {
         findings->noise.mains_60 += squares;
     } else {
         findings->other_hum += squares;
@@ -115,38 +87,46 @@ static void note_hum(const ecgfast_tones *tones, int which, ecgfast_real fs, dou
     }
 }
 
-/* Removes the tones that one search finds, and returns how many. Those that are to stay are added
- * to *kept. `weight` turns a power into a sum of squares. */
-static int remove_found(const ecgfast_clean_options *options, const segment *part, double weight,
-                        bool first_search, ecgfast_real **kept, ecgfast_clean_findings *findings,
-                        ecgfast_arena *arena) {
+/* Unless the lead is being measured, the search is left out where it could only find faint tones.
+ */
+static ecgfast_tones search_tones(const ecgfast_clean_options *options, const segment *part,
+                                  ecgfast_arena arena) {
+    ecgfast_stretch lead = part->lead;
+    lead.fs = options->fs;
+    if (part->measured || options->hum_hz > 0 ||
+        ecgfast_tones_audible(&lead, options->time_scale, arena))
+        return ecgfast_tones_find(&lead, options->time_scale, options->hum_hz, arena);
+    return (ecgfast_tones){0};
+}
+
+/* Removes the tones that are not faint, and returns how many. Those that are to stay are added to
+ * *kept. `weight` turns a power into a sum of squares. */
+static int remove_found(const ecgfast_clean_options *options, const segment *part,
+                        const ecgfast_tones *tones, double weight, ecgfast_real **kept,
+                        ecgfast_clean_findings *findings, ecgfast_arena *arena) {
     ecgfast_stretch lead = part->lead;
     lead.fs = options->fs;
     const ecgfast_real asked = options->hum_hz;
-    const ecgfast_tones tones = ecgfast_tones_find(&lead, options->time_scale, asked, *arena);
     int loud = 0;
-    for (int which = 0; which < tones.count; which++) {
-        loud += tones.faint[which] == 0;
-        if (first_search)
-            note_hum(&tones, which, lead.fs, weight * tones.faint[which], findings);
-    }
+    for (int which = 0; which < tones->count; which++)
+        loud += tones->faint[which] == 0;
     /* A fit is blind to one other tone. Where there are more, a second round mends what they did.
      */
-    const int turns = loud > 2 ? 2 * tones.count - 1 : tones.count;
+    const int turns = loud > 2 ? 2 * tones->count - 1 : tones->count;
     for (int turn = 0; turn < turns; turn++) {
-        const int which = turn % tones.count;
-        if (tones.faint[which] > 0)
+        const int which = turn % tones->count;
+        if (tones->faint[which] > 0)
             continue;
         const bool stays =
-            asked < 0 || (asked > 0 && !ecgfast_hum_belongs(&tones, which, asked, lead.fs));
+            asked < 0 || (asked > 0 && !ecgfast_tone_belongs(tones, which, asked, lead.fs));
         if (stays && !*kept)
             *kept = ecgfast_take_zeros(arena, lead.count);
         for (size_t i = 0; stays && i < lead.count; i++)
             (*kept)[i] += lead.x[i];
-        const double power = ecgfast_hum_remove(&lead, &tones, which, options->time_scale, *arena);
+        const double power = ecgfast_hum_remove(&lead, tones, which, options->time_scale, *arena);
         for (size_t i = 0; stays && i < lead.count; i++)
             (*kept)[i] -= lead.x[i];
-        note_hum(&tones, which, lead.fs, weight * power, findings);
+        note_hum(tones, which, lead.fs, weight * power, findings);
     }
     if (part->gaps && loud) { /* the bridges had no hum to lose */
         ecgfast_gaps_restore(&part->source, lead.x);
@@ -158,41 +138,55 @@ static int remove_found(const ecgfast_clean_options *options, const segment *par
 /* Removes every tone. Those that are to stay are returned, or else NULL: they are put back last,
  * as the later stages would take them for noise. */
 static const ecgfast_real *remove_tones(const ecgfast_clean_options *options, const segment *part,
-                                        double weight, ecgfast_clean_findings *findings,
-                                        ecgfast_arena *arena) {
+                                        ecgfast_descent *descent, double weight,
+                                        ecgfast_clean_findings *findings, ecgfast_arena *arena) {
     ecgfast_real *kept = NULL;
-    /* Several tones hide the QRS from the search, and with it a tone among the heart's lines. */
-    if (remove_found(options, part, weight, true, &kept, findings, arena) > 1)
-        remove_found(options, part, weight, false, &kept, findings, arena);
+    ecgfast_tones tones = search_tones(options, part, *arena);
+    const int removed = remove_found(options, part, &tones, weight, &kept, findings, arena);
+    /* A loud tone hides how loud the others are. Several hide the QRS from the search, and with it
+     * a tone among the heart's lines. */
+    if (removed > 1 || tones.any_loud) {
+        tones = search_tones(options, part, *arena);
+        remove_found(options, part, &tones, weight, &kept, findings, arena);
+    }
+    for (int which = 0; which < tones.count; which++)
+        note_hum(&tones, which, options->fs, weight * tones.faint[which], findings);
+    if (removed)
+        descent->done = 0;
     return kept;
 }
 
+/* `descent` is that of the part's lead. The result stays there, unless there is a `to`. */
 static void clean_segment(const ecgfast_clean_options *options, const segment *part,
-                          ecgfast_real unit, ecgfast_clean_findings *findings,
+                          ecgfast_descent *descent, ecgfast_real unit,
+                          const ecgfast_destination *to, ecgfast_clean_findings *findings,
                           ecgfast_arena arena) {
     const ecgfast_stretch *lead = &part->lead;
     const double samples = (double)(lead->count - part->gaps), weight = samples * unit * unit;
-    const ecgfast_real *kept = remove_tones(options, part, weight, findings, &arena);
-    ecgfast_noise_floor floor = {0};
-    ecgfast_real steps;
-    const ecgfast_stretch cells = descend_without_steps(lead, &floor, &steps, &arena);
-    const ecgfast_real fast = ecgfast_shrink_plan(&floor, &cells, &arena);
-    const ecgfast_baseline baseline = ecgfast_baseline_find(&cells, &arena);
-    ecgfast_baseline_subtract(&baseline, lead, arena);
-    if (options->beat_count) {
-        const ecgfast_beat_list beats = {options->beats, options->beat_count,
-                                         (ecgfast_index)part->start};
+    const ecgfast_real *kept = remove_tones(options, part, descent, weight, findings, &arena);
+    const ecgfast_real steps = descend_without_steps(descent, arena);
+    ecgfast_real fast;
+    const ecgfast_noise_floor floor = ecgfast_shrink_plan(descent, &fast, &arena);
+    const ecgfast_beat_list beats = {options->beats, options->beat_count,
+                                     (ecgfast_index)part->start};
+    const ecgfast_baseline baseline = ecgfast_baseline_find(descent, &beats, &arena);
+    if (beats.count) {
+        ecgfast_baseline_subtract(&baseline, lead, NULL, arena);
         ecgfast_arena spare = arena;
         const ecgfast_guess guess = ecgfast_template_guess(lead, &beats, &floor, &spare);
         ecgfast_residual_reduce(lead, &guess, &floor, &baseline, spare);
     } else {
-        ecgfast_shrink_apply(&floor, lead, arena);
+        ecgfast_shrink_apply(&floor, 1, lead, arena);
     }
     for (size_t i = 0; kept && i < lead->count; i++)
         lead->x[i] += kept[i];
+    if (!beats.count)
+        ecgfast_baseline_subtract(&baseline, lead, to, arena);
+    else if (to)
+        ecgfast_lead_store(lead->x, 0, lead->count, to);
     findings->noise.samples += samples;
     findings->noise.wander +=
-        weight * (steps + ecgfast_series_variance(baseline.points, baseline.count, arena));
+        weight * (steps + ecgfast_series_variance(baseline.points, baseline.grid.points, arena));
     findings->noise.high_frequency += weight * fast;
 }
 
@@ -226,15 +220,18 @@ static void clean_between_gaps(const ecgfast_clean_options *options, const segme
         part.source = ecgfast_samples_part(&whole->source, part.start, part.lead.count);
         memcpy(part.lead.x, x, part.lead.count * sizeof *x);
         part.gaps = ecgfast_gaps_bridge(part.lead.x, part.lead.count);
-        clean_segment(options, &part, unit, findings, arena);
+        ecgfast_arena spare = arena;
+        ecgfast_descent descent = ecgfast_descent_start(&part.lead, &spare);
+        clean_segment(options, &part, &descent, unit, NULL, findings, spare);
         for (size_t i = 0; i < part.lead.count; i++)
             x[i] = part.lead.x[i] - (x[i] - x[i]); /* NaN again where it was bridged */
     }
 }
 
-ecgfast_status ecgfast_clean_with(const ecgfast_clean_options *options, const ecgfast_samples *x,
-                                  void *memory, size_t bytes, const ecgfast_real **y,
-                                  ecgfast_clean_findings *findings) {
+/* Points `y` to the result, unless there is a `to`. */
+static ecgfast_status clean_lead(const ecgfast_clean_options *options, const ecgfast_samples *x,
+                                 void *memory, size_t bytes, const ecgfast_real **y,
+                                 const ecgfast_destination *to, ecgfast_clean_findings *findings) {
     if (!(options->time_scale > 0) || ecgfast_is_gap(options->hum_hz))
         return ECGFAST_BAD_SETTING;
     const ecgfast_real fs = options->fs / options->time_scale;
@@ -244,20 +241,41 @@ ecgfast_status ecgfast_clean_with(const ecgfast_clean_options *options, const ec
     if (!needed || bytes < needed)
         return ECGFAST_NO_ROOM;
     ecgfast_arena arena = {memory};
-    segment whole = {{NULL, (size_t)x->length, guard_for(fs), fs, 0}, *x, 0, 0};
+    segment whole = {
+        {NULL, (size_t)x->length, ecgfast_guard_for(fs), fs, 0}, *x, 0, 0, !to || to->measured};
     *y = whole.lead.x = ecgfast_take_guarded(&arena, whole.lead.count, whole.lead.guard);
+    ecgfast_arena spare = arena;
+    ecgfast_descent descent = ecgfast_descent_start(&whole.lead, &spare);
     bool has_gaps;
-    const double range = ecgfast_lead_load(x, whole.lead.x, &has_gaps);
+    const double range = ecgfast_lead_load(x, &descent, &has_gaps);
     findings->range = fmax(findings->range, range);
     if (range > ECGFAST_CLEAN_MAX_RANGE)
         return ECGFAST_BAD_SETTING;
     const ecgfast_real unit = ecgfast_lead_normalise(&whole.lead, (ecgfast_real)range);
+    const bool direct = !has_gaps && unit == 1;
+    if (!direct)
+        descent.done = 0;
     if (has_gaps)
         clean_between_gaps(options, &whole, unit, findings, arena);
     else if (x->length)
-        clean_segment(options, &whole, unit, findings, arena);
+        clean_segment(options, &whole, &descent, unit, direct ? to : NULL, findings, spare);
     ecgfast_lead_rescale(whole.lead.x, whole.lead.count, unit);
+    if (to && !direct)
+        ecgfast_lead_store(whole.lead.x, 0, whole.lead.count, to);
     return ECGFAST_OK;
+}
+
+ecgfast_status ecgfast_clean_with(const ecgfast_clean_options *options, const ecgfast_samples *x,
+                                  void *memory, size_t bytes, const ecgfast_real **y,
+                                  ecgfast_clean_findings *findings) {
+    return clean_lead(options, x, memory, bytes, y, NULL, findings);
+}
+
+ecgfast_status ecgfast_clean_into(const ecgfast_clean_options *options, const ecgfast_samples *x,
+                                  void *memory, size_t bytes, const ecgfast_destination *to,
+                                  ecgfast_clean_findings *findings) {
+    const ecgfast_real *y;
+    return clean_lead(options, x, memory, bytes, &y, to, findings);
 }
 
 ecgfast_status ecgfast_clean(const ecgfast_clean_settings *settings, const ecgfast_samples *x,

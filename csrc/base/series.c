@@ -8,27 +8,52 @@ ecgfast_real ecgfast_series_dot(const ecgfast_real *a, const ecgfast_real *b, si
     return sum;
 }
 
-/* Sums across lanes are slow, so a vector's worth of them are transposed and made together, in the
- * order of ecgfast_chunk_sum. */
-void ecgfast_series_dots(const ecgfast_real *x, size_t hop, const ecgfast_real *taps, size_t size,
-                         ecgfast_real *to, size_t count) {
-    enum { PARTS = ECGFAST_CHUNK / ECGFAST_LANES };
+/* Sums across lanes are slow, so a vector's worth of them are made together, in the order of
+ * ecgfast_chunk_sum. */
+ECGFAST_INLINE ecgfast_vec sums_across(ecgfast_vec *rows) {
+#if ECGFAST_LANES == 8
+    ecgfast_vec fours[4], twos[2];
+    for (int i = 0; i < 4; i++)
+        fours[i] = ECGFAST_SHUFFLE(rows[i], rows[i + 4], 0, 1, 2, 3, 8, 9, 10, 11) +
+                   ECGFAST_SHUFFLE(rows[i], rows[i + 4], 4, 5, 6, 7, 12, 13, 14, 15);
+    for (int i = 0; i < 2; i++)
+        twos[i] = ECGFAST_SHUFFLE(fours[2 * i], fours[2 * i + 1], 0, 1, 8, 9, 4, 5, 12, 13) +
+                  ECGFAST_SHUFFLE(fours[2 * i], fours[2 * i + 1], 2, 3, 10, 11, 6, 7, 14, 15);
+    return ecgfast_pairs_unsorted(twos[0], twos[1], false);
+#else
+    ecgfast_transpose(rows);
+    for (int half = ECGFAST_LANES / 2; half > 0; half /= 2)
+        for (int i = 0; i < half; i++)
+            rows[i] += rows[i + half];
+    return rows[0];
+#endif
+}
+
+ECGFAST_INLINE void dots(const ecgfast_real *x, size_t hop, const ecgfast_real *restrict taps,
+                         size_t size, ecgfast_real *restrict to, size_t count) {
     size_t k = 0;
     for (; k + ECGFAST_LANES <= count; k += ECGFAST_LANES) {
         ecgfast_vec sums[ECGFAST_LANES];
         for (size_t row = 0; row < ECGFAST_LANES; row++) {
-            ecgfast_vec parts[PARTS];
+            ecgfast_vec parts[ECGFAST_CHUNK / ECGFAST_LANES];
             ecgfast_chunks_products(x + (k + row) * hop, taps, size, parts);
             sums[row] = ecgfast_chunk_fold(parts);
         }
-        ecgfast_transpose(sums);
-        for (int half = ECGFAST_LANES / 2; half > 0; half /= 2)
-            for (int i = 0; i < half; i++)
-                sums[i] += sums[i + half];
-        ecgfast_store(to + k, sums[0]);
+        ecgfast_store(to + k, sums_across(sums));
     }
     for (; k < count; k++)
         to[k] = ecgfast_chunks_dot(x + k * hop, taps, size);
+}
+
+void ecgfast_series_dots(const ecgfast_real *x, size_t hop, const ecgfast_real *taps, size_t size,
+                         ecgfast_real *to, size_t count) {
+    /* With a constant size, the taps stay in registers. */
+    if (size == 2 * ECGFAST_CHUNK)
+        dots(x, hop, taps, 2 * ECGFAST_CHUNK, to, count);
+    else if (size == 3 * ECGFAST_CHUNK)
+        dots(x, hop, taps, 3 * ECGFAST_CHUNK, to, count);
+    else
+        dots(x, hop, taps, size, to, count);
 }
 
 ecgfast_real ecgfast_series_mean(const ecgfast_real *x, size_t count) {
@@ -63,45 +88,15 @@ void ecgfast_series_mirror(ecgfast_real *x, size_t count, size_t guard) {
     }
 }
 
-/* The even lanes of two vectors, in the order that is cheapest to get, and what sorts them. */
-#if ECGFAST_LANES == 8 && !defined(ECGFAST_DOUBLE)
-#define EVEN_LANES 0, 2, 8, 10, 4, 6, 12, 14
-#define ODD_LANES 1, 3, 9, 11, 5, 7, 13, 15
-#define LANES_SORTED 0, 1, 4, 5, 2, 3, 6, 7
-#elif ECGFAST_LANES == 16
-#define EVEN_LANES 0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30
-#define ODD_LANES 1, 3, 5, 7, 9, 11, 13, 15, 17, 19, 21, 23, 25, 27, 29, 31
-#elif ECGFAST_LANES == 4
-#define EVEN_LANES 0, 2, 4, 6
-#define ODD_LANES 1, 3, 5, 7
-#endif
-
-ECGFAST_INLINE void halve(const ecgfast_real *from, ecgfast_real *to, size_t count, bool peaks) {
+void ecgfast_series_halve(const ecgfast_real *from, ecgfast_real *to, size_t count) {
     size_t i = 0;
-#ifdef EVEN_LANES
     for (; i + ECGFAST_LANES <= count; i += ECGFAST_LANES) {
         const ecgfast_vec low = ecgfast_load(from + 2 * i);
         const ecgfast_vec high = ecgfast_load(from + 2 * i + ECGFAST_LANES);
-        const ecgfast_vec even = ECGFAST_SHUFFLE(low, high, EVEN_LANES);
-        const ecgfast_vec odd = ECGFAST_SHUFFLE(low, high, ODD_LANES);
-        ecgfast_vec both = peaks ? ecgfast_max(even, odd) : (even + odd) / 2;
-#ifdef LANES_SORTED
-        both = ECGFAST_SHUFFLE(both, both, LANES_SORTED);
-#endif
-        ecgfast_store(to + i, both);
+        ecgfast_store(to + i, ecgfast_pairs(low, high, false) / 2);
     }
-#endif
     for (; i < count; i++)
-        to[i] = peaks ? ecgfast_most(from[2 * i], from[2 * i + 1])
-                      : (from[2 * i] + from[2 * i + 1]) / 2;
-}
-
-void ecgfast_series_halve(const ecgfast_real *from, ecgfast_real *to, size_t count) {
-    halve(from, to, count, false);
-}
-
-void ecgfast_series_halve_peaks(const ecgfast_real *from, ecgfast_real *to, size_t count) {
-    halve(from, to, count, true);
+        to[i] = (from[2 * i] + from[2 * i + 1]) / 2;
 }
 
 /* A copy that is mirrored for `reach` places, with zeros after it for whole vectors to run into. */

@@ -94,6 +94,56 @@ ECGFAST_INLINE ecgfast_real ecgfast_chunks_dot(const ecgfast_real *a, const ecgf
 /* The same over any count. */
 ecgfast_real ecgfast_series_dot(const ecgfast_real *a, const ecgfast_real *b, size_t count);
 
+/* The even lanes of two vectors, in the order that is cheapest to get, and what sorts them. */
+#if ECGFAST_LANES == 16
+#define ECGFAST_EVEN_LANES 0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30
+#define ECGFAST_ODD_LANES 1, 3, 5, 7, 9, 11, 13, 15, 17, 19, 21, 23, 25, 27, 29, 31
+#elif ECGFAST_LANES == 8
+#define ECGFAST_EVEN_LANES 0, 2, 8, 10, 4, 6, 12, 14
+#define ECGFAST_ODD_LANES 1, 3, 9, 11, 5, 7, 13, 15
+#define ECGFAST_LANES_SORTED 0, 1, 4, 5, 2, 3, 6, 7
+#elif ECGFAST_LANES == 4
+#define ECGFAST_EVEN_LANES 0, 2, 4, 6
+#define ECGFAST_ODD_LANES 1, 3, 5, 7
+#elif ECGFAST_LANES == 2
+#define ECGFAST_EVEN_LANES 0, 2
+#define ECGFAST_ODD_LANES 1, 3
+#endif
+
+ECGFAST_INLINE ecgfast_vec ecgfast_pairs_unsorted(ecgfast_vec low, ecgfast_vec high, bool peaks) {
+#if ECGFAST_LANES == 1
+    const ecgfast_vec even = low, odd = high;
+#else
+    const ecgfast_vec even = ECGFAST_SHUFFLE(low, high, ECGFAST_EVEN_LANES);
+    const ecgfast_vec odd = ECGFAST_SHUFFLE(low, high, ECGFAST_ODD_LANES);
+#endif
+    return peaks ? ecgfast_max(even, odd) : even + odd;
+}
+
+/* The sum, or the greater, of each two neighbours in a run of values that fills two vectors. */
+ECGFAST_INLINE ecgfast_vec ecgfast_pairs(ecgfast_vec low, ecgfast_vec high, bool peaks) {
+    const ecgfast_vec both = ecgfast_pairs_unsorted(low, high, peaks);
+#ifdef ECGFAST_LANES_SORTED
+    return ECGFAST_SHUFFLE(both, both, ECGFAST_LANES_SORTED);
+#else
+    return both;
+#endif
+}
+
+/* The sum of each eight neighbours in a run that fills eight vectors, added pair by pair. */
+ECGFAST_INLINE ecgfast_vec ecgfast_eights(const ecgfast_vec *run) {
+    ecgfast_vec fours[2];
+    for (int i = 0; i < 2; i++, run += 4)
+        fours[i] = ecgfast_pairs_unsorted(ecgfast_pairs_unsorted(run[0], run[1], false),
+                                          ecgfast_pairs_unsorted(run[2], run[3], false), false);
+#ifdef ECGFAST_LANES_SORTED
+    return ECGFAST_SHUFFLE(fours[0], fours[1], 0, 1, 2, 3, 8, 9, 10, 11) +
+           ECGFAST_SHUFFLE(fours[0], fours[1], 4, 5, 6, 7, 12, 13, 14, 15);
+#else
+    return ecgfast_pairs(fours[0], fours[1], false);
+#endif
+}
+
 /* to[k] is the sum of x[k hop + i] taps[i] over `size`, a positive multiple of ECGFAST_CHUNK. */
 void ecgfast_series_dots(const ecgfast_real *x, size_t hop, const ecgfast_real *taps, size_t size,
                          ecgfast_real *to, size_t count);
@@ -104,9 +154,8 @@ ecgfast_real ecgfast_series_variance(const ecgfast_real *x, size_t count, ecgfas
 /* Fills `guard` places beyond each end with the mirror image: ... x1 x0 | x0 x1 ... */
 void ecgfast_series_mirror(ecgfast_real *x, size_t count, size_t guard);
 
-/* to[i] is the mean, or the greater, of from[2 i] and from[2 i + 1]. `to` may be `from`. */
+/* to[i] is the mean of from[2 i] and from[2 i + 1]. `to` may be `from`. */
 void ecgfast_series_halve(const ecgfast_real *from, ecgfast_real *to, size_t count);
-void ecgfast_series_halve_peaks(const ecgfast_real *from, ecgfast_real *to, size_t count);
 
 /* As ecgfast_series_smooth, of an array that starts 2^octaves - 1 places early, runs as much and a
  * chunk further, and is left starting on time. */

@@ -3,32 +3,34 @@
 #ifndef ECGFAST_CLEAN_EVIDENCE_H
 #define ECGFAST_CLEAN_EVIDENCE_H
 
-#include "isoelectric.h"
 #include "levels.h"
+#include "repeats.h"
 
 enum {
-    ECGFAST_ANCHOR_INPUTS = 16,
+    ECGFAST_ANCHOR_INPUTS = 24,
     ECGFAST_ANCHOR_REACH = 1,
-    ECGFAST_ANCHOR_OUTPUTS = 8, /* a point's inputs start with these, of its anchor */
-    ECGFAST_POINT_INPUTS = 16
+    ECGFAST_ANCHOR_OUTPUTS = 8, /* a row's inputs start with these, of its anchor */
+    ECGFAST_GRID_INPUTS = 16
 };
 
-enum { ECGFAST_USUAL, ECGFAST_UNUSUAL, ECGFAST_IN_PAUSE };
+enum { ECGFAST_USUAL, ECGFAST_UNUSUAL, ECGFAST_IN_PAUSE, ECGFAST_STANDINGS };
 
 typedef struct {
-    size_t count, step;  /* point k lies at the start of cell k step */
-    ecgfast_real *mean;  /* the lead under about 2 Hz, moved to the level of `rest` */
-    ecgfast_real *rest;  /* the same of what does not repeat with the beats */
-    ecgfast_real *scale; /* 1 over the lead's power in the band of the T waves */
-    /* How ordinary the beat is there: ECGFAST_USUAL, ECGFAST_UNUSUAL or ECGFAST_IN_PAUSE. */
-    uint8_t *standing;
-    int32_t *owner;          /* each point's anchor; NULL if there are none */
-    ecgfast_anchors anchors; /* with their places in points */
-    ecgfast_level_table of_anchors, of_points;
+    ecgfast_grid grid;
+    /* At each point: */
+    ecgfast_real *mean; /* the lead under about 2 Hz, moved to the level of `rest` */
+    ecgfast_real *rest; /* the same of what does not repeat with the beats */
+    /* For each row: */
+    uint8_t *standing; /* how ordinary the beat is there */
+    int32_t *owner;    /* its anchor; NULL if there are none */
+    size_t anchors;
+    ecgfast_real *place, *level; /* of each anchor; the place is in points */
+    ecgfast_level_table of_anchors, of_rows;
 } ecgfast_baseline_evidence;
 
-/* `cells` is as ecgfast_anchors_find takes it, but with guards of 0.6 s. */
-ecgfast_baseline_evidence ecgfast_baseline_evidence_gather(const ecgfast_stretch *cells,
+/* `beats` is as for ecgfast_deflections_find. The result stays in the arena. */
+ecgfast_baseline_evidence ecgfast_baseline_evidence_gather(const ecgfast_descent *descent,
+                                                           const ecgfast_beat_list *beats,
                                                            ecgfast_arena *arena);
 
 #endif

@@ -8,13 +8,13 @@
 #define RETUNE_OFFSET_HZ 0.1f
 #define HEART_BAND_HZ 35 /* under this, most of what is near a tone is the heart's */
 #define CLEAR_ABOVE_NOISE 10
-#define OUTLIER 4 /* a jump of more than this over the noise lowers the weight */
+#define OUTLIER 2 /* a jump of more than this over the noise lowers the weight */
 #define WORTH_ANOTHER_PASS 0.2f
 /* An average counts as far as its power is this many times what noise alone would leave in it. */
-#define CAUTION 2
+#define CAUTION 1
 #define CAUTION_IN_HEART_BAND 8
 enum { SLOWEST = 6, SLOW = 4, MIDDLE = 3, QUICK = 2 }; /* octaves of blocks to average over */
-enum { LAG = 2, MOST_PASSES = 3, MOST_HARMONICS = 12, MOST_FOLDED_HARMONIC = 3 };
+enum { LAG = 2, MOST_PASSES = 3 };
 
 typedef struct {
     const ecgfast_stretch *lead;
@@ -269,7 +269,7 @@ ecgfast_real ecgfast_hum_remove(const ecgfast_stretch *lead, const ecgfast_tones
         extract(&hum, SLOWEST, found, arena);
         weigh_by_rest(&hum);
     }
-    extract(&hum, SLOW, found, arena);
+    extract(&hum, hum.in_heart_band ? SLOW : MIDDLE, found, arena);
     bool more = is_clear(&hum);
     for (int pass = 0; more && pass < MOST_PASSES; pass++) {
         weigh(&hum, arena);
@@ -279,24 +279,4 @@ ecgfast_real ecgfast_hum_remove(const ecgfast_stretch *lead, const ecgfast_tones
     return (ecgfast_series_dot(found.re, found.re, hum.count) +
             ecgfast_series_dot(found.im, found.im, hum.count)) /
            (ecgfast_real)(2 * hum.count);
-}
-
-bool ecgfast_hum_belongs(const ecgfast_tones *tones, int which, ecgfast_real nominal_hz,
-                         ecgfast_real fs) {
-    const ecgfast_real sampled = ecgfast_folded(nominal_hz, fs);
-    int first = 0;
-    while (first < tones->count && fabs(tones->hz[first] - sampled) >= ECGFAST_TONE_LEEWAY_HZ)
-        first++;
-    if (first == which)
-        return true;
-    /* Harmonics of the sampled tone fold to the same places as those of the true one. */
-    const ecgfast_real fundamental = first < tones->count ? tones->hz[first] : sampled;
-    for (int harmonic = 2; harmonic <= MOST_HARMONICS; harmonic++) {
-        if (harmonic > MOST_FOLDED_HARMONIC && 2 * (ecgfast_real)harmonic * nominal_hz > fs)
-            break;
-        const ecgfast_real place = ecgfast_folded((ecgfast_real)harmonic * fundamental, fs);
-        if (fabs(tones->hz[which] - place) < ECGFAST_TONE_LEEWAY_HZ)
-            return true;
-    }
-    return false;
 }

@@ -11,8 +11,4 @@
 ecgfast_real ecgfast_hum_remove(const ecgfast_stretch *lead, const ecgfast_tones *tones, int which,
                                 ecgfast_real time_scale, ecgfast_arena arena);
 
-/* Whether tone `which` is the hum at `nominal_hz` or one of its harmonics. */
-bool ecgfast_hum_belongs(const ecgfast_tones *tones, int which, ecgfast_real nominal_hz,
-                         ecgfast_real fs);
-
 #endif

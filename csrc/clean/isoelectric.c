@@ -1,131 +1,155 @@
 #include "isoelectric.h"
 
-/* Where an anchor may be, in seconds before the steepest moment. Being LEEWAY from the likeliest
- * place doubles its cost. */
-#define NEAREST 0.063f
-#define LIKELIEST 0.067f
-#define FARTHEST 0.13f
-#define LEEWAY 0.012f
+/* An anchor lies LIKELIEST seconds before the steepest moment, unless it is flatter earlier, as
+ * before a wide QRS. Being LEEWAY from there doubles its cost. */
+#define LIKELIEST 0.071f
+#define LEEWAY 0.015f
+#define FLAT_ENOUGH 5e-4f    /* roughness, over the square of the steepness */
+#define MOST_APPROACHES 32   /* that are averaged for a class */
+#define DOUBT_AT_LEAST 0.02f /* of the ripple, as the next */
+#define DOUBT_PER_EARLINESS 4
+#define DOUBT_OF_A_LONE 3
+#define RIVALS_SECONDS 2.5f
+#define WORST_RANK 3.5f
+enum { MOST_RIVALS = 8 /* on each side */ };
 
-#define CURVATURE_SECONDS 0.022f
-#define ANCHORS_APART_SECONDS 0.2f
-#define NEIGHBOURHOOD_SECONDS 1.2f
-#define LEAST_SHARE 0.25f /* of the steepest deflection in the neighbourhood */
-#define FLAT_ENOUGH 1e-5f /* roughness, over the square of the steepness */
-enum { SLOPE_BLOCK = 8, STEEPNESS_OCTAVES = 2 };
+/* The cells before one deflection or the sum of several, from two before the earliest place. */
+typedef struct {
+    ecgfast_real x[ECGFAST_CHUNK], steepness;
+    int members;
+} approach;
 
-static ecgfast_real *steepness(const ecgfast_stretch *cells, ecgfast_arena *arena) {
-    const size_t lag = ecgfast_nearest(CURVATURE_SECONDS * cells->fs);
-    const size_t reach = (1 << STEEPNESS_OCTAVES) - 1;
-    const size_t count = ecgfast_round_up(cells->count + 2 * reach, ECGFAST_CHUNK) + ECGFAST_CHUNK;
-    const ecgfast_real *x = cells->x - reach, *before = x - lag, *after = x + lag;
-    ecgfast_real *steep = ecgfast_take(arena, count);
-    for (size_t i = 0; i < count; i += ECGFAST_LANES) {
-        const ecgfast_vec sides = ecgfast_load(before + i) + ecgfast_load(after + i);
-        ecgfast_store(steep + i, ecgfast_abs(2 * ecgfast_load(x + i) - sides));
-    }
-    ecgfast_series_smooth_padded(steep, cells->count, STEEPNESS_OCTAVES);
-    return steep;
+/* Around the start of x[0]. */
+ECGFAST_INLINE ecgfast_real roughness_at(const ecgfast_real *x) {
+    return ecgfast_square(x[-1] - x[-2]) + ecgfast_square(x[0] - x[-1]) +
+           ecgfast_square(x[1] - x[0]);
 }
 
-static ecgfast_real *block_peaks(const ecgfast_real *x, size_t blocks, size_t guard,
-                                 ecgfast_arena *arena) {
-    ecgfast_real *peaks = ecgfast_take_guarded(arena, blocks * SLOPE_BLOCK / 2, guard);
-    for (size_t count = blocks * SLOPE_BLOCK / 2; count >= blocks; count /= 2, x = peaks)
-        ecgfast_series_halve_peaks(x, peaks, count);
-    ecgfast_series_mirror(peaks, blocks, guard);
-    return peaks;
-}
-
-static ecgfast_vec greatest_around(const ecgfast_real *x, size_t reach) {
-    ecgfast_vec greatest = ecgfast_load(x);
-    for (size_t i = 1; i <= reach; i++)
-        greatest = ecgfast_max(greatest, ecgfast_max(ecgfast_load(x - i), ecgfast_load(x + i)));
-    return greatest;
-}
-
-/* Lists the blocks whose peak is the greatest nearby, and not small for the neighbourhood. */
-static size_t steep_blocks(const ecgfast_real *peaks, size_t blocks, size_t apart, size_t around,
-                           size_t *chosen, ecgfast_arena arena) {
-    ecgfast_real *bar = ecgfast_take(&arena, blocks + ECGFAST_CHUNK);
-    for (size_t k = 0; k < blocks; k += ECGFAST_LANES)
-        ecgfast_store(bar + k, ecgfast_max(greatest_around(peaks + k, apart),
-                                           LEAST_SHARE * greatest_around(peaks + k, around)));
-    size_t count = 0;
-    for (size_t k = 0; k < blocks; k++) {
-        chosen[count] = k;
-        count += (size_t)((peaks[k] >= bar[k]) & (peaks[k] > (peaks - 1)[k]));
-    }
-    return count;
-}
-
-/* Adds the anchor of the deflection at `peak`, if the lead reaches back far enough. */
-static void add_anchor(const ecgfast_stretch *cells, size_t peak, ecgfast_real height,
-                       ecgfast_anchors *anchors) {
-    const size_t farthest = ecgfast_nearest(FARTHEST * cells->fs);
-    if (peak < farthest + 2)
-        return;
+/* How many cells before the steepest moment the anchor lies. */
+static ecgfast_real choose_lag(const ecgfast_stretch *cells, const ecgfast_real *run_up,
+                               ecgfast_real steepness) {
     const ecgfast_real likeliest = LIKELIEST * cells->fs, per_cell = 1 / (LEEWAY * cells->fs);
-    const ecgfast_real flat_enough = FLAT_ENOUGH * height * height + cells->tiny;
-    ecgfast_real cost[ECGFAST_CHUNK], roughness[ECGFAST_CHUNK];
-    const ecgfast_real *x = cells->x + peak - farthest;
-    for (int i = 0; i < ECGFAST_CHUNK; i++) {
-        roughness[i] = ecgfast_square(x[i - 1] - x[i - 2]) + ecgfast_square(x[i] - x[i - 1]) +
-                       ecgfast_square(x[i + 1] - x[i]);
-        const ecgfast_real off = ((ecgfast_real)((int)farthest - i) - likeliest) * per_cell;
-        cost[i] = (roughness[i] + flat_enough) * (1 + off * off);
+    const ecgfast_real flat_enough = FLAT_ENOUGH * steepness * steepness + cells->tiny;
+    const int latest = (int)ecgfast_nearest(ECGFAST_RUN_UP_SECONDS * cells->fs) - (int)likeliest;
+    int best = 0;
+    ecgfast_real lowest = 0;
+    for (int i = 0; i <= latest; i++) {
+        const ecgfast_real cost = (roughness_at(run_up + 2 + latest - i) + flat_enough) *
+                                  (1 + ecgfast_square((ecgfast_real)i * per_cell));
+        best = cost < lowest ? i : best;
+        lowest = i ? ecgfast_least(cost, lowest) : cost;
     }
-    size_t best = 0;
-    ecgfast_real lowest = cost[0];
-    for (size_t i = 1; i + ecgfast_nearest(NEAREST * cells->fs) <= farthest; i++) {
-        best = cost[i] < lowest ? i : best;
-        lowest = ecgfast_least(cost[i], lowest);
-    }
-    anchors->place[anchors->count] = (ecgfast_real)(peak - farthest + best);
-    anchors->level[anchors->count] = ((x - 1)[best] + x[best]) / 2;
-    anchors->peak[anchors->count] = peak;
-    anchors->steepness[anchors->count] = height;
-    anchors->roughness[anchors->count++] = roughness[best];
+    return likeliest + (ecgfast_real)best;
 }
 
-static void time_anchors(ecgfast_anchors *anchors, ecgfast_real fs, ecgfast_arena arena) {
+static void place_anchors(const ecgfast_stretch *cells, const ecgfast_deflections *deflections,
+                          const ecgfast_classes *classes, const ecgfast_anchors *anchors) {
+    const ecgfast_real *run_up = cells->x - ecgfast_nearest(ECGFAST_RUN_UP_SECONDS * cells->fs) - 2;
+    approach sums[ECGFAST_CLASSES + 1];
+    memset(sums, 0, sizeof sums);
+    for (size_t i = 0; i < anchors->count; i++) {
+        approach *sum = sums + classes->class_of[i];
+        if (sum->members == MOST_APPROACHES)
+            continue;
+        const ecgfast_real *x = run_up + deflections->peak[i];
+        for (size_t k = 0; k < ECGFAST_CHUNK; k += ECGFAST_LANES)
+            ecgfast_store(sum->x + k, ecgfast_load(sum->x + k) + (ecgfast_load(x + k) - x[0]));
+        sum->steepness += deflections->steepness[i];
+        sum->members++;
+    }
+    ecgfast_real lags[ECGFAST_CLASSES + 1] = {0};
+    for (int c = 0; c < ECGFAST_CLASSES; c++)
+        if (sums[c].members)
+            lags[c] = choose_lag(cells, sums[c].x, sums[c].steepness);
+    for (size_t i = 0; i < anchors->count; i++) {
+        if (classes->class_of[i] == ECGFAST_LONE)
+            lags[ECGFAST_LONE] =
+                choose_lag(cells, run_up + deflections->peak[i], deflections->steepness[i]);
+        const ecgfast_real place = deflections->time[i] - lags[classes->class_of[i]];
+        const int32_t whole = (int32_t)place;
+        const ecgfast_real *x = cells->x + whole, part = place - (ecgfast_real)whole;
+        anchors->place[i] = place;
+        anchors->level[i] = (x[-1] + x[0] + part * (x[1] - x[-1])) / 2; /* over two cells */
+        anchors->roughness[i] = roughness_at(x);
+    }
+}
+
+static void rank_anchors(const ecgfast_stretch *cells, const ecgfast_deflections *deflections,
+                         const ecgfast_classes *classes, const ecgfast_real *per_ripple,
+                         const ecgfast_anchors *anchors) {
     const size_t count = anchors->count;
-    ecgfast_real *restrict interval = anchors->interval, *restrict pace = anchors->pace;
-    interval[0] = pace[0] = 1;
-    if (count < 2)
-        return;
-    for (size_t k = 1; k < count; k++)
-        pace[k] = interval[k] =
-            (ecgfast_real)(int32_t)(anchors->peak[k] - anchors->peak[k - 1]) / fs;
-    ecgfast_series_smooth(pace + 1, count - 1, 3, arena);
-    interval[0] = pace[1];
-    for (size_t k = 1; k < count; k++)
-        pace[k] = interval[k] / pace[k];
+    ecgfast_real *restrict doubt = anchors->doubt;
+    for (size_t i = 0; i < count; i++) {
+        /* An early anchor may lie on a T wave. */
+        const ecgfast_real shortfall = 1 - deflections->pace[i];
+        const ecgfast_real early = shortfall * (shortfall + (ecgfast_real)fabs(shortfall)) / 2;
+        doubt[i] =
+            anchors->roughness[i] * per_ripple[i] + DOUBT_AT_LEAST + DOUBT_PER_EARLINESS * early;
+        doubt[i] = (ecgfast_real)sqrt(doubt[i]); /* so that a few wild members count for less */
+    }
+    ecgfast_classes_pool(classes, doubt);
+    for (size_t i = 0; i < count; i++)
+        doubt[i] *= doubt[i] * (1 + DOUBT_OF_A_LONE / classes->members[i]);
+    ecgfast_series_mirror(doubt, count, MOST_RIVALS + ECGFAST_CHUNK);
+    ecgfast_series_mirror(anchors->place, count, MOST_RIVALS + ECGFAST_CHUNK);
+    for (size_t i = 0; i < count; i += ECGFAST_LANES) {
+        const ecgfast_vec own = ecgfast_load(doubt + i), place = ecgfast_load(anchors->place + i);
+        ecgfast_vec least = own;
+        for (int j = -MOST_RIVALS; j <= MOST_RIVALS; j++) {
+            const ecgfast_vec apart = ecgfast_abs(ecgfast_load(anchors->place + i + j) - place);
+            least = ecgfast_min(least, ecgfast_select(apart <= RIVALS_SECONDS * cells->fs,
+                                                      ecgfast_load(doubt + i + j), own));
+        }
+        ecgfast_store(anchors->rank + i, own / least);
+    }
 }
 
-ecgfast_anchors ecgfast_anchors_find(const ecgfast_stretch *cells, ecgfast_arena *arena) {
-    const size_t blocks = cells->count / SLOPE_BLOCK, room = blocks / 2 + 2;
-    ecgfast_anchors anchors = {.peak = ecgfast_take_bytes(arena, room * sizeof(size_t))};
-    anchors.place = ecgfast_take(arena, room);
-    anchors.level = ecgfast_take(arena, room);
-    anchors.roughness = ecgfast_take(arena, room);
-    anchors.steepness = ecgfast_take(arena, room);
-    anchors.interval = ecgfast_take(arena, room);
-    anchors.pace = ecgfast_take(arena, room);
-    ecgfast_arena spare = *arena;
-    const size_t apart = ecgfast_nearest(ANCHORS_APART_SECONDS * cells->fs / SLOPE_BLOCK);
-    const size_t around = ecgfast_nearest(NEIGHBOURHOOD_SECONDS * cells->fs / SLOPE_BLOCK);
-    const ecgfast_real *steep = steepness(cells, &spare);
-    const ecgfast_real *peaks = block_peaks(steep, blocks, around + ECGFAST_CHUNK, &spare);
-    size_t *chosen = ecgfast_take_bytes(&spare, room * sizeof *chosen);
-    const size_t count = steep_blocks(peaks, blocks, apart, around, chosen, spare);
-    for (size_t k = 0; k < count; k++) {
-        const ecgfast_real height = peaks[chosen[k]];
-        size_t peak = chosen[k] * SLOPE_BLOCK;
-        for (size_t i = peak, end = peak + SLOPE_BLOCK; i < end; i++)
-            peak = steep[i] == height ? i : peak;
-        add_anchor(cells, peak, height, &anchors);
+static void draw_first_baseline(const ecgfast_anchors *anchors, ecgfast_arena arena) {
+    const size_t count = anchors->count;
+    const ecgfast_real *place = anchors->place, *level = anchors->level;
+    size_t *used = ecgfast_take_bytes(&arena, (count + 2) * sizeof *used), good = 0;
+    for (size_t i = 0; i < count; i++) {
+        used[1 + good] = i;
+        good += anchors->rank[i] < WORST_RANK;
     }
-    time_anchors(&anchors, cells->fs, spare);
+    /* At an end, the line is level with the nearest other anchor. */
+    used[1] = good ? used[1] : 0;
+    for (size_t i = 0, earlier = 0; i < count; i++) {
+        const bool own = anchors->rank[i] < WORST_RANK;
+        const size_t later = earlier + own;
+        const size_t from = used[earlier ? earlier : later < good ? 1 + later : 1];
+        const size_t to = later < good ? used[1 + later] : from;
+        const ecgfast_real part =
+            (place[i] - place[from]) / ecgfast_most(place[to] - place[from], 1);
+        anchors->line[i] = level[from] + part * (level[to] - level[from]);
+        earlier = later;
+    }
+    ecgfast_real *restrict base = anchors->base, *restrict slope = anchors->slope;
+    for (size_t i = 0; i < count; i++) {
+        const ecgfast_real own = level[i], others = anchors->line[i];
+        base[i] = anchors->rank[i] < WORST_RANK ? own : others;
+    }
+    for (size_t i = 0; i + 1 < count; i++)
+        slope[i] = (base[i + 1] - base[i]) / ecgfast_most(place[i + 1] - place[i], 1);
+    slope[count - 1] = 0;
+}
+
+ecgfast_anchors ecgfast_anchors_find(const ecgfast_stretch *cells,
+                                     const ecgfast_deflections *deflections,
+                                     const ecgfast_classes *classes, const ecgfast_real *per_ripple,
+                                     ecgfast_arena *arena) {
+    const size_t count = deflections->count, guard = MOST_RIVALS + ECGFAST_CHUNK;
+    ecgfast_anchors anchors = {.count = count};
+    anchors.place = ecgfast_take_guarded(arena, count, guard);
+    anchors.level = ecgfast_take(arena, count);
+    anchors.roughness = ecgfast_take(arena, count);
+    anchors.doubt = ecgfast_take_guarded(arena, count, guard);
+    anchors.rank = ecgfast_take(arena, count + ECGFAST_CHUNK);
+    anchors.base = ecgfast_take(arena, count);
+    anchors.slope = ecgfast_take(arena, count);
+    anchors.line = ecgfast_take(arena, count);
+    place_anchors(cells, deflections, classes, &anchors);
+    rank_anchors(cells, deflections, classes, per_ripple, &anchors);
+    draw_first_baseline(&anchors, *arena);
     return anchors;
 }

@@ -2,10 +2,15 @@
 
 #include "../base/gaps.h"
 
-enum { TILE = 1024, WAYS = 4, GROUP = WAYS * ECGFAST_LANES };
+enum { TILE = 256 };
+#define BITS_OF_INFINITY INT32_C(0x7f800000)
+
+static size_t sample_size(const ecgfast_samples *x) {
+    return x->type == ECGFAST_FLOAT64 ? 8 : x->type == ECGFAST_INT16 ? 2 : 4;
+}
 
 ecgfast_samples ecgfast_samples_part(const ecgfast_samples *x, size_t start, size_t count) {
-    const ptrdiff_t size = x->type == ECGFAST_FLOAT64 ? 8 : x->type == ECGFAST_INT16 ? 2 : 4;
+    const ptrdiff_t size = (ptrdiff_t)sample_size(x);
     ecgfast_samples part = *x;
     part.data = (const char *)x->data + (ptrdiff_t)start * x->stride * size;
     part.length = (ecgfast_index)count;
@@ -29,25 +34,36 @@ static double first_value(const ecgfast_samples *x) {
     return 0;
 }
 
+/* Sizes rank as the bits of their floats do, and there NaN comes after infinity. */
+ECGFAST_INLINE int32_t greater_size(int32_t bits, ecgfast_real value) {
+    const float single = (float)value;
+    int32_t own;
+    memcpy(&own, &single, sizeof own);
+    own &= INT32_MAX;
+    return own > bits ? own : bits;
+}
+
 /* Doubles lose their offset while they still have all their digits. */
-static void read_less(const ecgfast_samples *from, double offset, ecgfast_real *restrict x) {
-    const ptrdiff_t count = (ptrdiff_t)from->length, stride = from->stride;
-    const double *wide = from->data;
-    if (from->type != ECGFAST_FLOAT64) {
-        ecgfast_real tile[TILE];
-        const ecgfast_real *given = ecgfast_samples_borrow(from, 0, (size_t)count, tile);
-        for (ptrdiff_t i = 0; i < count; i++)
-            x[i] = given[i] - (ecgfast_real)offset;
-    } else if (stride == 1) {
-        for (ptrdiff_t i = 0; i < count; i++)
-            x[i] = (ecgfast_real)(wide[i] - offset);
-    } else if (stride == 2) { /* constant strides let the compiler use whole vectors */
-        for (ptrdiff_t i = 0; i < count; i++)
-            x[i] = (ecgfast_real)(wide[2 * i] - offset);
-    } else {
-        for (ptrdiff_t i = 0; i < count; i++)
-            x[i] = (ecgfast_real)(wide[i * stride] - offset);
-    }
+ECGFAST_INLINE int32_t narrow_less(const double *wide, ptrdiff_t stride, ptrdiff_t count,
+                                   double offset, int32_t size, ecgfast_real *restrict x) {
+    for (ptrdiff_t i = 0; i < count; i++)
+        size = greater_size(size, x[i] = (ecgfast_real)(wide[i * stride] - offset));
+    return size;
+}
+
+/* Returns the bits of the greatest `size` so far. */
+static int32_t read_less(const ecgfast_samples *from, double offset, int32_t size,
+                         ecgfast_real *restrict x) {
+    const ptrdiff_t count = (ptrdiff_t)from->length;
+    if (from->type == ECGFAST_FLOAT64) /* constant strides let the compiler use whole vectors */
+        return from->stride == 1   ? narrow_less(from->data, 1, count, offset, size, x)
+               : from->stride == 2 ? narrow_less(from->data, 2, count, offset, size, x)
+                                   : narrow_less(from->data, from->stride, count, offset, size, x);
+    ecgfast_real tile[TILE];
+    const ecgfast_real *given = ecgfast_samples_borrow(from, 0, (size_t)count, tile);
+    for (ptrdiff_t i = 0; i < count; i++)
+        size = greater_size(size, x[i] = given[i] - (ecgfast_real)offset);
+    return size;
 }
 
 static double exact_range(const ecgfast_samples *x, double offset) {
@@ -59,28 +75,27 @@ static double exact_range(const ecgfast_samples *x, double offset) {
     return range;
 }
 
-double ecgfast_lead_load(const ecgfast_samples *from, ecgfast_real *x, bool *has_gaps) {
+double ecgfast_lead_load(const ecgfast_samples *from, ecgfast_descent *descent, bool *has_gaps) {
+    ecgfast_real *x = descent->lead->x;
     const size_t count = (size_t)from->length;
     const double offset = first_value(from);
-    ecgfast_vec peaks[WAYS] = {ecgfast_splat(0)}, zeros[WAYS] = {ecgfast_splat(0)};
-    memset(x + count, 0, GROUP * sizeof *x);
+    int32_t size = 0;
     for (size_t start = 0; start < count; start += TILE) {
         const ecgfast_samples tile =
             ecgfast_samples_part(from, start, count - start < TILE ? count - start : TILE);
-        read_less(&tile, offset, x + start);
-        for (const ecgfast_real *at = x + start; at < x + start + tile.length; at += GROUP)
-            for (int i = 0; i < WAYS; i++) {
-                const ecgfast_vec value = ecgfast_load(at + i * ECGFAST_LANES);
-                peaks[i] = ecgfast_max(ecgfast_abs(value), peaks[i]);
-                zeros[i] *= value; /* NaN after any gap */
-            }
+        if (from->stride == 1)
+            ecgfast_fetch_after(tile.data, TILE * sample_size(from));
+        size = read_less(&tile, offset, size, x + start);
+        ecgfast_descent_follow(descent, start + (size_t)tile.length);
     }
-    ecgfast_real lanes[GROUP], peak = 0;
-    memcpy(lanes, zeros, sizeof lanes);
-    *has_gaps = ecgfast_finite_prefix(lanes, GROUP) < GROUP;
-    memcpy(lanes, peaks, sizeof lanes);
-    for (int i = 0; i < GROUP; i++)
-        peak = ecgfast_most(peak, lanes[i]);
+    *has_gaps = size >= BITS_OF_INFINITY;
+    if (size > BITS_OF_INFINITY) {
+        size = 0;
+        for (size_t i = 0; i < count; i++)
+            size = greater_size(size, x[i] == x[i] ? x[i] : 0);
+    }
+    float peak;
+    memcpy(&peak, &size, sizeof peak);
     /* An infinity may be a gap or an overflow, and a zero may be an underflow. */
     const bool wide = from->type == ECGFAST_FLOAT64;
     return ecgfast_is_gap(peak) || (wide && peak == 0) ? exact_range(from, offset) : peak;
@@ -101,11 +116,19 @@ ecgfast_real ecgfast_lead_normalise(ecgfast_stretch *lead, ecgfast_real peak) {
     return unit;
 }
 
-void ecgfast_lead_store(const ecgfast_real *x, const ecgfast_samples *to) {
-    const ptrdiff_t count = (ptrdiff_t)to->length, stride = to->stride;
-    double *wide = (double *)(uintptr_t)to->data;
-    float *narrow = (float *)(uintptr_t)to->data;
-    if (to->type == ECGFAST_FLOAT64) {
+void ecgfast_lead_store(const ecgfast_real *x, size_t first, size_t end,
+                        const ecgfast_destination *to) {
+    const size_t last = to->skip + (size_t)to->array.length;
+    first = first > to->skip ? first : to->skip;
+    end = end < last ? end : last;
+    if (first >= end)
+        return;
+    const ecgfast_samples run = ecgfast_samples_part(&to->array, first - to->skip, end - first);
+    const ptrdiff_t count = (ptrdiff_t)run.length, stride = run.stride;
+    double *wide = (double *)(uintptr_t)run.data;
+    float *narrow = (float *)(uintptr_t)run.data;
+    x += first;
+    if (run.type == ECGFAST_FLOAT64) {
         for (ptrdiff_t i = 0; stride == 1 && i < count; i++)
             wide[i] = x[i];
         for (ptrdiff_t i = 0; stride != 1 && i < count; i++)
@@ -116,4 +139,19 @@ void ecgfast_lead_store(const ecgfast_real *x, const ecgfast_samples *to) {
         for (ptrdiff_t i = 0; stride != 1 && i < count; i++)
             narrow[i * stride] = (float)x[i];
     }
+}
+
+ECGFAST_INLINE float faded(float later, float earlier, int32_t place, float per_place) {
+    return earlier + (later - earlier) * ((float)place * per_place);
+}
+
+void ecgfast_lead_fade_in(const ecgfast_samples *to, const float *earlier, size_t count) {
+    double *wide = (double *)(uintptr_t)to->data;
+    float *narrow = (float *)(uintptr_t)to->data;
+    const float per_place = 1 / (float)count;
+    const ptrdiff_t stride = to->stride;
+    for (int32_t i = 0; to->type == ECGFAST_FLOAT64 && i < (int32_t)count; i++)
+        wide[i * stride] = faded((float)wide[i * stride], earlier[i], i, per_place);
+    for (int32_t i = 0; to->type != ECGFAST_FLOAT64 && i < (int32_t)count; i++)
+        narrow[i * stride] = faded(narrow[i * stride], earlier[i], i, per_place);
 }

@@ -1,27 +1,28 @@
 #include "levels.h"
 
-enum { LEVEL_TILE = 128 };
-
 ecgfast_level_table ecgfast_levels_start(size_t count, size_t width, size_t reach,
                                          ecgfast_arena *arena) {
     int16_t *rows = ecgfast_take_bytes(arena, (count + 2 * reach) * width * sizeof *rows);
-    rows += reach * width;
-    return (ecgfast_level_table){rows, rows, count, width};
+    return (ecgfast_level_table){rows + reach * width, count, width, 0};
 }
 
 void ecgfast_levels_add(ecgfast_level_table *table, const ecgfast_real *power,
                         const ecgfast_real *scale) {
+    enum { BATCH = 16 * ECGFAST_CHUNK };
     const size_t width = table->width;
-    int16_t *to = table->column++;
-    for (size_t start = 0; start < table->count; start += LEVEL_TILE) {
-        const size_t count = table->count - start < LEVEL_TILE ? table->count - start : LEVEL_TILE;
-        int16_t tile[LEVEL_TILE];
+    int16_t *to = table->rows + table->filled++, column[BATCH];
+    for (size_t start = 0; start < table->count; start += BATCH) {
+        const size_t count = table->count - start < BATCH ? table->count - start : BATCH;
         for (size_t i = 0; scale && i < count; i++)
-            tile[i] = ecgfast_level_of(power[start + i] * scale[start + i]);
+            column[i] = ecgfast_level_of(power[start + i] * scale[start + i]);
         for (size_t i = 0; !scale && i < count; i++)
-            tile[i] = ecgfast_level_of(power[start + i]);
-        for (size_t i = 0; i < count; i++, to += width)
-            *to = tile[i];
+            column[i] = ecgfast_level_of(power[start + i]);
+        size_t i = 0;
+        for (; i + 8 <= count; i += 8)
+            for (size_t j = 0; j < 8; j++, to += width)
+                *to = column[i + j];
+        for (; i < count; i++, to += width)
+            *to = column[i];
     }
 }
 

@@ -11,10 +11,13 @@
 
 /* A network's input: a quarter of log2(ratio), from -5 to 3. */
 ECGFAST_INLINE int16_t ecgfast_level_of(ecgfast_real ratio) {
-    const float held = (float)ecgfast_least(ecgfast_most(ratio, 0x1p-20f), 0x1p12f);
+    const float single = (float)ratio;
     int32_t bits;
-    memcpy(&bits, &held, sizeof bits);
-    return (int16_t)((bits >> 17) - (ECGFAST_BITS_OF_ONE >> 17));
+    memcpy(&bits, &single, sizeof bits);
+    const int16_t level = (int16_t)((bits >> 17) - (ECGFAST_BITS_OF_ONE >> 17));
+    const int16_t least = -5 * ECGFAST_NETWORK_ONE, most = 3 * ECGFAST_NETWORK_ONE;
+    const int16_t raised = level > least ? level : least;
+    return raised < most ? raised : most;
 }
 
 /* From a network's output, which is half of log2(ratio) and counts from -10 to 10. */
@@ -29,8 +32,8 @@ ECGFAST_INLINE ecgfast_real ecgfast_ratio_of(int16_t level) {
 
 /* A network's inputs, which are filled a column at a time. */
 typedef struct {
-    int16_t *rows, *column;
-    size_t count, width;
+    int16_t *rows;
+    size_t count, width, filled;
 } ecgfast_level_table;
 
 /* The table has `reach` spare rows at each end, for ecgfast_levels_run. */

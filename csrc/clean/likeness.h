@@ -4,7 +4,7 @@
 
 #include "../base/series.h"
 
-enum { ECGFAST_SHAPE = 2 * ECGFAST_CHUNK, ECGFAST_MOST_REACH = 64 /* beats on each side */ };
+enum { ECGFAST_SHAPE = ECGFAST_CHUNK, ECGFAST_MOST_REACH = 72 /* beats on each side */ };
 
 /* An array for each property, so that one beat is compared with a vector of others. All but `peak`
  * may be read ECGFAST_MOST_REACH places beyond the ends. */
@@ -27,9 +27,9 @@ ecgfast_beats ecgfast_beats_start(ptrdiff_t *peaks, size_t count, ecgfast_real f
 void ecgfast_beats_describe(const ecgfast_beats *beats, const ecgfast_stretch *lead,
                             ecgfast_arena arena);
 
-/* weights[j] is how much beat i + j counts in the mean of beat i, for j from -reach to reach - 1.
- * `reach` is a multiple of half a chunk. The weights of beats that do not exist mean nothing. */
-void ecgfast_beats_weigh(const ecgfast_beats *beats, size_t i, int reach, ecgfast_real *weights);
+/* How much each of a chunk of beats, from i + first on, counts in the mean of beat i. The weights
+ * of beats that do not exist mean nothing. */
+void ecgfast_beats_weigh(const ecgfast_beats *beats, size_t i, int first, ecgfast_real *weights);
 
 #define ECGFAST_OWN_WEIGHT 0.3f /* no other beat counts for more than its inverse */
 

@@ -3,17 +3,22 @@
 #include "../weights/clean_residual.h"
 #include "levels.h"
 
-/* A row is two blocks of the noise floor. The octaves above the cells' rate share one set of the
+/* The octaves above the cells' rate share one set of the
  * network's outputs, and the last three lie below the rows' rate. */
-enum { ROW_CELLS = 2 * ECGFAST_SHRINK_BLOCK, OCTAVE_SETS = 8, ROW_OCTAVES = 3 };
-enum { ROW_INPUTS = 2 * OCTAVE_SETS + 8, ROW_UNITS = 32, ROW_OUTPUTS = 3 * OCTAVE_SETS };
+enum { ROW_CELLS = 2 * ECGFAST_BLOCK_CELLS, OCTAVE_SETS = 8, ROW_OCTAVES = 3 };
+enum {
+    ROW_INPUTS = 2 * OCTAVE_SETS + 8 + ECGFAST_GRID_INPUTS,
+    ROW_UNITS = 32,
+    ROW_OUTPUTS = 3 * OCTAVE_SETS
+};
 enum { ROW_REACH = 3, MOST_LEVELS = 20, LEVEL_GUARD = 3 * ECGFAST_CHUNK };
 enum { ECG_POWER_OCTAVES = 5, QUIET_OCTAVES = 5, MOTION_OCTAVES = 3 /* of rows to average over */ };
 
 /* The fit makes the least mean error; these margins on k keep rare waves as well. */
-#define QRS_MARGIN 2         /* on the guess's energy */
-#define SLOW_MARGIN 2.0f     /* below the rows' rate */
-#define OVERDUE_MARGIN 16.0f /* in a pause, which may hold a blocked P wave */
+#define QRS_MARGIN 4       /* on the guess's energy */
+#define OVERDUE_MARGIN 64  /* in a pause, which may hold a blocked P wave */
+#define SLOW_MARGIN 3      /* below the rows' rate */
+#define ODD_SLOW_MARGIN 16 /* the same under an unusual beat, which may have a giant T wave */
 
 static const ecgfast_layer row_network[] = {
     {row_layer_0, ROW_INPUTS, ROW_UNITS, 1, 1, ECGFAST_RECTIFIED},
@@ -43,8 +48,12 @@ static int set_of(const pyramid *of, int level) {
 static ecgfast_real *reduced(ecgfast_real *x, size_t count, ecgfast_arena *arena) {
     ecgfast_real *restrict half = ecgfast_take_guarded(arena, count / 2, LEVEL_GUARD);
     ecgfast_series_mirror(x, count, 1);
-    for (size_t i = 0; i < count / 2; i++)
-        half[i] = (((x - 1)[2 * i] + x[2 * i + 2]) + 3 * (x[2 * i] + x[2 * i + 1])) / 8;
+    for (size_t i = 0; i < count / 2; i += ECGFAST_LANES) {
+        ecgfast_vec blurred[2];
+        for (int j = 0; j < 2; j++, x += ECGFAST_LANES)
+            blurred[j] = (ecgfast_load(x - 1) + ecgfast_load(x + 1)) + 2 * ecgfast_load(x);
+        ecgfast_store(half + i, ecgfast_pairs(blurred[0], blurred[1], false) / 8);
+    }
     ecgfast_series_mirror(half, count / 2, 1);
     return half;
 }
@@ -94,12 +103,13 @@ static void add_level(pyramid *to, size_t size, ecgfast_real *detail, const ecgf
     to->levels[to->count++] = level;
 }
 
-static void build_pyramid(pyramid *to, const ecgfast_stretch *lead, ecgfast_real *guess,
-                          const ecgfast_noise_floor *floor, ecgfast_arena *arena) {
-    size_t size = 2 * floor->block_size;
-    const size_t rows = to->rows = (floor->blocks + 1) / 2;
+static void build_pyramid(pyramid *to, const ecgfast_stretch *lead, const ecgfast_guess *of,
+                          ecgfast_arena *arena) {
+    size_t size = of->row_size;
+    const size_t rows = to->rows = of->rows;
+    ecgfast_real *guess = of->x;
     to->count = 0;
-    ecgfast_real *restrict x = ecgfast_take_guarded(arena, rows * size, LEVEL_GUARD + size);
+    ecgfast_real *restrict x = ecgfast_take_guarded(arena, rows * size, LEVEL_GUARD + 2 * size);
     for (size_t i = 0; i < lead->count; i++)
         x[i] = lead->x[i] - guess[i];
     ecgfast_series_mirror(x, lead->count, rows * size - lead->count);
@@ -123,13 +133,18 @@ static void build_pyramid(pyramid *to, const ecgfast_stretch *lead, ecgfast_real
     }
 }
 
-/* Adds a value of the noise floor's blocks: that of the first in each row, plus `least`. */
-static void add_from_blocks(ecgfast_level_table *table, const ecgfast_real *blocks,
-                            ecgfast_real least, const ecgfast_real *scale, ecgfast_arena arena) {
-    ecgfast_real *restrict value = ecgfast_take(&arena, table->count);
+static void add_raised(ecgfast_level_table *table, const ecgfast_real *values, ecgfast_real least,
+                       ecgfast_arena arena) {
+    ecgfast_real *restrict raised = ecgfast_take(&arena, table->count);
     for (size_t k = 0; k < table->count; k++)
-        value[k] = blocks[2 * k] + least;
-    ecgfast_levels_add(table, value, scale);
+        raised[k] = values[k] + least;
+    ecgfast_levels_add(table, raised, NULL);
+}
+
+/* The last point of the baseline's grid that is not after the start of a row. */
+static size_t point_of_row(const ecgfast_grid *grid, size_t row) {
+    const size_t point = (uint32_t)(row * ROW_CELLS) / (uint32_t)grid->step;
+    return point < grid->points ? point : grid->points - 1;
 }
 
 /* Adds the power of the baseline's slope and curvature: atrial waves do not move the baseline. */
@@ -138,8 +153,7 @@ static void add_motion(ecgfast_level_table *table, const ecgfast_baseline *basel
     ecgfast_real *restrict slope = ecgfast_take(&arena, table->count);
     ecgfast_real *restrict curvature = ecgfast_take(&arena, table->count);
     for (size_t k = 0; k < table->count; k++) {
-        const ecgfast_real *b =
-            baseline->points + (uint32_t)(k * ROW_CELLS) / (uint32_t)baseline->step;
+        const ecgfast_real *b = baseline->points + point_of_row(&baseline->grid, k);
         slope[k] = ecgfast_square(b[1] - b[-1]);
         curvature[k] = ecgfast_square(b[1] - 2 * b[0] + b[-1]);
     }
@@ -169,16 +183,22 @@ static ecgfast_level_table describe_rows(const pyramid *of, const ecgfast_guess 
     }
     ecgfast_levels_add(&table, power, scale);
     add_motion(&table, baseline, scale, spare);
-    add_from_blocks(&table, floor->power[at_cells], 0, scale, spare);
-    add_from_blocks(&table, guess->support, 0x1p-3f, NULL, spare);
-    add_from_blocks(&table, guess->irregularity, 0x1p-18f, NULL, spare);
-    add_from_blocks(&table, guess->blur, 0x1p-12f, NULL, spare);
+    for (size_t k = 0; k < rows; k++)
+        power[k] = floor->power[at_cells][k / 2];
+    ecgfast_levels_add(&table, power, scale);
+    add_raised(&table, guess->support, 0x1p-3f, spare);
+    add_raised(&table, guess->irregularity, 0x1p-18f, spare);
+    add_raised(&table, guess->blur, 0x1p-12f, spare);
     /* The octaves' frequencies vary with the cells' rate, which is 80 to 160 Hz but for slow leads.
      */
     const ecgfast_real rate = ecgfast_most(baseline->cell_rate, 80) / 100;
     for (size_t k = 0; k < rows; k++)
         power[k] = ecgfast_square(ecgfast_square(rate));
     ecgfast_levels_add(&table, power, NULL);
+    for (size_t k = 0; k < rows; k++)
+        memcpy(table.rows + k * ROW_INPUTS + table.filled,
+               baseline->signs + point_of_row(&baseline->grid, k) / 2 * ECGFAST_GRID_INPUTS,
+               ECGFAST_GRID_INPUTS * sizeof *table.rows);
     return table;
 }
 
@@ -193,13 +213,11 @@ ECGFAST_INLINE ecgfast_real detail_energy(const ecgfast_real *x) {
 
 /* `size` is a constant where it is small, so that the inner loop is unrolled. */
 ECGFAST_INLINE void noise_in_rows(const pyramid_level *level, size_t rows, size_t size,
-                                  const int16_t *outputs, const bool *in_pause,
+                                  const int16_t *outputs, const ecgfast_real *margins,
                                   ecgfast_real *restrict noise) {
     for (size_t k = 0; k < rows; k++, outputs += ROW_OUTPUTS, noise += size) {
         /* k / (1 + k) is the same with the energies and the 1 all times the quiet level. */
-        const ecgfast_real margin =
-            (in_pause[2 * k] ? OVERDUE_MARGIN : 1) * (size == 1 ? SLOW_MARGIN : 1);
-        const ecgfast_real quiet = level->quiet[k];
+        const ecgfast_real margin = margins[k], quiet = level->quiet[k];
         const ecgfast_real base = quiet * (1 + margin * ecgfast_ratio_of(outputs[0]));
         const ecgfast_real by_guess = margin * QRS_MARGIN * ecgfast_ratio_of(outputs[1]);
         const ecgfast_real by_detail = margin * ecgfast_ratio_of(outputs[2]);
@@ -211,16 +229,16 @@ ECGFAST_INLINE void noise_in_rows(const pyramid_level *level, size_t rows, size_
 }
 
 static ecgfast_real *noise_in(const pyramid *of, int which, const int16_t *outputs,
-                              const bool *in_pause, ecgfast_arena *arena) {
+                              const ecgfast_real *margins, ecgfast_arena *arena) {
     const pyramid_level *level = of->levels + which;
     ecgfast_real *noise = ecgfast_take_guarded(arena, of->rows * level->size, 1);
     outputs += 3 * set_of(of, which);
     if (level->size == 1)
-        noise_in_rows(level, of->rows, 1, outputs, in_pause, noise);
+        noise_in_rows(level, of->rows, 1, outputs, margins, noise);
     else if (level->size == 2)
-        noise_in_rows(level, of->rows, 2, outputs, in_pause, noise);
+        noise_in_rows(level, of->rows, 2, outputs, margins, noise);
     else
-        noise_in_rows(level, of->rows, level->size, outputs, in_pause, noise);
+        noise_in_rows(level, of->rows, level->size, outputs, margins, noise);
     return noise;
 }
 
@@ -228,14 +246,23 @@ void ecgfast_residual_reduce(const ecgfast_stretch *lead, const ecgfast_guess *g
                              const ecgfast_noise_floor *floor, const ecgfast_baseline *baseline,
                              ecgfast_arena arena) {
     pyramid octaves;
-    build_pyramid(&octaves, lead, guess->x, floor, &arena);
+    build_pyramid(&octaves, lead, guess, &arena);
     const ecgfast_level_table inputs =
         describe_rows(&octaves, guess, floor, baseline, lead->tiny, &arena);
     const int16_t *outputs = ecgfast_levels_run(&inputs, row_network, 3, &arena);
-    ecgfast_real *lower = noise_in(&octaves, octaves.count - 1, outputs, guess->in_pause, &arena);
+    ecgfast_real *margins = ecgfast_take(&arena, guess->rows),
+                 *slow = ecgfast_take(&arena, guess->rows);
+    for (size_t k = 0; k < guess->rows; k++) {
+        const bool usual =
+            baseline->standing[point_of_row(&baseline->grid, k) / 2] == ECGFAST_USUAL;
+        margins[k] = guess->in_pause[k] ? OVERDUE_MARGIN : 1;
+        slow[k] = margins[k] * (usual ? SLOW_MARGIN : ODD_SLOW_MARGIN);
+    }
+    ecgfast_real *lower = noise_in(&octaves, octaves.count - 1, outputs, slow, &arena);
     for (int which = octaves.count - 2; which >= 0; which--) {
-        ecgfast_real *restrict noise = noise_in(&octaves, which, outputs, guess->in_pause, &arena);
         const size_t size = octaves.levels[which].size, below = octaves.rows * size / 2;
+        ecgfast_real *restrict noise =
+            noise_in(&octaves, which, outputs, size > 1 ? margins : slow, &arena);
         if (size > 1) {
             ecgfast_series_mirror(lower, below, 1);
             add_expanded(lower, below, 1, noise);

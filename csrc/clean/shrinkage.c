@@ -2,95 +2,89 @@
 
 #include <math.h>
 
-#define LOWEST_OCTAVE_HZ 7    /* no octave lower is touched */
-#define CHANGE_SECONDS 0.044f /* the ECG's size is that of its changes over this time */
-#define FAINT 0.004f          /* noise under this share of that power is left */
+#define LOWEST_OCTAVE_HZ 7 /* no octave lower is touched */
+#define FAINT 0.005f       /* noise under this share of the power of the ECG's changes is left */
+#define FAINT_FADE 1.5f    /* how quickly the shrinkage sets in above that */
 /* Over the noise's power. The higher the octave, the less of it is ECG. */
-#define THRESHOLD_PER_HZ 0.3f
+#define THRESHOLD_PER_HZ 0.35f
 #define HIGHEST_THRESHOLD 30
-#define FROM_BELOW 0.12f
-#define STEEPEST_RISE 6
-enum { NOISE_OCTAVES = 4, SIGNAL_OCTAVES = 5 /* of blocks to average over */ };
-enum { BLOCK = ECGFAST_SHRINK_BLOCK, POWER_TILE = 64, RUN = 32, HAAR_TILE = 16 * RUN };
+#define FROM_BELOW 0.1f
+#define STEEPEST_RISE 8
+enum { NOISE_OCTAVES = 1, SIGNAL_OCTAVES = 3 /* of spans to average over */ };
+enum { RUN = ECGFAST_SPAN_BLOCKS * ECGFAST_BLOCK_CELLS, HAAR_TILE = 16 * RUN };
 
-/* For the first BLOCK samples of each block, the mean square of the first difference over `lag`
- * samples or, if `second`, of the second difference. */
-ECGFAST_INLINE ecgfast_real *block_powers(const ecgfast_real *x, size_t blocks, size_t stride,
-                                          size_t lag, bool second, ecgfast_arena *arena) {
-    ecgfast_real *power = ecgfast_take(arena, blocks);
-    for (size_t start = 0; start < blocks; start += POWER_TILE) {
-        const size_t count = blocks - start < POWER_TILE ? blocks - start : POWER_TILE;
-        ecgfast_real squares[POWER_TILE * BLOCK + ECGFAST_CHUNK];
-        for (size_t k = 0; k < count; k++, x += stride)
-            for (size_t i = 0; i < BLOCK; i += ECGFAST_LANES) {
-                const ecgfast_vec here = ecgfast_load(x + i),
-                                  rise = here - ecgfast_load(x + i - lag);
-                const ecgfast_vec change = second ? ecgfast_load(x + i + lag) - here - rise : rise;
-                ecgfast_store(squares + k * BLOCK + i, change * change);
-            }
-        ecgfast_series_halve(squares, squares, 4 * count);
-        ecgfast_series_halve(squares, squares, 2 * count);
-        ecgfast_series_halve(squares, power + start, count);
+/* The quietest of each span's blocks and the next one, which lies between the beats. */
+static ecgfast_real *measure_octave(const ecgfast_real *bends, size_t spans, ecgfast_arena *arena) {
+    ecgfast_real *restrict power = ecgfast_take(arena, spans);
+    for (size_t k = 0; k < spans; k++) {
+        const ecgfast_real *of = bends + ECGFAST_SPAN_BLOCKS * k;
+        power[k] = ecgfast_least(ecgfast_least(of[0], of[1]), ecgfast_least(of[2], of[3]));
     }
+    /* For white noise, a second difference has 12 times the power of the octave, and the least of
+     * five blocks has 0.36 of the mean. */
+    for (size_t k = 0; k < spans; k++)
+        power[k] = ecgfast_least(power[k], bends[ECGFAST_SPAN_BLOCKS * (k + 1)]) *
+                   (1 / (12 * 0.36f * ECGFAST_BLOCK_CELLS));
+    ecgfast_series_smooth(power, spans, NOISE_OCTAVES, *arena);
     return power;
 }
 
-void ecgfast_shrink_measure(ecgfast_noise_floor *noise, const ecgfast_real *averaged,
+static void measure_octaves(const ecgfast_descent *descent, ecgfast_noise_floor *noise,
                             ecgfast_arena *arena) {
-    const size_t stride = noise->block_size >> noise->octaves;
-    ecgfast_real *power = block_powers(averaged, noise->blocks, stride, 1, true, arena);
-    ecgfast_series_quiet(power, noise->blocks, NOISE_OCTAVES, *arena);
-    /* For white noise, a second difference has 12 times the power of the octave, and the least of
-     * five blocks has 0.36 of the mean. */
-    for (size_t k = 0; k < noise->blocks; k++)
-        power[k] *= 1 / (12 * 0.36f);
-    /* In the band that devices pass, no noise rises this steeply from one octave to the next; a
-     * heart too fast to leave pauses does. */
-    for (size_t k = 0; noise->octaves && stride <= 2 * BLOCK && k < noise->blocks; k++)
-        power[k] = ecgfast_least(power[k], STEEPEST_RISE * noise->power[noise->octaves - 1][k]);
-    noise->power[noise->octaves++] = power;
+    for (int octave = 0; octave <= descent->halvings; octave++) {
+        ecgfast_real *restrict power = noise->power[noise->octaves++] =
+            measure_octave(descent->bends[octave], noise->spans, arena);
+        /* In the band that devices pass, no noise rises this steeply from one octave to the next; a
+         * heart too fast to leave pauses does. */
+        for (size_t k = 0; octave && octave + 1 >= descent->halvings && k < noise->spans; k++)
+            power[k] = ecgfast_least(power[k], STEEPEST_RISE * noise->power[octave - 1][k]);
+    }
 }
 
 /* The ECG hides the noise in the low octaves, and fibrillation waves look like noise there, so
  * those are given what white noise would have. */
 static void extend(ecgfast_noise_floor *noise, ecgfast_real hz, ecgfast_arena *arena) {
     for (; hz >= LOWEST_OCTAVE_HZ; hz /= 2, noise->octaves++) {
-        ecgfast_real *power = noise->power[noise->octaves] = ecgfast_take(arena, noise->blocks);
-        for (size_t k = 0; k < noise->blocks; k++)
+        ecgfast_real *power = noise->power[noise->octaves] = ecgfast_take(arena, noise->spans);
+        for (size_t k = 0; k < noise->spans; k++)
             power[k] = noise->power[noise->octaves - 1][k] / 2;
     }
 }
 
-ecgfast_real ecgfast_shrink_plan(ecgfast_noise_floor *noise, const ecgfast_stretch *cells,
-                                 ecgfast_arena *arena) {
-    const size_t blocks = noise->blocks;
-    extend(noise, cells->fs / 8, arena);
-    ecgfast_real *restrict total = ecgfast_take_zeros(arena, blocks);
-    for (int octave = 0; octave < noise->octaves; octave++)
-        for (size_t k = 0; k < blocks; k++)
-            total[k] += noise->power[octave][k];
-
+ecgfast_noise_floor ecgfast_shrink_plan(const ecgfast_descent *descent, ecgfast_real *mean,
+                                        ecgfast_arena *arena) {
+    const size_t spans = (descent->blocks + ECGFAST_SPAN_BLOCKS - 1) / ECGFAST_SPAN_BLOCKS;
+    ecgfast_noise_floor noise = {spans, ECGFAST_SPAN_BLOCKS * descent->block_size, 0, {NULL}};
+    measure_octaves(descent, &noise, arena);
+    extend(&noise, descent->cells.fs / 8, arena);
     ecgfast_arena spare = *arena;
-    ecgfast_real *restrict share = ecgfast_take(&spare, blocks);
-    const size_t lag = ecgfast_nearest(CHANGE_SECONDS * cells->fs);
-    ecgfast_real *signal = block_powers(cells->x, blocks, BLOCK, lag, false, &spare);
-    ecgfast_series_smooth(signal, blocks, SIGNAL_OCTAVES, spare);
-    for (size_t k = 0; k < blocks; k++) {
-        const ecgfast_real faint = FAINT * signal[k] + cells->tiny;
-        share[k] = 1 - ecgfast_square(faint / ecgfast_most(total[k], faint));
+    ecgfast_real *restrict total = ecgfast_take_zeros(&spare, spans);
+    for (int octave = 0; octave < noise.octaves; octave++)
+        for (size_t k = 0; k < spans; k++)
+            total[k] += noise.power[octave][k];
+    *mean = ecgfast_series_mean(total, spans);
+
+    ecgfast_real *share = ecgfast_take(&spare, 2 * spans);
+    ecgfast_series_halve(descent->changes, share, 2 * spans);
+    ecgfast_series_halve(share, share, spans);
+    ecgfast_series_smooth(share, spans, SIGNAL_OCTAVES, spare);
+    for (size_t k = 0; k < spans; k++) {
+        const ecgfast_real faint = FAINT / ECGFAST_BLOCK_CELLS * share[k] + descent->cells.tiny;
+        const ecgfast_real above = 1 - ecgfast_square(faint / ecgfast_most(total[k], faint));
+        share[k] = ecgfast_least(FAINT_FADE * above, 1);
     }
-    for (int octave = 0; octave < noise->octaves; octave++)
-        for (size_t k = 0; k < blocks; k++)
-            noise->power[octave][k] *= share[k];
-    return ecgfast_series_mean(total, blocks);
+    for (int octave = 0; octave < noise.octaves; octave++)
+        for (size_t k = 0; k < spans; k++)
+            noise.power[octave][k] *= share[k];
+    return noise;
 }
 
 /* A tile's arrays start `halo` samples before it. */
 typedef struct {
     const ecgfast_noise_floor *noise;
-    ecgfast_real fs;
+    ecgfast_real fs, share;
     size_t halo, size;
-    size_t *block;                                  /* of each RUN samples */
+    size_t *span;                                   /* of each RUN samples */
     ecgfast_real *sums[ECGFAST_SHRINK_MAX_OCTAVES]; /* of 2^octave samples from each one on */
     /* Octaves write these by turns. The noise at i is own[i] + passed[i - step]. */
     ecgfast_real *own[2], *passed[2], *energy[2];
@@ -115,16 +109,17 @@ ECGFAST_INLINE void synthesise(const haar_tile *work, int octave, bool lowest, b
     /* Coefficients are sums, not means, so their power grows fourfold with each octave. */
     const ecgfast_real growth = 4 * (ecgfast_real)step * (ecgfast_real)step;
     const ecgfast_real hz = work->fs / (ecgfast_real)(4 * step);
-    const ecgfast_real factor = ecgfast_least(THRESHOLD_PER_HZ * hz, HIGHEST_THRESHOLD);
+    const ecgfast_real factor =
+        work->share * ecgfast_least(THRESHOLD_PER_HZ * hz, HIGHEST_THRESHOLD);
     const int to = octave & 1, from = !to;
     const ecgfast_real *power = work->noise->power[octave], *sums = work->sums[octave];
     const ecgfast_real *own = work->own[from], *passed = work->passed[from] - 2 * step;
     const ecgfast_real *later = work->energy[from], *earlier = later - 2 * step;
     ecgfast_real *to_own = work->own[to], *to_passed = work->passed[to];
     ecgfast_real *to_energy = work->energy[to];
-    const size_t *block = work->block;
+    const size_t *span = work->span;
     for (size_t run = 0; run < runs; run++) {
-        const ecgfast_vec level = factor * ecgfast_splat(power[block[run]]);
+        const ecgfast_vec level = factor * ecgfast_splat(power[span[run]]);
         const ecgfast_vec threshold = growth * level + 1e-30f;
         for (size_t j = 0; j < RUN; j += ECGFAST_LANES) {
             const size_t i = run * RUN + j;
@@ -143,25 +138,19 @@ ECGFAST_INLINE void synthesise(const haar_tile *work, int octave, bool lowest, b
     }
 }
 
-/* Finds the block of each run of the tile at `start`; false if none of them has noise. */
+/* Finds the span of each run of the tile at `start`; false if none of them has noise. */
 static bool locate(const haar_tile *work, size_t start) {
     const ecgfast_noise_floor *noise = work->noise;
-    const size_t first = (start > work->halo ? start - work->halo : 0) / noise->block_size;
-    const ecgfast_real *power = noise->power[0];
-    size_t block = first;
-    while (block < noise->blocks && block * noise->block_size < start + work->size &&
-           power[block] == 0)
-        block++;
-    if (block == noise->blocks || power[block] == 0)
-        return false;
-    block = first;
-    for (size_t run = 0; run < (work->halo + work->size) / RUN; run++) {
-        while (block + 1 < noise->blocks &&
-               (block + 1) * noise->block_size + work->halo <= start + run * RUN)
-            block++;
-        work->block[run] = block;
+    const size_t size = noise->span_size, end = start + work->size;
+    size_t span = (start > work->halo ? start - work->halo : 0) / size;
+    bool noisy = false;
+    for (size_t k = span; k < noise->spans && k * size < end; k++)
+        noisy |= noise->power[0][k] > 0;
+    for (size_t run = 0; noisy && run < (work->halo + work->size) / RUN; run++) {
+        span += span + 1 < noise->spans && (span + 1) * size + work->halo <= start + run * RUN;
+        work->span[run] = span;
     }
-    return true;
+    return noisy;
 }
 
 static void take_noise(const haar_tile *work, size_t first, size_t count,
@@ -172,11 +161,11 @@ static void take_noise(const haar_tile *work, size_t first, size_t count,
         x[i] -= own[i] + passed[i];
 }
 
-void ecgfast_shrink_apply(const ecgfast_noise_floor *noise, const ecgfast_stretch *lead,
-                          ecgfast_arena arena) {
+void ecgfast_shrink_apply(const ecgfast_noise_floor *noise, ecgfast_real share,
+                          const ecgfast_stretch *lead, ecgfast_arena arena) {
     const size_t halo = ecgfast_round_up((size_t)1 << noise->octaves, RUN);
     const size_t most = HAAR_TILE > 8 * halo ? HAAR_TILE : 8 * halo, room = most + 3 * halo;
-    haar_tile work = {.noise = noise, .fs = lead->fs, .halo = halo};
+    haar_tile work = {.noise = noise, .fs = lead->fs, .share = share, .halo = halo};
     for (int octave = 1; octave < noise->octaves; octave++)
         work.sums[octave] = ecgfast_take_zeros(&arena, room);
     for (int i = 0; i < 2; i++) {
@@ -184,7 +173,7 @@ void ecgfast_shrink_apply(const ecgfast_noise_floor *noise, const ecgfast_stretc
         work.passed[i] = ecgfast_take_zeros(&arena, room) + halo;
         work.energy[i] = ecgfast_take_zeros(&arena, room) + halo;
     }
-    work.block = ecgfast_take_bytes(&arena, room / RUN * sizeof *work.block);
+    work.span = ecgfast_take_bytes(&arena, room / RUN * sizeof *work.span);
     /* The next tile reads this one's end, so the new end is held back until it has. */
     ecgfast_real *held = ecgfast_take(&arena, halo), *due = NULL;
     ecgfast_series_mirror(lead->x, lead->count, 3 * halo);

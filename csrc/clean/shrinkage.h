@@ -4,30 +4,23 @@
 #ifndef ECGFAST_CLEAN_SHRINKAGE_H
 #define ECGFAST_CLEAN_SHRINKAGE_H
 
-#include "../base/series.h"
+#include "descent.h"
 
-enum {
-    ECGFAST_SHRINK_MAX_OCTAVES = 16,
-    ECGFAST_SHRINK_BLOCK = 8 /* in cells: the lead's samples, averaged down to under 160 Hz */
-};
+enum { ECGFAST_SHRINK_MAX_OCTAVES = 16, ECGFAST_SPAN_BLOCKS = 4 };
 
 typedef struct {
-    size_t blocks, block_size;
+    size_t spans, span_size; /* in the lead's samples */
     int octaves;
-    ecgfast_real *power[ECGFAST_SHRINK_MAX_OCTAVES]; /* of each block, the highest octave first */
+    ecgfast_real *power[ECGFAST_SHRINK_MAX_OCTAVES]; /* of each span, the highest octave first */
 } ecgfast_noise_floor;
 
-/* Adds the next octave, from the lead averaged down by 2 for each octave so far. */
-void ecgfast_shrink_measure(ecgfast_noise_floor *noise, const ecgfast_real *averaged,
-                            ecgfast_arena *arena);
+/* Finds the noise in each span of the descent's blocks, and fades it to 0 where it is too faint to
+ * matter. `*mean` is the mean power before that. The result stays in the arena. */
+ecgfast_noise_floor ecgfast_shrink_plan(const ecgfast_descent *descent, ecgfast_real *mean,
+                                        ecgfast_arena *arena);
 
-/* Adds the low octaves, and fades the powers to 0 where the noise is too faint to matter. Returns
- * the mean power before that. `cells` is the lead as it was last measured. */
-ecgfast_real ecgfast_shrink_plan(ecgfast_noise_floor *noise, const ecgfast_stretch *cells,
-                                 ecgfast_arena *arena);
-
-/* Shrinks the lead in place. */
-void ecgfast_shrink_apply(const ecgfast_noise_floor *noise, const ecgfast_stretch *lead,
-                          ecgfast_arena arena);
+/* Shrinks the lead in place, as if it had that `share` of the noise. */
+void ecgfast_shrink_apply(const ecgfast_noise_floor *noise, ecgfast_real share,
+                          const ecgfast_stretch *lead, ecgfast_arena arena);
 
 #endif

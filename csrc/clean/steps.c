@@ -4,8 +4,11 @@
 /* A shift of the level is looked into if it is this many times the mean shift, and the mean jump
  * from one block to the next but one. */
 #define RARE_SHIFT 4
-#define LEAST_JUMPS 1.5f
-#define HUGE_JUMPS 8 /* then the edge may be slow, and may lie near an end of the lead */
+#define LEAST_JUMPS 2
+#define STAYING_JUMPS 3    /* then the edge may be slow, if the new level stays for twice as long */
+#define HUGE_JUMPS 8       /* then it may be slow anyhow, and may lie near an end of the lead */
+#define SIFTED_SHARE 0.9f  /* of these bars must be reached by means, before medians are taken */
+#define WORST_RUN_UP 0.55f /* of the height, in the other direction just before the edge */
 #define QUICK_EDGE_SECONDS 0.03f
 #define LEAST_EDGE 0.5f    /* of the shift */
 #define EDGE_SECONDS 0.06f /* an edge reaches at most this far from its middle, */
@@ -17,7 +20,7 @@
 #define LEAST_HELD 0.5f     /* of the height, from the block before the edge to the one after */
 #define CLEARLY_BETTER 0.6f /* the misfit of a less likely shape, against the plain one's */
 #define SLOWEST_DECAY_SECONDS 6
-enum { MEAN_CELLS = 8, MOST_MEANS = 16, EDGE_BLOCKS = 3 /* searched on each side */ };
+enum { MOST_MEANS = 16, EDGE_BLOCKS = 3 /* searched on each side */ };
 enum { DECAYS = 9 /* each 1.4 times as quick as the last */ };
 
 typedef struct {
@@ -37,10 +40,13 @@ typedef struct {
 static ecgfast_real median_of(const ecgfast_real *x, size_t count) {
     ecgfast_real sorted[MOST_MEANS] = {0};
     for (size_t i = 0; i < count; i++) {
-        size_t at = i;
-        for (; at && sorted[at - 1] > x[i]; at--)
-            sorted[at] = sorted[at - 1];
-        sorted[at] = x[i];
+        ecgfast_real value = x[i]; /* an insertion with no branch to mispredict */
+        for (size_t at = 0; at < i; at++) {
+            const ecgfast_real there = sorted[at];
+            sorted[at] = ecgfast_least(there, value);
+            value = ecgfast_most(value, there);
+        }
+        sorted[i] = value;
     }
     return (sorted[(count - 1) / 2] + sorted[count / 2]) / 2;
 }
@@ -104,24 +110,40 @@ static ecgfast_real misfit(const block_means *in, const baseline_step *step) {
     return sum;
 }
 
-/* The edge gives the height exactly, unless it is slow and runs into a QRS. Returns the
- * misfit. */
+/* The height that, with the step's decay, fits the blocks after it. */
+static ecgfast_real height_from_levels(const block_means *in, baseline_step step) {
+    ecgfast_real heights[MOST_MEANS];
+    step.height = 1;
+    for (size_t i = 0, k = step.block + 1; i < step.after; i++, k++)
+        heights[i] = (in->means[k] - step.old_level) / step_at(in, &step, k);
+    return median_of(heights, step.after);
+}
+
+/* Takes the `other` shape if its misfit is under that `share` of the `best` so far. */
+static void prefer(const block_means *in, const baseline_step *other, ecgfast_real share,
+                   ecgfast_real *best, baseline_step *step) {
+    const ecgfast_real cost = misfit(in, other) / share;
+    if (cost < *best) {
+        *best = cost;
+        *step = *other;
+    }
+}
+
+/* The edge gives the height exactly, unless it is slow and runs into a QRS. Returns the misfit. */
 static ecgfast_real choose_shape(const block_means *in, baseline_step *step) {
+    const size_t hop = ecgfast_nearest(SLOPE_STEP_SECONDS * in->lead->fs);
+    const ecgfast_real edge = step->height;
+    ecgfast_real best = misfit(in, step);
     baseline_step other = *step;
-    ecgfast_real best = CLEARLY_BETTER * misfit(in, step);
-    other.rate = 1 / (SLOWEST_DECAY_SECONDS * in->lead->fs);
-    for (int i = 0; i <= DECAYS; i++, other.rate *= 1.4f) {
-        if (i == DECAYS) {
-            if (other.last - other.first <= ecgfast_nearest(SLOPE_STEP_SECONDS * in->lead->fs))
-                break;
-            other.rate = 0;
-            other.height = step->shift;
+    for (int i = 0; i <= DECAYS; i++) {
+        const ecgfast_real bar = i ? CLEARLY_BETTER : 1;
+        other.height = edge;
+        prefer(in, &other, bar, &best, step);
+        if (other.last - other.first > hop) {
+            other.height = height_from_levels(in, other);
+            prefer(in, &other, bar * CLEARLY_BETTER, &best, step);
         }
-        const ecgfast_real found = misfit(in, &other);
-        if (found < best) {
-            best = found;
-            *step = other;
-        }
+        other.rate = i ? 1.4f * other.rate : 1 / (SLOWEST_DECAY_SECONDS * in->lead->fs);
     }
     return misfit(in, step);
 }
@@ -129,26 +151,31 @@ static ecgfast_real choose_shape(const block_means *in, baseline_step *step) {
 /* What the edge hides is replaced by a straight line. */
 static void subtract_step(const block_means *in, const baseline_step *step) {
     ecgfast_real *x = in->lead->x;
-    const double factor = exp(-(double)step->rate);
+    ecgfast_real decay[ECGFAST_CHUNK];
+    for (int i = 0; i < ECGFAST_CHUNK; i++)
+        decay[i] = (ecgfast_real)exp(-(double)step->rate * i);
+    const double factor = exp(-(double)step->rate * ECGFAST_CHUNK);
+    const double least = 1e-7 * fabs(step->height);
     double value = step->height;
-    for (size_t i = step->last; i < in->lead->count && fabs(value / step->height) > 1e-7; i++) {
-        x[i] -= (ecgfast_real)value;
+    for (size_t i = step->last; i < in->lead->count && fabs(value) > least; i += ECGFAST_CHUNK) {
+        for (size_t j = 0; j < ECGFAST_CHUNK; j++) /* the last may run into the guard */
+            x[i + j] -= (ecgfast_real)value * decay[j];
         value *= factor;
     }
     const ecgfast_real slope =
         (x[step->last] - x[step->first]) / (ecgfast_real)(step->last - step->first);
     for (size_t i = step->first + 1; i < step->last; i++)
         x[i] = x[step->first] + slope * (ecgfast_real)(i - step->first);
-    for (size_t k = step->first / in->size; k < in->count; k++) {
-        if (k * in->size > step->last)
-            in->means[k] -= step_at(in, step, k);
-        else if ((k + 1) * in->size <= in->lead->count)
-            in->means[k] = ecgfast_series_mean(x + k * in->size, in->size);
-    }
+    size_t k = step->first / in->size;
+    for (; k < in->count && k * in->size <= step->last; k++)
+        in->means[k] = ecgfast_series_mean(x + k * in->size, in->size);
+    const double per_block = exp(-(double)step->rate * (double)in->size);
+    for (value = step_at(in, step, k); k < in->count && fabs(value) > least; value *= per_block)
+        in->means[k++] -= (ecgfast_real)value;
 }
 
 /* Whether the step fits both sides better than a steady slope from one level to the other. */
-static bool beats_slope(const block_means *in, const baseline_step *step) {
+static bool beats_slope(const block_means *in, const baseline_step *step, ecgfast_real share) {
     const ecgfast_real *old = in->means + step->block - step->before;
     const ecgfast_real middle = (ecgfast_real)(step->before - 1) / 2;
     const ecgfast_real slope = 2 * step->shift / (ecgfast_real)(step->before + step->after + 2);
@@ -158,7 +185,7 @@ static bool beats_slope(const block_means *in, const baseline_step *step) {
         if (i != step->before)
             of_slope += fabs(old[i] - step->old_level - slope * ((ecgfast_real)i - middle));
     }
-    return of_step < (step->quick ? CLEARLY_BETTER : WORST_MISFIT) * of_slope;
+    return of_step < share * of_slope;
 }
 
 /* Whether the lead does not turn back as steeply nearby, as it does in a QRS. */
@@ -173,6 +200,25 @@ static bool stands_clear(const block_means *in, const baseline_step *step) {
     return true;
 }
 
+/* Whether the lead has not just gone the other way, as before the downstroke of a wide QRS. */
+static bool starts_from_rest(const block_means *in, const baseline_step *step) {
+    const size_t reach = ecgfast_nearest(EDGE_SECONDS * in->lead->fs);
+    for (size_t i = step->first > reach ? step->first - reach : 0; i <= step->first; i++)
+        if ((step->old_level - in->lead->x[i]) / step->height > WORST_RUN_UP)
+            return false;
+    return true;
+}
+
+/* Whether the levels differ as much further out, as they do not around any wave. */
+static bool stays(const block_means *in, const baseline_step *step) {
+    if (step->block < 2 * in->lasting || step->block + 2 * in->lasting >= in->count)
+        return false;
+    const ecgfast_real *means = in->means + step->block;
+    const ecgfast_real shift = median_of(means + 1 + in->lasting, in->lasting) -
+                               median_of(means - 2 * in->lasting, in->lasting);
+    return shift / step->shift > LEAST_HELD;
+}
+
 /* Takes out the step near `block`, if there is one. `jump` is the mean jump. */
 static bool try_step(const block_means *in, size_t block, ecgfast_real jump) {
     baseline_step step = {0};
@@ -180,7 +226,8 @@ static bool try_step(const block_means *in, size_t block, ecgfast_real jump) {
         !find_edge(in, &step))
         return false;
     const bool whole = step.before == in->lasting && step.after == in->lasting;
-    if (!(whole && step.quick) && fabs(step.shift) < HUGE_JUMPS * jump)
+    const bool likely = step.quick || (fabs(step.shift) > STAYING_JUMPS * jump && stays(in, &step));
+    if (!(whole && likely) && fabs(step.shift) < HUGE_JUMPS * jump)
         return false;
     const ecgfast_real *around = in->means + step.block;
     const bool held = (around[1] - around[-1]) / step.height > LEAST_HELD;
@@ -189,23 +236,21 @@ static bool try_step(const block_means *in, size_t block, ecgfast_real jump) {
     baseline_step none = step;
     none.height = 0;
     if (choose_shape(in, &step) >= WORST_MISFIT * misfit(in, &none) ||
-        !(plain || (held && beats_slope(in, &step))))
+        !(plain || (held && beats_slope(in, &step, likely ? CLEARLY_BETTER : WORST_MISFIT))) ||
+        !starts_from_rest(in, &step))
         return false;
     subtract_step(in, &step);
     return true;
 }
 
-ecgfast_real ecgfast_steps_remove(const ecgfast_stretch *lead, const ecgfast_stretch *cells,
-                                  ecgfast_arena arena) {
-    const size_t size = MEAN_CELLS * ecgfast_nearest(lead->fs / cells->fs);
-    const size_t count = lead->count / size;
-    const size_t lasting = ecgfast_nearest(LASTING_SECONDS * cells->fs / MEAN_CELLS);
+ecgfast_real ecgfast_steps_remove(const ecgfast_descent *descent, ecgfast_arena arena) {
+    const ecgfast_stretch *lead = descent->lead;
+    const size_t count = lead->count / descent->block_size;
+    const size_t lasting =
+        ecgfast_nearest(LASTING_SECONDS * descent->cells.fs / ECGFAST_BLOCK_CELLS);
     if (count < lasting)
         return 0;
-    const block_means in = {lead, ecgfast_take(&arena, 4 * count), count, size, lasting};
-    ecgfast_series_halve(cells->x, in.means, 4 * count);
-    ecgfast_series_halve(in.means, in.means, 2 * count);
-    ecgfast_series_halve(in.means, in.means, count);
+    const block_means in = {lead, descent->means, count, descent->block_size, lasting};
     ecgfast_real *original = ecgfast_take_guarded(&arena, count, MOST_MEANS + ECGFAST_CHUNK);
     memcpy(original, in.means, count * sizeof *original);
     ecgfast_series_mirror(original, count, MOST_MEANS + ECGFAST_CHUNK);
@@ -219,13 +264,26 @@ ecgfast_real ecgfast_steps_remove(const ecgfast_stretch *lead, const ecgfast_str
         ecgfast_store(shifts + k, ecgfast_abs(sum));
     }
     const ecgfast_real jump = ecgfast_series_mean(jumps, count);
-    const ecgfast_real rare = RARE_SHIFT * ecgfast_series_mean(shifts, count);
+    const ecgfast_real usual = ecgfast_series_mean(shifts, count);
     /* In a short lead, the step itself makes up much of the mean shift. */
-    const ecgfast_real least = ecgfast_least(rare, HUGE_JUMPS * jump * (ecgfast_real)lasting / 2);
+    const ecgfast_real least = ecgfast_most(
+        ecgfast_least(RARE_SHIFT * usual, HUGE_JUMPS * jump * (ecgfast_real)lasting / 2),
+        SIFTED_SHARE * LEAST_JUMPS * jump * (ecgfast_real)lasting);
+    ecgfast_series_mirror(jumps, count, EDGE_BLOCKS);
     bool any = false;
-    for (size_t k = 1; k + 1 < count; k++)
-        if (shifts[k] > least && shifts[k] >= shifts[k - 1] && shifts[k] > shifts[k + 1])
-            any |= try_step(&in, k, jump);
+    for (size_t start = 0; start < count; start += ECGFAST_LANES) {
+        if (!ecgfast_mask_bits(ecgfast_load(shifts + start) > least))
+            continue;
+        for (size_t k = start ? start : 1; k < start + ECGFAST_LANES && k + 1 < count; k++) {
+            if (!(shifts[k] > least && shifts[k] >= shifts[k - 1] && shifts[k] > shifts[k + 1]))
+                continue;
+            ecgfast_real steepest = 0;
+            for (int i = -EDGE_BLOCKS; i <= EDGE_BLOCKS; i++)
+                steepest = ecgfast_most(steepest, (jumps + k)[i]);
+            if (steepest * (ecgfast_real)lasting > SIFTED_SHARE * LEAST_EDGE * shifts[k])
+                any |= try_step(&in, k, jump);
+        }
+    }
     if (!any)
         return 0;
     for (size_t k = 0; k < count; k++)

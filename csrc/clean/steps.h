@@ -4,11 +4,10 @@
 #ifndef ECGFAST_CLEAN_STEPS_H
 #define ECGFAST_CLEAN_STEPS_H
 
-#include "../base/series.h"
+#include "descent.h"
 
-/* Subtracts the steps from `lead`, and returns their variance: 0 if there are none. `cells` is the
- * lead averaged down to under 160 Hz, in a multiple of 8 samples, and is not brought up to date. */
-ecgfast_real ecgfast_steps_remove(const ecgfast_stretch *lead, const ecgfast_stretch *cells,
-                                  ecgfast_arena arena);
+/* Subtracts the steps from the descent's lead, and returns their variance: 0 if there are none.
+ * Otherwise the descent must be made again. */
+ecgfast_real ecgfast_steps_remove(const ecgfast_descent *descent, ecgfast_arena arena);
 
 #endif

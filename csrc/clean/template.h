@@ -3,18 +3,13 @@
 #ifndef ECGFAST_CLEAN_TEMPLATE_H
 #define ECGFAST_CLEAN_TEMPLATE_H
 
+#include "lead.h"
 #include "shrinkage.h"
-
-/* R peaks, counted so that the lead starts at `origin`. Those outside it are ignored. */
-typedef struct {
-    const ecgfast_index *peaks;
-    size_t count;
-    ecgfast_index origin;
-} ecgfast_beat_list;
 
 typedef struct {
     ecgfast_real *x; /* guarded like the lead, and the lead itself wherever no beat is alike */
-    /* For each block of the noise floor, of the beat that it lies in: */
+    size_t rows, row_size; /* a row is half a span of the noise floor */
+    /* For each row, of the beat that it lies in: */
     ecgfast_real *support;      /* the weight of the other beats */
     ecgfast_real *irregularity; /* the mean square of the relative changes of the interval */
     ecgfast_real *blur;         /* the distance between like beats, over their energy */

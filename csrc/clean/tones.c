@@ -28,6 +28,12 @@
 #define POWER_LAG_SECONDS                                                                          \
     0.1f /* the power is that of the changes over this time, not of wander                         \
           */
+/* A quick look takes short excerpts, and few. It passes on a line of half the faint power. */
+#define GLANCE_SECONDS 0.45f
+#define GLANCE_EVERY_SECONDS 15
+#define GLANCE_MARGIN 2
+#define GLANCE_OVER_BESIDE 1.5f
+enum { MOST_HARMONICS = 12, MOST_FOLDED_HARMONIC = 3 };
 enum { MOST_EXCERPT_PAIRS = 4, LOBE = 2 /* bins on each side of a line */ };
 
 typedef struct {
@@ -66,8 +72,8 @@ static ecgfast_real excerpt(const ecgfast_real *x, size_t length, int octaves,
     return quiet;
 }
 
-/* The mean spectrum of excerpts from all over the lead. */
-static void measure_excerpts(const ecgfast_stretch *lead, ecgfast_real time_scale,
+/* The mean spectrum of pairs of excerpts from all over the lead, with `room` samples to a pair. */
+static void measure_excerpts(const ecgfast_stretch *lead, ecgfast_real time_scale, size_t room,
                              line_spectrum *of, ecgfast_arena *arena) {
     const size_t size = of->size;
     const size_t length = size < lead->count ? size : lead->count - 1;
@@ -81,7 +87,7 @@ static void measure_excerpts(const ecgfast_stretch *lead, ecgfast_real time_scal
     while ((ecgfast_real)(1L << octaves) < BURST_SECONDS * lead->fs / time_scale &&
            (size_t)4 << octaves < length)
         octaves++;
-    const size_t fitting = (lead->count / length + 1) / 2;
+    const size_t fitting = (lead->count + room / 2) / room + (2 * lead->count < room);
     const size_t pairs = fitting < MOST_EXCERPT_PAIRS ? fitting : MOST_EXCERPT_PAIRS;
     const size_t hop = (lead->count - 1 - length) / (2 * pairs - 1);
     const ecgfast_real least = (ecgfast_real)sqrt(lead->tiny);
@@ -99,6 +105,7 @@ static void measure_excerpts(const ecgfast_stretch *lead, ecgfast_real time_scal
             ecgfast_periodogram_add(&sum, pair);
     }
     of->bins = ecgfast_periodogram_bins(&sum, arena);
+    of->bin_hz = lead->fs / (ecgfast_real)size;
     of->power = levels / shares;
     /* Under the window, a tone of power p leaves p length^2 / 8 in its bin. */
     of->share_per_bin = 8 * shares / ecgfast_square((ecgfast_real)(2 * pairs * length));
@@ -173,8 +180,31 @@ static bool is_tone(const line_spectrum *of, size_t k, const ecgfast_real *expec
            !is_in_comb(of, k);
 }
 
+/* Harmonics of the `sampled` tone fold to the same places as those of the true one. */
+static bool is_harmonic(ecgfast_real hz, ecgfast_real sampled, ecgfast_real nominal_hz,
+                        ecgfast_real fs) {
+    for (int harmonic = 2; harmonic <= MOST_HARMONICS; harmonic++) {
+        if (harmonic > MOST_FOLDED_HARMONIC && 2 * (ecgfast_real)harmonic * nominal_hz > fs)
+            break;
+        const ecgfast_real place = ecgfast_folded((ecgfast_real)harmonic * sampled, fs);
+        if (fabs(hz - place) < ECGFAST_TONE_LEEWAY_HZ)
+            return true;
+    }
+    return false;
+}
+
+bool ecgfast_tone_belongs(const ecgfast_tones *tones, int which, ecgfast_real nominal_hz,
+                          ecgfast_real fs) {
+    const ecgfast_real sampled = ecgfast_folded(nominal_hz, fs);
+    int first = 0;
+    while (first < tones->count && fabs(tones->hz[first] - sampled) >= ECGFAST_TONE_LEEWAY_HZ)
+        first++;
+    const ecgfast_real fundamental = first < tones->count ? tones->hz[first] : sampled;
+    return first == which || is_harmonic(tones->hz[which], fundamental, nominal_hz, fs);
+}
+
 /* Moves the highest line that is a tone from the spectrum to `tones`; false if there is none. */
-static bool take_highest(const line_spectrum *of, const ecgfast_real *expected, bool *beside_loud,
+static bool take_highest(const line_spectrum *of, const ecgfast_real *expected, ecgfast_real fs,
                          ecgfast_tones *tones) {
     ecgfast_real *bins = of->bins, height = 0;
     size_t best = 0;
@@ -183,7 +213,7 @@ static bool take_highest(const line_spectrum *of, const ecgfast_real *expected, 
         const size_t below = k > of->nearest ? k - of->nearest : 0;
         const ecgfast_real bar = ecgfast_least(bins[below], bins[k + of->nearest]);
         if (bins[k] > ecgfast_most(ALONE_EXPECTED * bar, height) && bins[k] >= bins[k - 1] &&
-            bins[k] >= bins[k + 1] && is_tone(of, k, expected, *beside_loud)) {
+            bins[k] >= bins[k + 1] && is_tone(of, k, expected, tones->any_loud)) {
             best = k;
             height = bins[k];
         }
@@ -191,10 +221,11 @@ static bool take_highest(const line_spectrum *of, const ecgfast_real *expected, 
     if (!best)
         return false;
     const ecgfast_real hz = line_hz(of, best), share = share_of(of, best);
-    const bool wanted = *beside_loud || fabs(hz - expected[0]) < ECGFAST_TONE_LEEWAY_HZ;
-    tones->faint[tones->count] = wanted || share > FAINT_TONE ? 0 : share * of->power;
-    tones->hz[tones->count++] = hz;
-    *beside_loud |= share > LOUD_TONE;
+    tones->hz[tones->count] = hz;
+    const bool wanted = fabs(hz - expected[0]) < ECGFAST_TONE_LEEWAY_HZ ||
+                        (tones->any_loud && is_harmonic(hz, tones->hz[0], tones->hz[0], fs));
+    tones->faint[tones->count++] = wanted || share > FAINT_TONE ? 0 : share * of->power;
+    tones->any_loud |= share > LOUD_TONE;
     /* The line goes with its skirts, so that it hides no other. */
     const size_t first = best > of->nearest ? best - of->nearest : 0;
     const ecgfast_real beside = ecgfast_least(bins[first], bins[best + of->nearest]);
@@ -212,8 +243,7 @@ ecgfast_tones ecgfast_tones_find(const ecgfast_stretch *lead, ecgfast_real time_
     line_spectrum of = {.size = ECGFAST_LEAST_TRANSFORM};
     while (3 * of.size < lead->count && (ecgfast_real)(2 * of.size) <= LONGEST_EXCERPT_SECONDS * fs)
         of.size *= 2;
-    measure_excerpts(lead, time_scale, &of, &arena);
-    of.bin_hz = fs / (ecgfast_real)of.size;
+    measure_excerpts(lead, time_scale, 2 * of.size, &of, &arena);
     const size_t lobe = LOBE * (of.size < lead->count ? 1 : of.size / lead->count + 1);
     const size_t least = ecgfast_nearest(LEAST_SPACING_HZ / of.bin_hz);
     of.nearest = least > lobe + 1 ? least : lobe + 2;
@@ -221,8 +251,30 @@ ecgfast_tones ecgfast_tones_find(const ecgfast_stretch *lead, ecgfast_real time_
                                   of.bin_hz);
     const ecgfast_real expected[3] = {expected_hz > 0 ? ecgfast_folded(expected_hz, fs) : -fs,
                                       ecgfast_folded(50, fs), ecgfast_folded(60, fs)};
-    bool beside_loud = false;
-    while (tones.count < ECGFAST_MOST_TONES && take_highest(&of, expected, &beside_loud, &tones))
+    while (tones.count < ECGFAST_MOST_TONES && take_highest(&of, expected, fs, &tones))
         continue;
     return tones;
+}
+
+bool ecgfast_tones_audible(const ecgfast_stretch *lead, ecgfast_real time_scale,
+                           ecgfast_arena arena) {
+    line_spectrum of = {.size = ECGFAST_LEAST_TRANSFORM};
+    while ((ecgfast_real)of.size < GLANCE_SECONDS * lead->fs)
+        of.size *= 2;
+    if (lead->count < 4 * of.size)
+        return true;
+    const size_t room = ecgfast_nearest(2 * GLANCE_EVERY_SECONDS * lead->fs);
+    measure_excerpts(lead, time_scale, room, &of, &arena);
+    /* As share_of, with a bound under the gain 2 sin(a / 2) for the angle a of a sample. */
+    const ecgfast_real per_bin = (ecgfast_real)(2 * ECGFAST_PI) / (ecgfast_real)of.size;
+    const ecgfast_real bar = FAINT_TONE / GLANCE_MARGIN / of.share_per_bin;
+    const int32_t last = (int32_t)(of.size / 2);
+    int32_t over = 0;
+    for (int32_t k = (int32_t)(LOWEST_TONE_HZ / of.bin_hz + 0.5f); k <= last; k++) {
+        const ecgfast_real angle = per_bin * (ecgfast_real)k;
+        const ecgfast_real beside = ecgfast_least(of.bins[k - LOBE - 1], of.bins[k + LOBE + 1]);
+        over += (of.bins[k] > bar * ecgfast_square(angle - angle * angle * angle * (1.0f / 24))) &
+                (of.bins[k] > GLANCE_OVER_BESIDE * beside);
+    }
+    return over > 0;
 }

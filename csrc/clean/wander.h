@@ -5,24 +5,28 @@
  *     b - v,   b - r,   b - m,   (b - r)',   b',   b''
  *
  * Two small networks set the weights at each anchor and each point. They never give the baseline
- * itself, so they cannot add a wave that the lead does not have. Under electrode motion, b then
- * moves a part of the way to r. Private to the core. */
+ * itself, so they cannot add a wave that the lead does not have. Private to the core. */
 #ifndef ECGFAST_CLEAN_WANDER_H
 #define ECGFAST_CLEAN_WANDER_H
 
-#include "../base/series.h"
+#include "evidence.h"
 
 typedef struct {
-    ecgfast_real *points; /* point k lies at the start of cell k step */
-    size_t count, step;
+    ecgfast_real *points;
+    ecgfast_grid grid;
     ecgfast_real cell_rate;
+    /* For each row of the grid: */
+    const int16_t *signs;    /* of motion: the ECGFAST_GRID_INPUTS of its network */
+    const uint8_t *standing; /* of the beat there */
 } ecgfast_baseline;
 
-/* `cells` is as ecgfast_anchors_find takes it, but with guards of 0.6 s. */
-ecgfast_baseline ecgfast_baseline_find(const ecgfast_stretch *cells, ecgfast_arena *arena);
+/* The `beats` may be none. The result stays in the arena. */
+ecgfast_baseline ecgfast_baseline_find(const ecgfast_descent *descent,
+                                       const ecgfast_beat_list *beats, ecgfast_arena *arena);
 
-/* Subtracts the Catmull-Rom curve through the points from the lead that the cells are means of. */
+/* Subtracts the Catmull-Rom curve through the points from the lead. The result takes the lead's
+ * place or, if there is a `to`, goes there and leaves the lead spoilt. */
 void ecgfast_baseline_subtract(const ecgfast_baseline *baseline, const ecgfast_stretch *lead,
-                               ecgfast_arena arena);
+                               const ecgfast_destination *to, ecgfast_arena arena);
 
 #endif

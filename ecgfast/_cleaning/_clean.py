@@ -4,7 +4,7 @@ import functools
 import math
 import numbers
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,17 +23,16 @@ from ecgfast._beats._detect import detect
 from ecgfast._native import build_of, denoise
 
 _STRENGTHS = ("standard", "strong")
-_NO_BEATS = np.empty(0, np.int64)
 
 # A long record is cleaned in windows, which bounds the memory. Each sees a margin beyond
 # its own part, and the parts fade into each other.
-_PART_SECONDS, _SHORTEST_PART_SECONDS, _LONGEST_PART_SAMPLES = 240, 30, 1 << 18
-_MARGIN_SECONDS, _FADE_SECONDS = 6, 2
+_PART_SECONDS, _SHORTEST_PART_SECONDS, _LONGEST_PART_SAMPLES = 300, 30, 1 << 18
+_MARGIN_SECONDS, _FADE_SECONDS = 3, 1
 
 # The core computes in float32. A lead whose range lies outside these is scaled first.
 _LEAST_RANGE, _GREATEST_RANGE = 1e-30, denoise.MAX_RANGE
 
-_MOST_KEPT_BYTES = 32 << 20
+_MOST_KEPT_BYTES = 40 << 20
 _kept = threading.local()
 
 
@@ -47,7 +46,8 @@ class Window(NamedTuple):
     last: int
 
 
-def windows(length: int, fs: float) -> Iterator[Window]:
+@functools.lru_cache(maxsize=8)
+def windows(length: int, fs: float) -> Sequence[Window]:
     """The windows depend on nothing else, so a record in pieces has the bits of the whole.
 
     `fs` is the rate over the time scale.
@@ -55,10 +55,14 @@ def windows(length: int, fs: float) -> Iterator[Window]:
     part = round(max(min(_PART_SECONDS * fs, _LONGEST_PART_SAMPLES), _SHORTEST_PART_SECONDS * fs))
     margin, fade = round(_MARGIN_SECONDS * fs), round(_FADE_SECONDS * fs)
     count = max(round(length / part), 1)
+    plan = []
     for index in range(count):
         start, handover = index * length // count, (index + 1) * length // count
         stop = min(handover + fade, length)
-        yield Window(max(start - margin, 0), start, handover, stop, min(stop + margin, length))
+        plan.append(
+            Window(max(start - margin, 0), start, handover, stop, min(stop + margin, length))
+        )
+    return tuple(plan)
 
 
 def _working_memory(size: int) -> Array:
@@ -69,11 +73,6 @@ def _working_memory(size: int) -> Array:
         if size <= _MOST_KEPT_BYTES:
             _kept.memory = memory
     return memory
-
-
-@functools.lru_cache(maxsize=8)
-def _fading(length: int) -> FloatArray:
-    return np.linspace(1, 0, length, dtype=np.float32)[:, None]
 
 
 def _hum_hz(mains: object, fs: float) -> float:
@@ -91,15 +90,25 @@ def _hum_hz(mains: object, fs: float) -> float:
     raise InputError(f'mains must be "auto", a frequency in Hz or None, not {mains!r}')
 
 
+def no_findings(*shape: int) -> FloatArray:
+    """What the core adds its findings to; the last size is the number of leads."""
+    return np.zeros((*shape, denoise.FINDINGS_SIZE))
+
+
 class OutOfRangeError(InputError):
     """Samples lie too far apart for float32."""
 
 
 class Cleaner:
-    """Checked settings."""
+    """Checked settings. Only when `measuring` do the findings hold tones too faint to remove."""
 
     def __init__(
-        self, fs: float, mains: object = "auto", strength: str = "standard", time_scale: float = 1.0
+        self,
+        fs: float,
+        mains: object = "auto",
+        strength: str = "standard",
+        time_scale: float = 1.0,
+        measuring: bool = False,
     ) -> None:
         self.fs = check_fs(fs, denoise.MIN_FS, denoise.MAX_FS, "cleaning an ECG")
         self.time_scale = check_positive("time_scale", time_scale)
@@ -107,58 +116,52 @@ class Cleaner:
         check_fs(fs, denoise.MIN_FS * self.time_scale, denoise.MAX_FS * self.time_scale, purpose)
         if not isinstance(strength, str) or strength not in _STRENGTHS:
             raise InputError(f'strength must be "standard" or "strong", not {strength!r}')
-        self._strong = strength == "strong"
+        self._find_beats = None
+        if strength == "strong":
+            self._find_beats = functools.partial(detect, fs=fs, axis=0, time_scale=time_scale)
         # At the very limits, fs / time_scale could round out of range in float32.
         scale = self.time_scale
         if scale != 1:
             scale = min(
                 max(scale, 1.000001 * self.fs / denoise.MAX_FS), self.fs / denoise.MIN_FS / 1.000001
             )
-        self._settings = (self.fs, scale, _hum_hz(mains, self.fs))
+        self._settings = (self.fs, scale, _hum_hz(mains, self.fs), measuring)
 
-    def windows(self, length: int) -> Iterator[Window]:
+    def windows(self, length: int) -> Sequence[Window]:
         return windows(length, self.fs / self.time_scale)
 
-    def run(self, x: Array, out: FloatArray, skip: int = 0) -> FloatArray:
-        """Clean `x` and fill `out` from row `skip` on; both are (samples, leads).
+    def room_for_tails(self, leads: int) -> FloatArray:
+        """Holds the end of one window while the next fades in from it."""
+        return np.empty((leads, round(_FADE_SECONDS * (self.fs / self.time_scale))), np.float32)
 
-        Returns the core's findings, a row a lead. The last column is the lead's range.
+    def run(
+        self,
+        record: Array,
+        out: FloatArray,
+        plan: Sequence[Window],
+        findings: FloatArray,
+        tails: FloatArray,
+    ) -> None:
+        """Clean windows of a (samples, leads) record. `out` starts where the first one does.
+
+        Adds to `findings`, which has a row a lead and its range last.
         """
-        beats = _NO_BEATS
-        if self._strong:
-            beats = detect(x, self.fs, axis=0, time_scale=self.time_scale)
-        findings = np.zeros((x.shape[1], denoise.FINDINGS_SIZE))
-        core = build_of(denoise)
-        memory = _working_memory(core.memory_size(self._settings, len(x)))
-        core.clean(x, out, skip, self._settings, beats, memory, findings)
-        if (widest := max(findings[:, -1].tolist())) > _GREATEST_RANGE:
+        core, settings = build_of(denoise), self._settings
+        longest = max([at.last - at.first for at in plan])
+        memory = _working_memory(core.memory_size(settings, longest))
+        widest = core.clean(record, out, plan, settings, self._find_beats, memory, findings, tails)
+        if widest > _GREATEST_RANGE:
             raise OutOfRangeError(
                 f"the signal has samples {widest:.3g} apart, and more than {_GREATEST_RANGE:g} "
                 "cannot be cleaned; give it in a larger unit, or set wild samples to NaN"
             )
-        return findings
-
-    def carry_on(
-        self, x: Array, out: FloatArray, at: Window, tail: Array | None
-    ) -> tuple[FloatArray, FloatArray]:
-        """Clean one window, fading in from the last one's `tail`.
-
-        Returns the window's own tail, and each lead's range.
-        """
-        findings = self.run(x, out, at.start - at.first)
-        if tail is not None:
-            head = out[: len(tail)].astype(np.float32)  # the same bits for either type of `out`
-            out[: len(tail)] = head + (tail - head) * _fading(len(tail))
-        return np.array(out[at.handover - at.start :], np.float32), findings[:, -1]
 
     def fill(self, record: Array, out: FloatArray) -> bool:
         """Clean a whole (samples, leads) record. False if a lead is too small for float32."""
-        tail, ranges = None, np.zeros(record.shape[1])
-        for at in self.windows(len(record)):
-            window, part = record[at.first : at.last], out[at.start : at.stop]
-            tail, found = self.carry_on(window, part, at, tail)
-            np.maximum(ranges, found, out=ranges)
-        return not any(0 < size < _LEAST_RANGE for size in ranges.tolist())
+        length, leads = record.shape
+        findings = no_findings(leads)
+        self.run(record, out, self.windows(length), findings, self.room_for_tails(leads))
+        return not any(0 < size < _LEAST_RANGE for size in findings[:, -1].tolist())
 
     def fill_any(self, record: Array, out: FloatArray) -> None:
         """As `fill`, in any unit."""
@@ -237,9 +240,14 @@ def clean_pieces(
 
     They are float32, in which the core computes whatever it is given.
     """
-    cleaner, tail = Cleaner(fs, mains, strength, time_scale), None
+    cleaner, tails = Cleaner(fs, mains, strength, time_scale), None
     for at in cleaner.windows(length):
         window = as_signal(read(at.first, at.last), axis=0).records()[0]
-        piece = np.empty((at.stop - at.start, window.shape[1]), np.float32, order="F")
-        tail, _ = cleaner.carry_on(window, piece, at, tail)
+        if len(window) != at.last - at.first:
+            raise InputError(f"the recording ends before its {length} samples; was it changed?")
+        leads = window.shape[1]
+        tails = cleaner.room_for_tails(leads) if tails is None else tails
+        piece = np.empty((at.stop - at.start, leads), np.float32, order="F")
+        within = Window(*(place - at.first for place in at))
+        cleaner.run(window, piece, [within], no_findings(leads), tails)
         yield piece[: at.handover - at.start]

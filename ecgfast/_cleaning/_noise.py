@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ecgfast._base._arrays import Array, FloatArray, as_signal
-from ecgfast._cleaning._clean import Cleaner, OutOfRangeError, usual_exponents
-from ecgfast._native import denoise
+from ecgfast._cleaning._clean import Cleaner, OutOfRangeError, Window, no_findings, usual_exponents
 
 # Hum under this share of the ECG's power (-50 dB) is too faint to name its frequency.
 _FAINTEST_HUM = 1e-5
@@ -35,7 +34,7 @@ def estimate_noise(
     The high-frequency noise is what lies between the beats, above about 10 Hz and without the hum.
     The arguments are as for `clean`.
     """
-    cleaner, signal = Cleaner(fs, time_scale=time_scale), as_signal(x, axis)
+    cleaner, signal = Cleaner(fs, time_scale=time_scale, measuring=True), as_signal(x, axis)
     records = signal.records()
     exponents = np.zeros((len(records), records.shape[2]), int)
     try:
@@ -63,11 +62,13 @@ def estimate_noise(
 
 def _measure(cleaner: Cleaner, records: Array) -> tuple[FloatArray, float]:
     """The core's findings by window, record and lead, and the cleaned signal's sum of squares."""
-    plan, ecg = list(cleaner.windows(records.shape[1])), 0.0
-    findings = np.zeros((len(plan), len(records), records.shape[2], denoise.FINDINGS_SIZE))
+    plan, ecg = cleaner.windows(records.shape[1]), 0.0
+    findings = no_findings(len(plan), len(records), records.shape[2])
+    tails = cleaner.room_for_tails(records.shape[2])
     for at, found in zip(plan, findings, strict=True):
+        whole = [Window(0, 0, *3 * [at.handover - at.start])]
         for number, part in enumerate(records[:, at.start : at.handover]):
             cleaned = np.empty(part.shape, order="F")
-            found[number] = cleaner.run(part, cleaned)
+            cleaner.run(part, cleaned, whole, found[number], tails)
             ecg += float(np.nansum(np.square(cleaned, out=cleaned)))
     return findings, ecg

@@ -1,3 +1,5 @@
+from collections.abc import Callable, Sequence
+
 from ecgfast._base._arrays import Array, FloatArray, IndexArray
 
 MIN_FS: int
@@ -7,13 +9,14 @@ ANY_HUM: int
 NO_HUM: int
 FINDINGS_SIZE: int
 
-def memory_size(settings: tuple[float, float, float], length: int) -> int: ...
+def memory_size(settings: tuple[float, float, float, bool], length: int) -> int: ...
 def clean(
-    window: Array,
+    record: Array,
     out: FloatArray,
-    skip: int,
-    settings: tuple[float, float, float],
-    beats: IndexArray,
+    windows: Sequence[tuple[int, int, int, int, int]],
+    settings: tuple[float, float, float, bool],
+    find_beats: Callable[[Array], IndexArray] | None,
     memory: Array,
     findings: FloatArray,
-) -> None: ...
+    tails: FloatArray,
+) -> float: ...

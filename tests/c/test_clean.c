@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "check.h"
+#include "clean/lead.h"
 #include "ecgfast_clean.h"
 
 /* A spike every `interval` seconds. */
@@ -66,6 +67,19 @@ static void clean_with_options(size_t count, ecgfast_real hum_hz, int tones) {
     for (size_t i = 0; i < count; i++)
         CHECK(isfinite(y[i]));
     CHECK(count < 10000 || tones > 1 || fabs(found.loudest_hz - 16.7) < 0.1);
+    /* The middle alone, straight into the caller's array. */
+    const size_t kept = count - 2 * (count / 7);
+    double *middle = malloc(kept * sizeof *middle), sum = 0;
+    const ecgfast_destination to = {
+        {middle, 1, (ecgfast_index)kept, ECGFAST_FLOAT64}, count / 7, true};
+    for (size_t i = 0; i < kept; i++)
+        sum += y[to.skip + i];
+    CHECK(ecgfast_clean_into(&options, &lead, memory, bytes, &to, &found) == ECGFAST_OK);
+    double stored = 0;
+    for (size_t i = 0; i < kept; i++)
+        stored += middle[i];
+    CHECK(stored == sum);
+    free(middle);
     x[count / 2] = 1e300;
     CHECK(ecgfast_clean_with(&options, &lead, memory, bytes, &y, &found) == ECGFAST_BAD_SETTING);
     options.time_scale = 30;

@@ -40,6 +40,19 @@ def test_steps_in_real_records(data_dir, name):
     assert worst_error_after_steps(x, 360, np.arange(2, 28, 1.7)) < 0.5
 
 
+def test_a_slow_step_among_large_beats(data_dir):
+    x = ecgfast.read(data_dir / "mitdb" / "107").signal[: 30 * 360, 0]
+    # An edge that runs into a paced QRS hides a part of it. A missed step leaves over 2 mV.
+    assert worst_error_after_steps(x, 360, np.arange(2, 28, 1.7), rise=0.04) < 0.7
+
+
+def test_the_downstroke_of_a_ventricular_beat_is_no_step(data_dir):
+    x = denoising.truth("221").signal
+    noisy = x + denoising.noise("bw", 7) * x.std() / 2
+    baseline = (noisy - clean(noisy, 360))[: len(x) // 18 * 18].reshape(-1, 18).mean(axis=1)
+    assert abs(np.diff(baseline)).max() < 0.2
+
+
 def test_many_steps_go_and_count_as_wander():
     truth = synth.ecg(60, 250).signal
     steps = 3.0 * (np.arange(len(truth)) // 777 % 2)
@@ -58,10 +71,18 @@ def test_wide_beats_are_no_steps_and_no_wander(kind):
 
 
 @both_strengths
-@pytest.mark.parametrize("name", ["106", "200", "207", "208", "221", "233"])
+@pytest.mark.parametrize("name", ["106", "200", "207", "208", "215", "221", "233"])
 def test_ventricular_t_waves_keep_their_height(data_dir, strength, name):
-    case = denoising.ectopic(name, None if name == "207" else denoising.SAMPLES)
+    case = denoising.ectopic(name, None if name in ("207", "215") else denoising.SAMPLES)
     y = clean(case.noisy, 360, strength=strength)
     assert denoising.t_height_kept(case, y) > 0.9
     assert not denoising.t_height_kept(case, y, runs_only=True) < 0.9
+    assert np.var(y - case.truth) < np.var(filters.highpass(case.noisy, 360) - case.truth)
+
+
+@both_strengths
+@pytest.mark.parametrize("name", ["108", "212"])
+def test_better_than_a_high_pass(data_dir, strength, name):
+    case = denoising.ectopic(name)
+    y = clean(case.noisy, 360, strength=strength)
     assert np.var(y - case.truth) < np.var(filters.highpass(case.noisy, 360) - case.truth)

@@ -32,10 +32,12 @@ def snr(truth, y):
 def test_equals_the_reference(fs):
     _, x = noisy(20.25, fs, ectopic=0.1)
     x += 0.1 * ecgfast.filters.bandpass(synth.noise("white", len(x), fs, seed=1) * 9, fs, 1, 4)
-    assert_allclose(clean(x, fs), standard(x, fs), atol=2e-4)
-    # A span's edge can round either way in the two precisions, which moves a few samples.
-    difference = clean(x, fs, strength="strong") - strong(x, fs, ecgfast.detect(x, fs))
-    assert np.sqrt(np.mean(difference**2)) < 5e-4
+    references = {"standard": standard(x, fs), "strong": strong(x, fs, ecgfast.detect(x, fs))}
+    for strength, expected in references.items():
+        difference = abs(clean(x, fs, strength=strength) - expected)
+        assert np.median(difference) < 1e-5
+        # A network's input can round either way in the two precisions, which moves a beat or two.
+        assert difference.max() < 2e-3
 
 
 @pytest.mark.parametrize("fs", [128, 360])
@@ -183,7 +185,7 @@ def test_any_signal_gives_bounded_output(x, repeats, fs, strength):
 
 @both_strengths
 def test_a_long_record_in_pieces_has_the_same_bits_and_no_seam(strength):
-    truth, x = noisy(750, 125)
+    truth, x = noisy(900, 125)
     x = np.stack([x, -x], axis=1).astype(np.float32)
     sizes = []
 
@@ -194,7 +196,7 @@ def test_a_long_record_in_pieces_has_the_same_bits_and_no_seam(strength):
     y = np.concatenate(list(clean_pieces(read, len(x), 125, strength=strength)))
     assert_array_equal(y, clean(x, 125, strength=strength))
     assert len(sizes) == 3
-    assert max(sizes) < 270 * 125
+    assert max(sizes) < 330 * 125
     for at in list(windows(len(x), 125))[1:]:
         near = slice(at.start - 250, at.start + 500)
         across = clean(x[at.start - 10_000 : at.start + 10_000], 125, strength=strength)

@@ -56,6 +56,13 @@ def test_mains_takes_any_frequency_and_leaves_the_others(asked):
     assert left == pytest.approx([0, 0, 0.3], abs=0.01)
 
 
+def test_a_loud_tone_takes_its_harmonics_along_but_no_other_faint_one():
+    truth = synth.ecg(60, 500).signal
+    waves = [tone(hz, 1, len(truth), 500) for hz in (50, 100, 83)]
+    y = clean(truth + np.array([0.2, 0.004, 0.004]) @ waves, 500)
+    assert 2 * np.mean((y - truth) * waves, axis=1) == pytest.approx([0, 0, 0.004], abs=0.001)
+
+
 def test_the_tone_is_named_and_measured():
     x = synth.ecg(30, 360).signal
     found = estimate_noise(x + tone(16.7, 0.2, len(x), 360), 360)

@@ -9,6 +9,11 @@ def folded(hz, fs):
     return abs(hz - fs * round(hz / fs))
 
 
+def is_harmonic(hz, of, fs):
+    orders = [order for order in range(2, 13) if order <= 3 or 2 * order * of <= fs]
+    return any(abs(hz - folded(order * of, fs)) < 1.5 for order in orders)
+
+
 class Lines:
     """The spectrum of the slope, with the QRS complexes turned down, of a lead over 5 s long."""
 
@@ -61,7 +66,7 @@ class Lines:
 
 
 def find_tones(x, fs, tiny):
-    """The frequency of each, and whether it is loud enough to be removed."""
+    """Each one's frequency and whether it is to be removed; and whether any is very loud."""
     lines, tones, beside_loud = Lines(x, fs, tiny), [], False
     bins, reach = lines.bins, lines.nearest
 
@@ -79,10 +84,11 @@ def find_tones(x, fs, tiny):
 
     while len(tones) < 12 and (found := list(filter(is_tone, range(2, lines.size // 2 + 1)))):
         k = max(found, key=bins.__getitem__)
-        tones.append((lines.hz(k), beside_loud or lines.share(k) > 1.2e-3))
+        harmonic = beside_loud and is_harmonic(lines.hz(k), tones[0][0], fs)
+        tones.append((lines.hz(k), harmonic or lines.share(k) > 1.2e-3))
         beside_loud |= lines.share(k) > 0.1
         bins[k - reach + 1 : k + reach] = min(bins[k - reach], bins[k + reach])
-    return tones
+    return tones, beside_loud
 
 
 class Tone:
@@ -115,11 +121,11 @@ class Tone:
         jumps = np.pad(abs(np.diff(self.fit)) ** 2 + self.tiny, 1, "edge")
         jumps = np.minimum(jumps[:-1], jumps[1:])
         self.noise = 2.5 * quiet(jumps, 4)
-        self.weight = np.minimum(4 * self.noise / jumps, 1)
+        self.weight = np.minimum(2 * self.noise / jumps, 1)
 
     def extract(self, octaves):
         mean = smooth(self.weight * self.fit, octaves) / smooth(self.weight, octaves)
-        chance = (8 if self.in_heart_band and octaves < 6 else 2) * self.noise / 2**octaves
+        chance = (8 if self.in_heart_band and octaves < 6 else 1) * self.noise / 2**octaves
         gain = 1 - chance / np.maximum(smooth(abs(mean) ** 2, 4), chance)
         self.fit = self.fit - gain * mean
         return gain * mean, gain.mean()
@@ -133,7 +139,7 @@ class Tone:
         for _ in range(2 * self.in_heart_band):
             found = found + self.extract(6)[0]
             self.weight = self.noise / (self.noise + abs(self.fit) ** 2)
-        found = found + self.extract(4)[0]
+        found = found + self.extract(4 if self.in_heart_band else 3)[0]
         for _ in range(3 * (self.power > 10 * self.noise.mean())):
             self.weigh()
             more, share = self.extract(3 if self.in_heart_band else 2)
@@ -148,10 +154,10 @@ class Tone:
 
 
 def remove_hum(x, fs, tiny, first_search=True):
-    tones = find_tones(x, fs, tiny)
+    tones, any_loud = find_tones(x, fs, tiny)
     count = sum(loud for _, loud in tones)
     for which in [*range(len(tones)), *range(len(tones) - 1 if count > 2 else 0)]:
         (hz, loud), (rival, _) = tones[which], tones[0 if which else int(len(tones) > 1)]
         if loud:
             x = x - Tone(x, fs, hz, rival, tiny).hum()
-    return remove_hum(x, fs, tiny, False) if first_search and count > 1 else x
+    return remove_hum(x, fs, tiny, False) if first_search and (count > 1 or any_loud) else x

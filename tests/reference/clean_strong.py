@@ -29,30 +29,43 @@ class Beats:
         self.end = np.minimum(peaks + nearest(fs), np.append(self.first[1:], len(lead)))
         self.shift, self.noise = np.zeros(len(peaks)), np.ones(len(peaks))
 
-    def weigh(self, reach, most):
-        """Sets how much each other beat (column) counts in each beat's mean (row)."""
-        places = (self.peaks + self.shift)[:, None] + 0.007 * self.fs * np.arange(-16, 20)
+    def weigh(self, wanted):
+        """Sets how much each other beat (column) counts in each beat's mean (row).
+
+        With no numbers `wanted`, the nearest four that are alike count.
+        """
+        places = (self.peaks + self.shift)[:, None] + 0.012 * self.fs * (np.arange(19) - 8.5)
         level = between(self.lead, places)
-        shape = level[:, 4:] + level[:, 3:-1] - level[:, 1:-3] - level[:, :-4]
+        shape = level[:, 3:] + level[:, 2:-1] - level[:, 1:-2] - level[:, :-3]
         energy = np.sum(shape**2, axis=1)
         distance = np.sum((shape[:, None] - shape) ** 2, axis=2)
         later = -np.subtract.outer(*[np.arange(len(shape))] * 2)
         near = np.where((later != 0) & (later >= -8) & (later < 8), distance, np.inf)
         blur = quiet(np.minimum(near.min(axis=1), energy), 1)
-        allowed = 0.07 * np.minimum.outer(energy, energy) + 6 * np.add.outer(blur, blur)
+        allowed = 0.15 * np.minimum.outer(energy, energy) + 8 * np.add.outer(blur, blur)
         allowed = np.minimum(allowed, 0.7 * np.add.outer(energy, energy))
         timing = np.subtract.outer(self.intervals, self.intervals)
         timing /= np.add.outer(self.intervals, self.intervals)
         weights = np.maximum(1 - distance / allowed, 0) ** 2
-        weights /= (1 + (timing / 0.14) ** 2) * (1 + (later / 32) ** 2)
+        weights /= (1 + (timing / 0.14) ** 2) * (1 + (later / 64) ** 2)
         weights *= self.noise[:, None] / (self.noise + 0.3 * self.noise[:, None])
-        fit = (weights > 0.05) & (later != 0) & (abs(later) < reach)
-        turn = np.where(fit, 2 * abs(later) + (later > 0), np.inf).argsort(axis=1).argsort(axis=1)
-        self.weights, self.blur = np.where(fit & (turn < most), weights, 0), blur / energy
+        fit = (
+            (weights > 0.05)
+            & (later != 0)
+            & (self.peaks + nearest(0.46 * self.fs) < len(self.lead))
+        )
+        ring = np.where(later < 0, -1 - later, later)  # beyond the eighth, they come by pairs
+        turn = 2 * abs(later) + (later > 0) if wanted is None else ring
+        earlier = np.sum(fit[:, None] & (turn[:, None] < turn[..., None]), axis=2)
+        if wanted is None:
+            fit &= (ring < 8) & (earlier < 4)
+        else:
+            fit &= (ring < 8) | (ring < 72) & (earlier < wanted[:, None])
+        self.weights, self.blur = np.where(fit, weights, 0), blur / energy
 
-    def guess(self, unshrunk, reach, most):
+    def guess(self, unshrunk, wanted=None):
         guess, fade = self.lead.copy(), self.fade
-        self.weigh(reach, most)
+        self.weigh(wanted)
         for i, weights in enumerate(self.weights):
             t = np.arange(max(self.first[i] - fade, 0), min(self.end[i] + fade, len(guess)))
             lags = self.peaks - self.peaks[i] + np.round(self.shift - self.shift[i]).astype(int)
@@ -102,8 +115,8 @@ def pyramid(rest, guess, rows):
     return octaves
 
 
-def residual_noise(octaves, rows, scaled, plain, in_pause):
-    """The noise in the residual. `scaled` and `plain` are the network's other inputs."""
+def residual_noise(octaves, rows, scaled, plain, signs, margins):
+    """The noise in the residual. `scaled`, `plain` and `signs` are the network's other inputs."""
     powers = [np.mean(detail.reshape(rows, -1) ** 2, axis=1) for detail, _ in octaves]
     sizes = [len(detail) // rows for detail, _ in octaves]
     powers = [smooth(p, (size <= 4) + (size == 1)) for p, size in zip(powers, sizes, strict=True)]
@@ -112,7 +125,7 @@ def residual_noise(octaves, rows, scaled, plain, in_pause):
     shown = [max(len(octaves) - 8 + number, 0) for number in range(8)]
     scaled = [*(each[level] for level in shown for each in (powers, quiets)), ecg, *scaled]
     layers = (1, 1, "RECTIFIED"), (3, 3, "RESIDUAL"), (1, 1, "LINEAR")
-    inputs = levels(*(scaled / smooth(ecg, 5)), *plain)
+    inputs = np.hstack([levels(*(scaled / smooth(ecg, 5)), *plain), signs])
     sets = ratios(run_network("clean_residual.h", "row", inputs, *layers)).T.reshape(8, 3, rows)
     noise = np.zeros(rows)
     for level, (detail, guess) in reversed(list(enumerate(octaves))):
@@ -120,8 +133,8 @@ def residual_noise(octaves, rows, scaled, plain, in_pause):
             sets[max(level + 8 - len(octaves), 0)], sizes[level], 1
         )
         near = around(guess, 1)
-        margin = np.repeat(np.where(in_pause, 16, 1), sizes[level]) * (1 + (sizes[level] == 1))
-        energy = 2 * by_guess * ((near @ [-1, 0, 1]) ** 2 + 2 * (near @ [1, -2, 1]) ** 2)
+        margin = np.repeat(margins[int(sizes[level] == 1)], sizes[level])
+        energy = 4 * by_guess * ((near @ [-1, 0, 1]) ** 2 + 2 * (near @ [1, -2, 1]) ** 2)
         energy += by_detail * (around(detail**2, 1) @ [0.5, 1, 0.5])
         noise = expanded(noise) if sizes[level] > 1 else noise
         noise = noise + detail / (
@@ -131,28 +144,32 @@ def residual_noise(octaves, rows, scaled, plain, in_pause):
 
 
 def strong(x, fs, peaks):
-    unshrunk, points, powers, cell_size = stages(x, fs)
-    size, rate, rows = 8 * cell_size, fs / cell_size, (powers.shape[1] + 1) // 2
-    lead = shrink(unshrunk, fs, powers, size)
+    x, baseline, powers, cell_size, (points, signs, usual) = stages(x, fs, peaks)
+    size, rate, rows = 16 * cell_size, fs / cell_size, np.arange(2 * powers.shape[1])
+    lead = shrink(x - baseline, fs, 0.6 * powers, 2 * size)
     beats = Beats(lead, fs, peaks)
-    beats.review(beats.guess(unshrunk, 8, 6))
-    guess = beats.guess(unshrunk, 64, 36)
-    support, middles = beats.weights.sum(axis=1), size * np.arange(powers.shape[1]) + size // 2
+    guess = beats.guess(x - baseline)
+    beats.review(guess)
+    noise = beats.noise + powers[:, peaks // (2 * size)].sum(axis=0)
+    guess = beats.guess(x - baseline, np.clip(400 * noise / np.mean(guess**2), 10, 48))
+    support, middles = beats.weights.sum(axis=1), size * rows + size // 2
     left = beats.at(middles, np.sum(beats.weights**2, axis=1) / (support + 0.3) ** 2)
-    guess = shrink(guess, fs, 1.5 * left * powers, size)
+    guess = shrink(guess, fs, left.reshape(-1, 2).mean(axis=1) * powers, 2 * size)
 
-    t = np.arange(2 * size * rows)
-    octaves = pyramid(mirrored(lead - guess, t), mirrored(guess, t), rows)
-    near = np.pad(points, 1, "reflect", reflect_type="odd")
-    near = near[16 * np.arange(rows)[:, None] // nearest(rate / 5.625) + np.arange(3)]
+    t = np.arange(size * len(rows))
+    octaves = pyramid(mirrored(lead - guess, t), mirrored(guess, t), len(rows))
+    point = np.minimum(16 * rows // nearest(rate / 5.625), len(points) - 1)
+    near = np.pad(points, 1, "reflect", reflect_type="odd")[point[:, None] + np.arange(3)]
     scaled = [smooth((near @ taps) ** 2, 3) for taps in ([-1, 0, 1], [1, -2, 1])]
-    scaled.append(powers[len(octaves) - 7, ::2])
+    scaled.append(powers[len(octaves) - 7, rows // 2])
     changes = np.diff(beats.intervals) / (beats.intervals[1:] + beats.intervals[:-1])
     of_beats = (support, 2**-3), (quiet(np.append(0, changes**2), 3), 2**-18), (beats.blur, 2**-12)
-    plain = [beats.at(middles[::2], values) + least for values, least in of_beats]
-    plain.append(np.full(rows, (max(rate, 80) / 100) ** 4))
-    blocks, overdue = 2 * np.arange(rows)[:, None], beats.intervals[1:] > 1.4 * beats.intervals[:-1]
-    late = (blocks >= (peaks[:-1] + nearest(0.45 * fs)) // size) & (
-        blocks < beats.first[1:] // size
+    plain = [beats.at(middles, values) + least for values, least in of_beats]
+    plain.append(np.full(len(rows), (max(rate, 80) / 100) ** 4))
+    late = (middles[:, None] > peaks[:-1] + nearest(0.45 * fs)) & (
+        middles[:, None] <= beats.first[1:]
     )
-    return lead - residual_noise(octaves, rows, scaled, plain, late @ overdue)[: len(lead)]
+    in_pause = late @ (beats.intervals[1:] > 1.4 * beats.intervals[:-1])
+    margins = np.where(in_pause, 64, 1) * [np.ones(len(rows)), np.where(usual[point // 2], 3, 16)]
+    noise = residual_noise(octaves, len(rows), scaled, plain, signs[point // 2], margins)
+    return lead - noise[: len(lead)]

@@ -18,8 +18,9 @@ from fit.run import Run
 
 DATABASES = examples.DATABASES
 AFTER = ("clean_wander",)
-EXAMPLES, SECONDS, STEPS, BATCH, ROWS = 1200, 70, 2400, 40, 32
-INPUTS, UNITS, SETS, REACH = 24, 32, 8, 3
+EXAMPLES, SECONDS, STEPS, BATCH, ROWS = 4000, 70, 3200, 40, 32
+KEPT_ROWS = 96  # of each example, as many short ones teach more than a few long ones
+INPUTS, UNITS, SETS, REACH = 40, 32, 8, 3
 ROW_OCTAVES = 3
 # Errors under these shares of the ECG's power, and of the example's error so far, hardly count.
 FLOOR, FLOOR_SHARE = {True: 4e-4, False: 1e-4}, 0.2
@@ -34,29 +35,23 @@ class Case(NamedTuple):
     floor: float
 
 
-def _as_detected(rng: Generator, example: examples.Example) -> Array:
-    """The true beats with a detector's faults, so that this fit does not depend on the detector."""
-    size, faults = len(example.truth), rng.choice([0, 0, 0.03])
-    beats = example.beats[rng.random(len(example.beats)) >= faults]
-    beats = beats + np.round(rng.normal(0, 0.0015 * example.fs, len(beats))).astype(int)
-    false = rng.integers(size, size=round(faults * len(beats)))
-    return np.unique(np.clip(np.append(beats, false), 0, size - 1)).astype(np.int64)
-
-
 def prepare(rng: Generator, example: examples.Example) -> Case:
-    seen = probe.look("residual", example, _as_detected(rng, example))
+    seen = probe.look("residual", example, examples.as_detected(rng, example))
     inputs, noise = seen.pop("inputs").reshape(-1, INPUTS), seen.pop("noise")
     levels = [level.reshape(3, len(inputs), -1) for level in reversed(seen.values())]
     size = levels[-1].shape[2]
-    whole = len(noise) // size * size
-    noise = noise - noise.mean()
+    whole = len(noise) // size
+    first = rng.integers(max(whole - KEPT_ROWS, 1))
+    kept = slice(first, min(first + KEPT_ROWS, whole))
+
+    def in_rows(samples: Array) -> Array:
+        return samples[: whole * size].reshape(whole, size)[kept].copy()
+
     return Case(
-        np.pad(inputs, ((REACH, REACH), (0, 0)), "edge"),
-        levels,
-        noise[:whole].reshape(-1, size),
-        np.where(example.fragile.any(axis=0), FRAGILE_CARE, 1)
-        .astype(np.uint8)[:whole]
-        .reshape(-1, size),
+        np.pad(inputs, ((REACH, REACH), (0, 0)), "edge")[first : kept.stop + 2 * REACH].copy(),
+        [level[:, kept].copy() for level in levels],
+        in_rows(noise - noise.mean()),
+        in_rows(np.where(example.fragile.any(axis=0), FRAGILE_CARE, 1).astype(np.uint8)),
         FLOOR[example.real] + FLOOR_SHARE * float(noise.var()),
     )
 
@@ -99,9 +94,9 @@ def _mean_error(net: Network, rng: Generator, cases: list[Case]) -> torch.Tensor
 
 
 def fit_cases(run: Run, cases: Sequence[Case]) -> Network:
-    centre = np.concatenate([case.inputs for case in cases]).mean(axis=0) / ONE
+    sample = torch.from_numpy(np.concatenate([case.inputs[::8] for case in cases])) / ONE
     shapes = [(UNITS, 1, 1), (UNITS, 3, REACH), (3 * SETS, 1, 1)]
-    net, rng = Network(centre, shapes, SETS * [0, -4, -2]), run.rng("batches")
+    net, rng = Network(sample, shapes, SETS * [0, -4, -2]), run.rng("batches")
 
     def loss() -> torch.Tensor:
         return _mean_error(net, rng, [cases[i] for i in rng.integers(len(cases), size=BATCH)])
@@ -111,7 +106,7 @@ def fit_cases(run: Run, cases: Sequence[Case]) -> Network:
 
 
 def draw_cases(run: Run) -> list[Case]:
-    rng, drawn = run.rng("faults"), examples.draw(run, "residual", run.scaled(EXAMPLES), SECONDS)
+    rng, drawn = run.rng("faults"), examples.draw(run, "residual", run.scaled(EXAMPLES), SECONDS, 1)
     return [prepare(rng, example) for example in drawn if len(example.beats)]
 
 
@@ -126,7 +121,7 @@ def write(net: Network) -> None:
 
 def score(net: Network, run: Run) -> dict[str, float]:
     rng = run.rng("faults")
-    cases = [prepare(rng, example) for example in examples.left_out(run, SECONDS)]
+    cases = [prepare(rng, example) for example in examples.left_out(run, SECONDS, True)]
     return {"examples": len(cases), "decibels": len(cases) * _mean_error(net, rng, cases).item()}
 
 

@@ -30,13 +30,13 @@ _RATES = (100, 128, 200, 250, 300, 360, 360, 500)
 _RHYTHMS = [kind for kind in hearts.KINDS if kind not in ("bare pulses", "QRS far smaller than T")]
 _RHYTHMS += 3 * ["ventricular runs", "ventricular ectopy", "atrial fibrillation", "sinus"]
 _NOISES = {
-    (): 0.17,
-    ("own",): 0.05,
-    ("bw",): 0.22,
-    ("ma",): 0.09,
-    ("em",): 0.15,
+    (): 0.14,
+    ("own",): 0.04,
+    ("bw",): 0.2,
+    ("ma",): 0.14,
+    ("em",): 0.14,
     ("white",): 0.09,
-    ("bw", "ma"): 0.08,
+    ("bw", "ma"): 0.1,
     ("wander",): 0.07,
     ("sway",): 0.03,
     ("wander", "white"): 0.02,
@@ -54,6 +54,7 @@ class Example(NamedTuple):
     # Rows of what is easily taken for noise: a rare event, blocked P waves, ventricular T waves.
     fragile: Array
     real: bool
+    strong: bool  # whether it is cleaned with its beats
 
 
 class _Lead(NamedTuple):
@@ -79,7 +80,10 @@ def _real_lead(rng: Generator, records: list[str], seconds: float) -> _Lead:
         start = rng.integers(len(signal) - size)
         inside = (beats >= start + 0.1 * fs) & (beats < start + size)
         beats, symbols = beats[inside] - start, symbols[inside]
-        x = signal[start : start + size, int(rng.random() < 0.3)].astype(np.float64)
+        # A mixture of the two leads is a lead too, and a heart may be a little faster or slower.
+        angle = rng.choice([0, 0, np.pi / 2, rng.uniform(-1.5, 1.5), rng.uniform(-0.8, 0.8)])
+        x = signal[start : start + size] @ np.array([np.cos(angle), np.sin(angle)])
+        fs *= rng.choice([1, log_uniform(rng, 0.85, 1.15)])
         conducted = beats[np.isin(symbols, list(denoising.CONDUCTED))]
         gaps = np.diff(conducted, prepend=0, append=size)
         if len(conducted) > 0.97 * len(beats) and rng.random() < 0.35:
@@ -155,15 +159,14 @@ def _noise(rng: Generator, kind: str, size: int, fs: float) -> Array:
     return np.asarray((made - made.mean()) / made.std())
 
 
-def _example(rng: Generator, lead: _Lead) -> Example:
+def _example(rng: Generator, lead: _Lead, strong: bool) -> Example:
     size, scale = len(lead.truth), 1 / (lead.truth.std() + 1e-9)
     truth, fragile = scale * lead.truth, np.zeros((FRAGILE_KINDS, size), np.float32)
     kinds = list(_NOISES)[rng.choice(len(_NOISES), p=list(_NOISES.values()))]
     # Without events, made-up beats would be so alike that every change would count as noise.
-    # Under electrode motion, nothing could tell them from it.
-    eventful = (0.6 if lead.baseline is None else 0.25) * (
-        len(lead.beats) > 5 and "em" not in kinds
-    )
+    # Little can tell them from muscle noise or electrode motion, which `strong` is there to remove.
+    eventful = (0.6 if lead.baseline is None else 0.25) * (len(lead.beats) > 5)
+    eventful *= 0 if strong and "em" in kinds else 0.3 if {"ma", "em"} & set(kinds) else 1
     if rng.random() < eventful:
         fragile[0] = _rare_event(rng, lead)
         truth = truth + fragile[0]
@@ -188,7 +191,13 @@ def _example(rng: Generator, lead: _Lead) -> Example:
         noise = noise + either_sign(rng) * log_uniform(rng, 0.3, 6) * np.clip(edge, 0, 1)
     noisy = (truth + noise).astype(np.float32)
     return Example(
-        truth.astype(np.float32), noisy, lead.fs, lead.beats, fragile, lead.baseline is not None
+        truth.astype(np.float32),
+        noisy,
+        lead.fs,
+        lead.beats,
+        fragile,
+        lead.baseline is not None,
+        strong,
     )
 
 
@@ -198,8 +207,19 @@ def _without_heart(rng: Generator, seconds: float) -> Example:
     noisy = 3 * _noise(rng, str(rng.choice(["sway", "wander", "bw"])), size, fs)
     truth, none = np.zeros(size, np.float32), np.empty(0, np.int64)
     return Example(
-        truth, noisy.astype(np.float32), fs, none, np.tile(truth, (FRAGILE_KINDS, 1)), False
+        truth, noisy.astype(np.float32), fs, none, np.tile(truth, (FRAGILE_KINDS, 1)), False, False
     )
+
+
+def as_detected(rng: Generator, example: Example) -> Array:
+    """The true beats with a detector's faults, so that no fit depends on the detector."""
+    if not example.strong:
+        return np.empty(0, np.int64)
+    size, faults = len(example.truth), rng.choice([0, 0, 0.03])
+    beats = example.beats[rng.random(len(example.beats)) >= faults]
+    beats = beats + np.round(rng.normal(0, 0.0015 * example.fs, len(beats))).astype(int)
+    false = rng.integers(size, size=round(faults * len(beats)))
+    return np.unique(np.clip(np.append(beats, false), 0, size - 1)).astype(np.int64)
 
 
 def fitted_records(run: Run) -> list[str]:
@@ -208,25 +228,28 @@ def fitted_records(run: Run) -> list[str]:
     return [r for r in records if run.may_fit(r) and patient(r) not in NEVER_FITTED]
 
 
-def draw(run: Run, purpose: str, count: int, seconds: float) -> Iterator[Example]:
+def draw(
+    run: Run, purpose: str, count: int, seconds: float, strong_share: float
+) -> Iterator[Example]:
     """A quarter are strips of 10 s."""
     rng, records = run.rng(purpose), fitted_records(run)
     for _ in range(count):
         length, source = seconds if rng.random() < 0.75 else 10, rng.random()
+        strong = rng.random() < strong_share
         if source < 0.02:
             yield _without_heart(rng, length)
-        elif source < 0.35:
-            yield _example(rng, _made_up_lead(rng, length))
+        elif source < 0.26:
+            yield _example(rng, _made_up_lead(rng, length), strong)
         else:
-            yield _example(rng, _real_lead(rng, records, length))
+            yield _example(rng, _real_lead(rng, records, length), strong)
 
 
-def left_out(run: Run, seconds: float, each: int = 8) -> Iterator[Example]:
+def left_out(run: Run, seconds: float, strong: bool, each: int = 8) -> Iterator[Example]:
     """Examples of the patients whom this run has not fitted."""
     rng = run.rng("scoring")
     records = [str(r) for name in DATABASES for r in data.records(name) if run.is_left_out(r)]
     for _ in range(each * len(records)):
-        yield _example(rng, _real_lead(rng, records, seconds))
+        yield _example(rng, _real_lead(rng, records, seconds), strong)
 
 
 def report(scores: dict[str, float]) -> None:

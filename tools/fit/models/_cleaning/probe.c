@@ -3,57 +3,63 @@
 #include "ecgfast_clean.c"
 #include "ecgfast_samples.c"
 
+#include "gradient.c"
+
 typedef void (*receiver)(const char *name, const void *data, char type, size_t count);
 
 /* The lead as the wander stage finds it. */
-static ecgfast_stretch prepare(const float *x, size_t count, float fs, ecgfast_arena *arena) {
+static ecgfast_descent prepare(const float *x, size_t count, float fs, ecgfast_stretch *lead,
+                               ecgfast_arena *arena) {
     const ecgfast_samples samples = {x, 1, (ecgfast_index)count, ECGFAST_FLOAT32};
-    ecgfast_stretch lead = {ecgfast_take_guarded(arena, count, guard_for(fs)), count, guard_for(fs),
-                            fs, 0};
+    const size_t guard = ecgfast_guard_for(fs);
+    *lead = (ecgfast_stretch){ecgfast_take_guarded(arena, count, guard), count, guard, fs, 0};
+    ecgfast_descent descent = ecgfast_descent_start(lead, arena);
     bool has_gaps;
-    lead.tiny =
-        ecgfast_square(1e-7f * (float)ecgfast_lead_load(&samples, lead.x, &has_gaps) + 1e-9f);
-    return lead;
+    const float range = (float)ecgfast_lead_load(&samples, &descent, &has_gaps);
+    lead->tiny = ecgfast_square(1e-7f * range + 1e-9f);
+    descend_without_steps(&descent, *arena);
+    return descent;
 }
 
-void probe_wander(const float *x, const float *truth, size_t count, float fs, void *memory,
-                  receiver give) {
+void probe_wander(const float *x, const float *truth, size_t count, float fs,
+                  const ecgfast_index *peaks, size_t peak_count, void *memory, receiver give) {
     ecgfast_arena arena = {memory};
-    const ecgfast_stretch lead = prepare(x, count, fs, &arena);
-    ecgfast_noise_floor floor;
-    float steps;
-    const ecgfast_stretch cells = descend_without_steps(&lead, &floor, &steps, &arena);
-    const ecgfast_baseline_evidence seen = ecgfast_baseline_evidence_gather(&cells, &arena);
-    const size_t anchors = seen.anchors.count;
-    const float spacing = (float)seen.step * fs / cells.fs;
+    ecgfast_stretch lead;
+    ecgfast_descent descent = prepare(x, count, fs, &lead, &arena);
+    const ecgfast_beat_list beats = {peaks, peak_count, 0};
+    const ecgfast_baseline_evidence seen =
+        ecgfast_baseline_evidence_gather(&descent, &beats, &arena);
+    const size_t points = seen.grid.points, rows = seen.grid.rows;
+    const float spacing = (float)seen.grid.step * fs / descent.cells.fs;
     give("spacing", &spacing, 'f', 1);
-    give("mean", seen.mean, 'f', seen.count);
-    give("rest", seen.rest, 'f', seen.count);
-    give("owner", seen.owner, 'i', anchors ? seen.count : 0);
-    give("place", seen.anchors.place, 'f', anchors);
-    give("level", seen.anchors.level, 'f', anchors);
-    give("of_anchors", seen.of_anchors.rows, 'h', anchors * ECGFAST_ANCHOR_INPUTS);
-    give("of_points", seen.of_points.rows, 'h', seen.count * ECGFAST_POINT_INPUTS);
+    give("mean", seen.mean, 'f', points);
+    give("rest", seen.rest, 'f', points);
+    give("owner", seen.owner, 'i', seen.anchors ? rows : 0);
+    give("place", seen.place, 'f', seen.anchors);
+    give("level", seen.level, 'f', seen.anchors);
+    give("of_anchors", seen.of_anchors.rows, 'h', seen.anchors * ECGFAST_ANCHOR_INPUTS);
+    give("of_rows", seen.of_rows.rows, 'h', rows * ECGFAST_GRID_INPUTS);
     for (size_t i = 0; i < count; i++)
         lead.x[i] -= truth[i];
     give("noise", lead.x, 'f', count);
-    give("baseline", grid_means(descend(&lead, &floor, &arena).x, &seen, &arena), 'f', seen.count);
+    descent.done = 0;
+    ecgfast_descent_finish(&descent);
+    give("baseline", grid_means(descent.cells.x, &seen.grid, &arena), 'f', points);
 }
 
 void probe_residual(const float *x, const float *truth, size_t count, float fs,
                     const ecgfast_index *peaks, size_t peak_count, void *memory, receiver give) {
     ecgfast_arena arena = {memory};
-    const ecgfast_stretch lead = prepare(x, count, fs, &arena);
-    ecgfast_noise_floor floor;
-    float steps;
-    const ecgfast_stretch cells = descend_without_steps(&lead, &floor, &steps, &arena);
-    ecgfast_shrink_plan(&floor, &cells, &arena);
-    const ecgfast_baseline baseline = ecgfast_baseline_find(&cells, &arena);
-    ecgfast_baseline_subtract(&baseline, &lead, arena);
+    ecgfast_stretch lead;
+    const ecgfast_descent descent = prepare(x, count, fs, &lead, &arena);
     const ecgfast_beat_list beats = {peaks, peak_count, 0};
+    float fast;
+    const ecgfast_noise_floor floor = ecgfast_shrink_plan(&descent, &fast, &arena);
+    const ecgfast_baseline baseline = ecgfast_baseline_find(&descent, &beats, &arena);
+    ecgfast_baseline_subtract(&baseline, &lead, NULL, arena);
     const ecgfast_guess guess = ecgfast_template_guess(&lead, &beats, &floor, &arena);
     pyramid octaves;
-    build_pyramid(&octaves, &lead, guess.x, &floor, &arena);
+    build_pyramid(&octaves, &lead, &guess, &arena);
     const ecgfast_level_table inputs =
         describe_rows(&octaves, &guess, &floor, &baseline, lead.tiny, &arena);
     give("inputs", inputs.rows, 'h', octaves.rows * ROW_INPUTS);
