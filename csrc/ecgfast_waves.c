@@ -7,16 +7,22 @@
 
 /* The stages. */
 #include "waves/amplitudes.c"
+#include "waves/contrast.c"
 #include "waves/inputs.c"
 #include "waves/marks.c"
 #include "waves/network.c"
 #include "waves/points.c"
 #include "waves/segments.c"
+#include "waves/templates.c"
 
 #define SMOOTHING_REACH_S 0.012
 #define SMOOTHING_TILE 1024
 #define FEWEST_ALIKE 3
 #define LEAST_SHARE_WITH_P REAL(0.2)
+/* A template is tried for a beat with about two like neighbours, until so many have not served. */
+#define LEAST_SUPPORT (ECGFAST_NETWORK_ONE / 5)
+#define MOST_FAILURES 2
+#define LARGEST_VOTE 3
 #define LONG_SEGMENT_S REAL(0.3)
 
 static size_t horizon_at(ecgfast_real fs) {
@@ -27,11 +33,11 @@ static size_t smoother_reals(ecgfast_real fs) {
     return ECGFAST_UFIR_MEMORY(horizon_at(fs), 0, SMOOTHING_TILE);
 }
 
-/* The memory holds the beats, a block, the smoothed lead and the smoother's own, in that order. */
+/* The memory holds the beats, the desk, the smoothed lead and the smoother's own, in that order. */
 size_t ecgfast_waves_memory(ecgfast_real fs, size_t length, size_t count) {
     if (!is_rate(fs))
         return 0;
-    return count * sizeof(ecgfast_waves_beat) + sizeof(ecgfast_waves_block) +
+    return count * sizeof(ecgfast_waves_beat) + sizeof(ecgfast_waves_desk) +
            (length + smoother_reals(fs)) * sizeof(ecgfast_real);
 }
 
@@ -44,12 +50,6 @@ static void smooth_lead(const ecgfast_real *lead, size_t length, ecgfast_real fs
     ecgfast_ufir_apply(&value, &samples, smooth, 1, smooth + length, smoother_reals(fs));
 }
 
-static ecgfast_real lane_of(ecgfast_vec vector, int lane) {
-    ecgfast_real lanes[ECGFAST_LANES];
-    ecgfast_store(lanes, vector);
-    return lanes[lane];
-}
-
 /* Where the T wave is flat, the next P wave may pass for a late one. Such a wave begins long after
  * its own QRS, and shortly before the next. */
 static bool may_be_next_p(const ecgfast_waves_stretch *stretch, ptrdiff_t i) {
@@ -59,90 +59,101 @@ static bool may_be_next_p(const ecgfast_waves_stretch *stretch, ptrdiff_t i) {
            distance(beat, 1) + beat[1].found[QRS_WAVE][ONSET] - begins < limit;
 }
 
-static void keep_wave(const ecgfast_waves_stretch *stretch, int wave, ptrdiff_t i,
-                      const ecgfast_waves_outputs *outputs, int lane) {
+static void keep(const ecgfast_waves_stretch *stretch, int wave, ptrdiff_t i,
+                 const ecgfast_waves_finding *finding, bool possible) {
     ecgfast_waves_beat *beat = stretch->beats + i;
-    const bool room = lane_of(outputs->room, lane) > 0;
     for (int m = 0; m < MARKS; m++) {
-        const ecgfast_real bin = clamp_real(lane_of(outputs->bins[m], lane), 0, BINS - 1);
+        const ecgfast_real bins = finding->bins[m] + REAL(0.5);
         beat->found[wave][m] =
-            room ? ecgfast_waves_position(stretch, wave, i, bin + REAL(0.5)) : beat->centre;
-        beat->sure[wave][m] = lane_of(outputs->sure[m], lane) > 0;
+            finding->room ? ecgfast_waves_position(stretch, wave, i, bins) : beat->centre;
+        beat->sure[wave][m] = finding->sure[m];
     }
+    beat->odds = possible ? finding->odds : NO_SCORE;
+    beat->present[wave] = beat->odds > 0 && !(wave == T_WAVE && may_be_next_p(stretch, i));
+}
+
+static void judge(const ecgfast_waves_desk *desk, ptrdiff_t i, const ecgfast_waves_inputs *inputs,
+                  ecgfast_waves_finding *finding) {
+    ecgfast_waves_scores scores;
+    ecgfast_waves_infer(desk->grid.wave, inputs, &scores);
+    ecgfast_waves_decide(desk->grid.wave, desk->windows[i % HELD].inside, &scores, finding);
+}
+
+/* By a template of the group, or a new one from the beat's mean, or else by the beat itself. */
+static void find_wave(const ecgfast_waves_stretch *stretch, ptrdiff_t i, ecgfast_waves_desk *desk,
+                      ecgfast_waves_finding *finding) {
+    if (ecgfast_waves_recognise(stretch, i, desk, finding))
+        return;
+    ecgfast_real mean[SLOTS];
+    ecgfast_waves_inputs inputs;
+    ecgfast_waves_gather(stretch, i, desk, mean, &inputs);
+    if (desk->template_count < MOST_TEMPLATES && desk->failures < MOST_FAILURES &&
+        inputs.context[SUPPORT] >= LEAST_SUPPORT) {
+        ecgfast_waves_inputs typical = inputs;
+        ecgfast_waves_typify(&typical);
+        judge(desk, i, &typical, finding);
+        if (ecgfast_waves_remember(mean, finding, desk) &&
+            ecgfast_waves_recognise(stretch, i, desk, finding))
+            return;
+        desk->failures++;
+    }
+    judge(desk, i, &inputs, finding);
+}
+
+static void find_and_keep(const ecgfast_waves_stretch *stretch, ptrdiff_t i,
+                          ecgfast_waves_desk *desk) {
+    const int wave = desk->grid.wave;
+    const ecgfast_waves_beat *beat = stretch->beats + i;
     const bool possible = wave == QRS_WAVE ? beat->size > 0 : beat->present[QRS_WAVE];
-    beat->present[wave] = possible && lane_of(outputs->present, lane) > 0 &&
-                          !(wave == T_WAVE && may_be_next_p(stretch, i));
+    ecgfast_waves_finding finding = {.room = false};
+    if (possible || wave == QRS_WAVE)
+        find_wave(stretch, i, desk, &finding);
+    keep(stretch, wave, i, &finding, possible);
 }
 
-static void keep_comparison(ecgfast_waves_beat *beat, const ecgfast_waves_block *block,
-                            int column) {
-    beat->size = block->qrs_size[column];
-    for (int k = 0; k < 2 * NEIGHBOURS; k++)
-        beat->likeness[k] = block->likeness[k][column];
-}
-
-/* Finds one wave in up to BLOCK beats from `first` on. */
-static void find_in_block(const ecgfast_waves_stretch *stretch, int wave, ptrdiff_t first,
-                          ecgfast_waves_block *block) {
-    const int beats = (int)clamp_index(stretch->count - first, 0, BLOCK);
-    const int lanes = (beats + ECGFAST_LANES - 1) / ECGFAST_LANES * ECGFAST_LANES;
-    for (int column = 0; column < lanes + 2 * NEIGHBOURS; column += ECGFAST_LANES) {
-        for (int each = column; each < column + ECGFAST_LANES; each++)
-            ecgfast_waves_cut(stretch, wave, first + each - NEIGHBOURS, block, each);
-        ecgfast_waves_level(block, column);
-    }
-
-    for (int done = 0; done < beats; done += ECGFAST_LANES) {
-        const int column = NEIGHBOURS + done;
-        ecgfast_waves_inputs inputs;
-        ecgfast_waves_scores scores;
-        ecgfast_waves_outputs outputs;
-        if (wave == QRS_WAVE)
-            ecgfast_waves_compare(block, column);
-        ecgfast_waves_gather(block, wave, column, &inputs);
-        ecgfast_waves_infer(wave, &inputs, &scores);
-        ecgfast_waves_decide(wave, inputs.inside, &scores, &outputs);
-        for (int lane = 0; lane < ECGFAST_LANES && done + lane < beats; lane++) {
-            const ptrdiff_t i = first + done + lane;
-            if (wave == QRS_WAVE)
-                keep_comparison(stretch->beats + i, block, column + lane);
-            keep_wave(stretch, wave, i, &outputs, lane);
+/* `number` is that of the stretch's first beat in the lead. A group starts from its middle beat,
+ * which has the most neighbours and is nearest to the others. */
+static void find_in_groups(const ecgfast_waves_stretch *stretch, size_t number,
+                           ecgfast_waves_desk *desk) {
+    ptrdiff_t cut = 0, size = GROUP - (ptrdiff_t)(number % GROUP);
+    for (ptrdiff_t first = 0; first < stretch->count; first += size, size = GROUP) {
+        size = clamp_index(size, 0, stretch->count - first);
+        for (; cut < first + size + NEIGHBOURS && cut < stretch->count; cut++) {
+            ecgfast_waves_cut(stretch, cut, desk);
+            if (desk->grid.wave == QRS_WAVE)
+                ecgfast_waves_compare(stretch, cut, desk);
         }
+        desk->template_count = desk->failures = 0;
+        for (ptrdiff_t k = size / 2; k < size / 2 + size; k++)
+            find_and_keep(stretch, first + (k < size ? k : k - size), desk);
     }
 }
 
-/* A P wave that hardly any like beat nearby has is noise, or there by chance. */
-static void drop_lone_p(const ecgfast_waves_stretch *stretch) {
-    for (ptrdiff_t i = 0; i < stretch->count; i++) {
-        ecgfast_waves_beat *beat = stretch->beats + i;
-        ecgfast_real alike = 0, with_p = 0;
+/* Like beats nearby speak for a doubtful P wave, and one that hardly any of them has is noise. */
+static void vote_on_p(const ecgfast_waves_stretch *stretch) {
+    for (ecgfast_waves_beat *beat = stretch->beats; beat < stretch->beats + stretch->count;
+         beat++) {
+        ecgfast_real alike = 0, with_p = 0, votes = 0;
         for (int k = 0; k < 2 * NEIGHBOURS; k++)
-            if (i + neighbour(k) >= 0 && i + neighbour(k) < stretch->count) {
+            if (beat->likeness[k] > 0) {
+                const ecgfast_real odds = beat[neighbour(k)].odds;
                 alike += beat->likeness[k];
-                with_p += beat[neighbour(k)].present[P_WAVE] ? beat->likeness[k] : 0;
+                with_p += beat->likeness[k] * REAL(odds > 0);
+                votes += beat->likeness[k] * clamp_real(odds, 0, LARGEST_VOTE);
             }
-        beat->lone_p = alike >= FEWEST_ALIKE && with_p < LEAST_SHARE_WITH_P * alike;
+        const bool lone = alike >= FEWEST_ALIKE && with_p < LEAST_SHARE_WITH_P * alike;
+        beat->present[P_WAVE] = !lone && beat->odds + votes / (2 * NEIGHBOURS) > 0;
     }
-    for (ptrdiff_t i = 0; i < stretch->count; i++)
-        if (stretch->beats[i].lone_p)
-            stretch->beats[i].present[P_WAVE] = false;
 }
 
-static void find_waves(const ecgfast_waves_stretch *stretch, ecgfast_waves_block *block) {
+static void find_waves(const ecgfast_waves_stretch *stretch, size_t number,
+                       ecgfast_waves_desk *desk) {
     ecgfast_waves_place(stretch);
     for (int wave = 0; wave < WAVES; wave++) {
-        ecgfast_waves_lay_out(stretch->fs, wave, block);
-        for (ptrdiff_t first = 0; first < stretch->count; first += BLOCK)
-            find_in_block(stretch, wave, first, block);
+        ecgfast_waves_lay_out(stretch->fs, wave, &desk->grid);
+        find_in_groups(stretch, number, desk);
     }
-    drop_lone_p(stretch);
-}
-
-static bool rise_inside(const ecgfast_index *beats, size_t count, size_t length) {
-    for (size_t i = 0; i < count; i++)
-        if (beats[i] <= (i ? beats[i - 1] : -1) || beats[i] >= (ecgfast_index)length)
-            return false;
-    return true;
+    vote_on_p(stretch);
 }
 
 ecgfast_status ecgfast_waves_delineate(const ecgfast_real *lead, size_t length, ecgfast_real fs,
@@ -155,8 +166,8 @@ ecgfast_status ecgfast_waves_delineate(const ecgfast_real *lead, size_t length, 
     if (bytes < ecgfast_waves_memory(fs, length, count))
         return ECGFAST_NO_ROOM;
     ecgfast_waves_beat *states = memory;
-    ecgfast_waves_block *block = (ecgfast_waves_block *)(states + count);
-    ecgfast_real *smooth = (ecgfast_real *)(block + 1);
+    ecgfast_waves_desk *desk = (ecgfast_waves_desk *)(states + count);
+    ecgfast_real *smooth = (ecgfast_real *)(desk + 1);
     smooth_lead(lead, length, fs, smooth);
     for (size_t i = 0; i < count * ECGFAST_POINTS; i++)
         points[i] = ECGFAST_WAVES_ABSENT;
@@ -172,12 +183,12 @@ ecgfast_status ecgfast_waves_delineate(const ecgfast_real *lead, size_t length, 
             start--;
         ecgfast_waves_stretch stretch = {lead + start, smooth + start, (ptrdiff_t)(stop - start),
                                          fs,           states,         0};
-        ecgfast_index *rows = points + next * ECGFAST_POINTS;
+        const size_t number = next;
         for (; next < count && (size_t)beats[next] < stop; next++)
             states[stretch.count++] =
                 (ecgfast_waves_beat){.mark = (ptrdiff_t)((size_t)beats[next] - start)};
-        find_waves(&stretch, block);
-        ecgfast_waves_write(&stretch, (ecgfast_index)start, rows);
+        find_waves(&stretch, number, desk);
+        ecgfast_waves_write(&stretch, (ecgfast_index)start, points + number * ECGFAST_POINTS);
     }
     return ECGFAST_OK;
 }

@@ -2,7 +2,8 @@
  *
  * The lead is smoothed by UFIR. For the QRS, then T, then P, a window of the smoothed value and its
  * slope is cut from each beat, beside the mean of the same window over the like beats nearby. A
- * small convolutional network scores each position in it. docs/waves.md has the equations.
+ * small convolutional network scores each position in it, unless the wave matches one that the
+ * network has bounded nearby. docs/waves.md has the equations.
  *
  * The lead may be in any unit and may wander. Take strong mains hum out first, with a notch.
  * Samples that are not finite are gaps, and each stretch between gaps is delineated alone.
@@ -17,6 +18,9 @@ ECGFAST_BEGIN_DECLS
 #define ECGFAST_WAVES_MIN_RATE 50
 #define ECGFAST_WAVES_MAX_RATE 100000L
 #define ECGFAST_WAVES_ABSENT (-1)
+/* Beats are taken in groups of this many. To delineate a lead by parts and get the same points,
+ * start each part at a multiple of it, two groups before the first beat that is kept. */
+#define ECGFAST_WAVES_GROUP 16
 
 typedef enum {
     ECGFAST_P_ON,
@@ -62,6 +66,13 @@ ecgfast_status ecgfast_waves_delineate(const ecgfast_real *lead, size_t length, 
 ecgfast_status ecgfast_waves_amplitudes(const ecgfast_real *lead, size_t length, ecgfast_real fs,
                                         const ecgfast_index *points, size_t count,
                                         double *amplitudes);
+
+/* Writes for each beat how many times as steep its QRS is as the lead is, on average, before the
+ * next beat. Noise reaches about 3, and a pulse wave less. It is NaN beside a gap, or if all is
+ * flat. */
+ecgfast_status ecgfast_waves_contrast(const ecgfast_real *lead, size_t length, ecgfast_real fs,
+                                      const ecgfast_index *beats, size_t count,
+                                      ecgfast_real *contrasts);
 
 ECGFAST_END_DECLS
 

@@ -7,6 +7,7 @@
 #define NUMBER_ROOM 32
 #define WORD_DIGITS 8
 #define MANTISSA_DECIMALS 14
+/* From here on a double is whole; adding this much rounds a smaller one. */
 #define TWO_TO_52 4503599627370496.0
 
 static const int64_t POWERS[] = {
@@ -29,18 +30,19 @@ static const int64_t POWERS[] = {
     10000000000000000,
 };
 
-/* The eight digits of n < 10^8 as characters, the first in the lowest byte. Each step divides all
- * the parts so far at once, by 100 and then by 10, as a product and a shift. */
+/* The eight digits of n < 10^8, the first in the lowest byte. Each step divides all the parts so
+ * far at once, by 100 and then by 10, as a product and a shift. */
 static uint64_t eight_digits(uint32_t n) {
     const uint64_t fours = n / 10000 | (uint64_t)(n % 10000) << 32;
     const uint64_t hundreds = (fours * 10486 >> 20) & 0x0000007F0000007F;
     const uint64_t twos = hundreds | (fours - 100 * hundreds) << 16;
     const uint64_t tens = (twos * 103 >> 10) & 0x000F000F000F000F;
-    return tens | (twos - 10 * tens) << 8 | 0x3030303030303030;
+    return tens | (twos - 10 * tens) << 8;
 }
 
 static void store_digits(char *text, uint64_t digits) {
     const uint16_t one = 1;
+    digits |= 0x3030303030303030;
     if (*(const char *)&one)
         memcpy(text, &digits, WORD_DIGITS);
     else
@@ -48,25 +50,45 @@ static void store_digits(char *text, uint64_t digits) {
             text[k] = (char)(digits >> 8 * k & 0xFF);
 }
 
+/* How many of eight digits are leading zeros, up to `most`. */
+static inline int leading_zeros(uint64_t digits, int most) {
+    digits |= UINT64_C(1) << 8 * most;
+#ifdef __GNUC__
+    return __builtin_ctzll(digits) / 8;
+#else
+    int count = 0;
+    for (; !(digits & 0xFF); digits >>= 8)
+        count++;
+    return count;
+#endif
+}
+
 /* n / 10^decimals, for 0 <= n < 10^16. Like those below, it returns the end of its text. */
-static inline char *write_fixed(char *text, int64_t n, int decimals) {
+static char *write_fixed(char *text, int64_t n, int decimals) {
     int length = decimals + 1;
     while (n >= POWERS[length])
         length++;
     const int whole = length - decimals;
-    if (length <= WORD_DIGITS) {
-        const uint64_t digits = eight_digits((uint32_t)n) >> 8 * (WORD_DIGITS - length);
-        store_digits(text, digits);
-        store_digits(text + whole + 1, digits >> 8 * (whole - 1) >> 8);
-    } else {
-        char digits[2 * WORD_DIGITS];
-        store_digits(digits, eight_digits((uint32_t)(n / POWERS[WORD_DIGITS])));
-        store_digits(digits + WORD_DIGITS, eight_digits((uint32_t)(n % POWERS[WORD_DIGITS])));
-        memcpy(text, digits + sizeof digits - length, (size_t)whole);
-        memcpy(text + whole + 1, digits + sizeof digits - decimals, (size_t)decimals);
-    }
+    char digits[2 * WORD_DIGITS];
+    store_digits(digits, eight_digits((uint32_t)(n / POWERS[WORD_DIGITS])));
+    store_digits(digits + WORD_DIGITS, eight_digits((uint32_t)(n % POWERS[WORD_DIGITS])));
+    memcpy(text, digits + sizeof digits - length, (size_t)whole);
+    memcpy(text + whole + 1, digits + sizeof digits - decimals, (size_t)decimals);
     text[whole] = '.';
     return text + length + (decimals > 0);
+}
+
+/* The same for at most eight digits, with no branch on the number, which could not be foreseen. */
+static inline char *write_short(char *text, uint32_t n, int decimals) {
+    const uint64_t digits = eight_digits(n);
+    const int places = WORD_DIGITS - decimals, zeros = leading_zeros(digits, places - 1);
+    store_digits(text, digits >> 8 * zeros);
+    text += places - zeros;
+    if (!decimals)
+        return text;
+    *text = '.';
+    store_digits(text + 1, digits >> 8 * places);
+    return text + 1 + decimals;
 }
 
 static char *write_scientific(char *text, double size) {
@@ -81,8 +103,11 @@ static char *write_scientific(char *text, double size) {
 static char *write_number(char *text, double value, int decimals) {
     const double scaled = fabs(value) * (double)POWERS[decimals];
     *text = '-';
+    if (scaled < 1e8 - 1 && decimals < WORD_DIGITS) {
+        const uint32_t n = (uint32_t)(int64_t)(scaled + TWO_TO_52);
+        return write_short(text + ((value < 0) & (n > 0)), n, decimals);
+    }
     if (scaled < 1e16) {
-        /* From 2^52 on a double is whole; adding that much rounds a smaller one. */
         const double shifted = scaled + TWO_TO_52;
         const int64_t n =
             scaled < TWO_TO_52 ? (int64_t)shifted - (int64_t)TWO_TO_52 : (int64_t)scaled;

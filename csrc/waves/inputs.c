@@ -1,187 +1,248 @@
 /* A network's inputs: a beat's window beside its mean over like beats, freed of scale and sign.
  * The mean lifts a small P wave out of noise, and cancels fibrillation, which no QRS follows. */
-#include <math.h>
-
 #include "stages.h"
 
 /* The bins of the QRS window that are compared. */
-#define CORE_START 12
-#define CORE_BINS 40
+#define CORE_START 8
+#define CORE_BINS 48
 /* Likeness rises from 0 to 1 between these values of 2·Σab / (Σa² + Σb²). */
 #define UNLIKE REAL(0.55)
 #define ALIKE REAL(0.85)
 /* Of the QRS's size: a flat window is not blown up to look like a wave. */
 #define LEAST_SIZE REAL(0.004)
 #define USUAL_SIZE REAL(0.08)
-#define TINY REAL(1e-30)
+#define USUAL_RR_S REAL(0.8)
+#define USUAL_P_LEAD_S REAL(0.11)
+/* A larger change counts no more, so that one ectopic beat is not an irregular rhythm. */
+#define LARGEST_JUMP REAL(0.15)
+#define LARGEST_INPUT 8
 
-/* The columns from a beat to its k-th neighbour. */
-static int neighbour(int k) {
-    return k - NEIGHBOURS + (k >= NEIGHBOURS);
+/* The gain of the slopes. Those on which a QRS or a T wave ends are slight beside its steepest. */
+static const ecgfast_real STEEPNESS[WAVES] = {
+    [QRS_WAVE] = 3, [T_WAVE] = REAL(1.75), [P_WAVE] = REAL(0.7)};
+
+/* The like neighbours, and each one's share of the mean. */
+typedef struct {
+    int count;
+    const ecgfast_waves_window *windows[2 * NEIGHBOURS];
+    ecgfast_real shares[2 * NEIGHBOURS];
+    ecgfast_real support; /* the sum of their weights, the beat's own being 1 */
+} company;
+
+static ecgfast_real root(ecgfast_real x) {
+    return REAL(sqrt((double)x));
 }
 
-static ecgfast_vec root(ecgfast_vec x) {
-    ecgfast_real lanes[ECGFAST_LANES];
-    ecgfast_store(lanes, x);
-    for (int i = 0; i < ECGFAST_LANES; i++)
-        lanes[i] = REAL(sqrt((double)lanes[i]));
-    return ecgfast_load(lanes);
-}
-
-ECGFAST_INLINE ecgfast_vec squash(ecgfast_vec x) {
-    return x / (1 + ecgfast_abs(x));
-}
-
-/* The sum of products of two columns' slopes. `bins` is even: two sums hide half the latency. */
-static ecgfast_vec dot(const ecgfast_waves_block *block, int start, int bins, int a, int b) {
-    ecgfast_vec sums[2] = {ecgfast_splat(0), ecgfast_splat(0)};
-    for (int k = start; k < start + bins; k += 2)
-        for (int j = 0; j < 2; j++)
-            sums[j] +=
-                ecgfast_load(block->slope[k + j] + a) * ecgfast_load(block->slope[k + j] + b);
-    return sums[0] + sums[1];
-}
-
-void ecgfast_waves_level(ecgfast_waves_block *block, int column) {
-    const ecgfast_vec low = ecgfast_load(block->low + column);
-    const ecgfast_vec high = ecgfast_load(block->high + column);
-    const ecgfast_vec level = ecgfast_load(block->level + column);
-    const ecgfast_vec drift = ecgfast_load(block->drift + column);
-    const ecgfast_vec zero = ecgfast_splat(0);
-    for (int k = 0; k < BINS; k++) {
-        const ecgfast_real middle = block->middles[k], edge = block->edges[k];
-        const ecgfast_mask inside = (low <= middle) & (high >= middle);
-        const ecgfast_vec left = ecgfast_load(block->lead[k] + column);
-        const ecgfast_vec slope =
-            ecgfast_load(block->lead[k + 1] + column) - left - drift * (block->edges[k + 1] - edge);
-        ecgfast_store(block->inside[k] + column, ecgfast_select(inside, ecgfast_splat(1), zero));
-        ecgfast_store(block->slope[k] + column, ecgfast_select(inside, slope, zero));
-        if (k % CELL_BINS == CELL_BINS / 2)
-            ecgfast_store(block->value[k / CELL_BINS] + column,
-                          ecgfast_select(inside, left - level - drift * edge, zero));
-    }
-    ecgfast_store(block->roughness + column, dot(block, 0, BINS, column, column));
-    ecgfast_store(block->core_roughness + column,
-                  dot(block, CORE_START, CORE_BINS, column, column));
-}
-
-void ecgfast_waves_compare(ecgfast_waves_block *block, int column) {
-    const ecgfast_vec own = ecgfast_load(block->core_roughness + column);
-    ecgfast_store(block->qrs_size + column, root(own / REAL(CORE_BINS)));
-    for (int k = 0; k < 2 * NEIGHBOURS; k++) {
-        const int other = column + neighbour(k);
-        const ecgfast_vec both = own + ecgfast_load(block->core_roughness + other) + TINY;
-        const ecgfast_vec match = 2 * dot(block, CORE_START, CORE_BINS, column, other) / both;
-        const ecgfast_vec likeness =
-            ecgfast_max((match - UNLIKE) / (ALIKE - UNLIKE), ecgfast_splat(0));
-        ecgfast_store(block->likeness[k] + column, ecgfast_min(likeness, ecgfast_splat(1)));
+void ecgfast_waves_compare(const ecgfast_waves_stretch *stretch, ptrdiff_t i,
+                           ecgfast_waves_desk *desk) {
+    ecgfast_waves_beat *beat = stretch->beats + i;
+    ecgfast_waves_window *own = desk->windows + i % HELD;
+    const ecgfast_real *core = own->shape + CORE_START;
+    own->core = ecgfast_chunks_dot(core, core, CORE_BINS);
+    beat->size = root(own->core / CORE_BINS);
+    for (int back = 1; back <= NEIGHBOURS && back <= i; back++) {
+        const ecgfast_waves_window *other = desk->windows + (i - back) % HELD;
+        const ecgfast_real match = 2 *
+                                   ecgfast_chunks_dot(core, other->shape + CORE_START, CORE_BINS) /
+                                   (own->core + other->core + TINY);
+        beat->likeness[NEIGHBOURS - back] = beat[-back].likeness[NEIGHBOURS - 1 + back] =
+            clamp_real((match - UNLIKE) * (1 / (ALIKE - UNLIKE)), 0, 1);
     }
 }
 
-/* Each neighbour's share of the mean; one that is much rougher counts for less. Returns the sum of
- * their weights, the beat's own being 1. */
-static ecgfast_vec weigh_neighbours(const ecgfast_waves_block *block, int column,
-                                    ecgfast_vec *shares) {
-    const ecgfast_vec allowed = 2 * ecgfast_load(block->roughness + column);
-    ecgfast_vec total = ecgfast_splat(0);
-    for (int k = 0; k < 2 * NEIGHBOURS; k++) {
-        const int other = column + neighbour(k);
-        const ecgfast_vec calm = allowed / (ecgfast_load(block->roughness + other) + TINY);
-        shares[k] = ecgfast_load(block->likeness[k] + column) * ecgfast_min(calm, ecgfast_splat(1));
-        total += shares[k];
-    }
+/* A neighbour that is much rougher counts for less. */
+static void find_company(const ecgfast_waves_beat *beat, ptrdiff_t i,
+                         const ecgfast_waves_desk *desk, company *like) {
+    const ecgfast_real allowed = 2 * desk->windows[i % HELD].roughness;
+    like->count = 0;
+    like->support = 0;
     for (int k = 0; k < 2 * NEIGHBOURS; k++)
-        shares[k] /= 1 + total;
-    return total;
-}
-
-/* Where a neighbour's wave may not lie, the beat's own point stands in for the neighbour's. */
-ECGFAST_INLINE ecgfast_vec pool(const ecgfast_real *row, const ecgfast_real *inside,
-                                const ecgfast_vec *shares) {
-    const ecgfast_vec own = ecgfast_load(row);
-    ecgfast_vec mean = own;
-    for (int k = 0; k < 2 * NEIGHBOURS; k++)
-        mean += shares[k] * ecgfast_load(inside + neighbour(k)) *
-                (ecgfast_load(row + neighbour(k)) - own);
-    return mean * ecgfast_load(inside);
-}
-
-static void copy_and_pool(const ecgfast_waves_block *block, int column, const ecgfast_vec *shares,
-                          ecgfast_waves_inputs *inputs) {
-    for (int c = 0; c < CELLS; c++) {
-        ecgfast_vec *cell = inputs->cells[c], bins = ecgfast_splat(0);
-        for (int j = 0; j < CELL_BINS; j++) {
-            const int k = c * CELL_BINS + j;
-            bins += inputs->inside[k] = ecgfast_load(block->inside[k] + column);
-            cell[OWN_SLOPE + j] = ecgfast_load(block->slope[k] + column);
-            cell[MEAN_SLOPE + j] =
-                pool(block->slope[k] + column, block->inside[k] + column, shares);
+        if (beat->likeness[k] > 0) {
+            const ecgfast_waves_window *other = desk->windows + (i + neighbour(k)) % HELD;
+            like->windows[like->count] = other;
+            like->support += like->shares[like->count++] =
+                beat->likeness[k] * ecgfast_least(allowed / (other->roughness + TINY), 1);
         }
-        const ecgfast_real *known = block->inside[c * CELL_BINS + CELL_BINS / 2] + column;
-        cell[OWN_VALUE] = ecgfast_load(block->value[c] + column);
-        cell[MEAN_VALUE] = pool(block->value[c] + column, known, shares);
-        cell[SHARE_INSIDE] = bins / REAL(CELL_BINS);
-        cell[PLACE] = ecgfast_load(known) * (REAL(c) / REAL(CELLS) - REAL(0.5));
-    }
+    for (int k = 0; k < like->count; k++)
+        like->shares[k] /= 1 + like->support;
 }
 
-/* The root mean squares of the mean slope, and of the own slope's departure from it. */
-static void measure(const ecgfast_waves_inputs *inputs, ecgfast_vec *size, ecgfast_vec *scatter) {
-    ecgfast_vec power = ecgfast_splat(0), departure = power, bins = power;
-    for (int c = 0; c < CELLS; c++) {
-        const ecgfast_vec *cell = inputs->cells[c];
-        bins += cell[SHARE_INSIDE] * REAL(CELL_BINS);
-        for (int j = 0; j < CELL_BINS; j++) {
-            const ecgfast_vec mean = cell[MEAN_SLOPE + j], apart = cell[OWN_SLOPE + j] - mean;
-            power += mean * mean;
-            departure += apart * apart;
-        }
+ECGFAST_INLINE ecgfast_vec term(const ecgfast_waves_window *window, const ecgfast_real *centre,
+                                int slot) {
+    const ecgfast_vec shape = ecgfast_load(window->shape + slot);
+    return centre ? ecgfast_abs(shape - ecgfast_load(centre + slot)) : shape;
+}
+
+/* The mean of the like beats' slots or, given a `centre`, of their distances from it. Where a
+ * neighbour's wave may not lie, the beat's own point stands in for the neighbour's. */
+ECGFAST_INLINE void pool(const ecgfast_waves_window *own, const company *like,
+                         const ecgfast_real *centre, int slots, ecgfast_real *out) {
+    for (int slot = 0; slot < slots; slot += ECGFAST_LANES) {
+        const ecgfast_vec start = term(own, centre, slot);
+        ecgfast_vec mean = start;
+        for (int k = 0; k < like->count; k++)
+            mean += like->shares[k] * ecgfast_load(like->windows[k]->inside + slot) *
+                    (term(like->windows[k], centre, slot) - start);
+        ecgfast_store(out + slot, mean * ecgfast_load(own->inside + slot));
     }
-    bins = ecgfast_max(bins, ecgfast_splat(1));
-    *size = root(power / bins);
-    *scatter = root(departure / bins);
 }
 
 /* `gain` with the sign of the mean value's skewness: an inverted lead gives the same inputs. */
-static ecgfast_vec upright(const ecgfast_waves_inputs *inputs, ecgfast_vec gain) {
-    const ecgfast_vec *known = inputs->inside + CELL_BINS / 2;
-    ecgfast_vec total = ecgfast_splat(0), cells = total, skew = total;
+static ecgfast_real upright(const ecgfast_real *values, const ecgfast_real *known,
+                            ecgfast_real gain) {
+    const ecgfast_real level = ecgfast_chunks_dot(values, known, CELLS) /
+                               ecgfast_most(ecgfast_chunks_dot(known, known, CELLS), 1);
+    ecgfast_real centred[CELLS], squares[CELLS];
     for (int c = 0; c < CELLS; c++) {
-        total += inputs->cells[c][MEAN_VALUE];
-        cells += known[c * CELL_BINS];
+        centred[c] = gain * (values[c] - level * known[c]);
+        squares[c] = ecgfast_square(centred[c]);
     }
-    const ecgfast_vec level = total / ecgfast_max(cells, ecgfast_splat(1));
-    for (int c = 0; c < CELLS; c++) {
-        const ecgfast_vec x = gain * (inputs->cells[c][MEAN_VALUE] - level * known[c * CELL_BINS]);
-        skew += x * x * x;
-    }
-    return ecgfast_select(skew < 0, -gain, gain);
+    return ecgfast_chunks_dot(centred, squares, CELLS) < 0 ? -gain : gain;
 }
 
-void ecgfast_waves_gather(const ecgfast_waves_block *block, int wave, int column,
-                          ecgfast_waves_inputs *inputs) {
-    ecgfast_vec shares[2 * NEIGHBOURS], size, scatter;
-    const ecgfast_vec support = weigh_neighbours(block, column, shares);
-    const ecgfast_vec qrs_size = ecgfast_load(block->qrs_size + column);
-    copy_and_pool(block, column, shares, inputs);
-    measure(inputs, &size, &scatter);
-    size += LEAST_SIZE * qrs_size + REAL(1e-15);
+/* It is made positive meanwhile, so that cutting off rounds down. */
+ECGFAST_INLINE void to_integers(const ecgfast_real *from, int count, int16_t *to) {
+    for (int k = 0; k < count; k++)
+        to[k] = (int16_t)((int32_t)((from[k] + LARGEST_INPUT) * ECGFAST_NETWORK_ONE + REAL(0.5)) -
+                          LARGEST_INPUT * ECGFAST_NETWORK_ONE);
+}
 
-    /* A QRS starts and ends on slopes that are slight beside its steepest. */
-    const ecgfast_vec gain = upright(inputs, 1 / size);
-    const ecgfast_vec slope_gain = gain * (wave == QRS_WAVE ? 3 : REAL(0.7));
-    const ecgfast_vec value_gain = gain * REAL(0.2);
-    for (int c = 0; c < CELLS; c++) {
-        ecgfast_vec *cell = inputs->cells[c];
-        for (int k = 0; k <= MEAN_VALUE; k++)
-            cell[k] = squash(cell[k] * (k < OWN_VALUE ? slope_gain : value_gain));
+ECGFAST_INLINE void to_inputs(const ecgfast_real *from, int count, ecgfast_real gain, int16_t *to) {
+    ecgfast_real squashed[BINS];
+    for (int k = 0; k < count; k += ECGFAST_LANES) {
+        const ecgfast_vec x = gain * ecgfast_load(from + k);
+        ecgfast_store(squashed + k, ecgfast_max(x / (1 + ecgfast_abs(x)), ecgfast_splat(-1)));
     }
+    to_integers(squashed, count, to);
+}
 
-    for (int k = 0; k < RHYTHM_INPUTS; k++)
-        inputs->context[k] = ecgfast_load(block->context[k] + column);
-    inputs->context[SUPPORT] = support / REAL(2 * NEIGHBOURS);
-    inputs->context[RELATIVE_SIZE] = size / (size + USUAL_SIZE * qrs_size);
-    inputs->context[SCATTER] = scatter / (scatter + size);
-    inputs->context[QRS_WIDTH] = ecgfast_load(block->context[QRS_WIDTH] + column);
-    inputs->context[CUT_SHORT] = ecgfast_load(block->context[CUT_SHORT] + column);
+/* So many of each cell's inputs, from `first` on. */
+ECGFAST_INLINE void put_squashed(const ecgfast_real *from, int each, ecgfast_real gain, int first,
+                                 ecgfast_waves_inputs *inputs) {
+    int16_t levels[BINS];
+    to_inputs(from, CELLS * each, gain, levels);
+    for (int c = 0; c < CELLS; c++)
+        memcpy(inputs->cells + (1 + c) * CELL_INPUTS + first, levels + c * each,
+               (size_t)each * sizeof *levels);
+}
+
+static void cell_means(const ecgfast_real *bins, ecgfast_real *cells) {
+    for (int c = 0; c < CELLS; c++, bins += CELL_BINS)
+        cells[c] = ((bins[0] + bins[1]) + (bins[2] + bins[3])) / CELL_BINS;
+}
+
+static void put_spread(const ecgfast_waves_window *own, const company *like,
+                       const ecgfast_real *mean, ecgfast_real gain, ecgfast_waves_inputs *inputs) {
+    ecgfast_real spread[RIPPLES], cells[CELLS];
+    pool(own, like, mean, RIPPLES, spread);
+    cell_means(spread + SLOPES, cells);
+    put_squashed(cells, 1, gain, UNREST, inputs);
+    put_squashed(spread + VALUES, 1, REAL(0.4) * gain, UNREST + 1, inputs);
+}
+
+/* A P wave's place counts from the QRS onset. */
+static void put_places(const ecgfast_waves_stretch *stretch, ptrdiff_t i,
+                       const ecgfast_waves_desk *desk, ecgfast_waves_inputs *inputs) {
+    const ecgfast_real *inside = desk->windows[i % HELD].inside;
+    const ecgfast_real start =
+        ecgfast_waves_position(stretch, P_WAVE, i, 0) - stretch->beats[i].found[QRS_WAVE][ONSET];
+    ecgfast_real columns[2][CELLS];
+    int16_t levels[2][CELLS];
+    cell_means(inside, columns[0]);
+    for (int c = 0; c < CELLS; c++) {
+        const ecgfast_real at = start + desk->grid.edges[c * CELL_BINS + CELL_BINS / 2];
+        columns[1][c] = inside[VALUES + c] * (desk->grid.wave == P_WAVE
+                                                  ? squash(10 * (at / stretch->fs + USUAL_P_LEAD_S))
+                                                  : REAL(c) / CELLS - REAL(0.5));
+    }
+    for (int k = 0; k < 2; k++)
+        to_integers(columns[k], CELLS, levels[k]);
+    for (int c = 0; c < CELLS; c++) {
+        inputs->cells[(1 + c) * CELL_INPUTS + SHARE_INSIDE] = levels[0][c];
+        inputs->cells[(1 + c) * CELL_INPUTS + PLACE] = levels[1][c];
+    }
+}
+
+static void describe_rhythm(const ecgfast_waves_stretch *stretch, ptrdiff_t i,
+                            ecgfast_real *context) {
+    const ptrdiff_t first = clamp_index(i + 1 - NEIGHBOURS, 1, stretch->count);
+    const int known = (int)(clamp_index(i + 1 + NEIGHBOURS, 1, stretch->count) - first);
+    const ecgfast_waves_beat *around = stretch->beats + first, *beat = stretch->beats + i;
+    ecgfast_real total = 0, jumps = 0;
+    for (int k = 0; k < known; k++)
+        total += around[k].interval;
+    const ecgfast_real mean = known ? ecgfast_most(total / REAL(known), SHORTEST_RR_S) : USUAL_RR_S;
+    const ecgfast_real largest = mean * LARGEST_JUMP;
+    for (int k = 1; k < known; k++)
+        jumps += ecgfast_least(magnitude(around[k].interval - around[k - 1].interval), largest);
+    const ecgfast_real before = i > 0 ? beat->interval : mean;
+
+    context[RR_BEFORE] = before - USUAL_RR_S;
+    context[RR_AFTER] = (i + 1 < stretch->count ? beat[1].interval : mean) - USUAL_RR_S;
+    context[RR_MEAN] = mean - USUAL_RR_S;
+    context[PREMATURITY] = squash(4 * (before / mean - 1));
+    context[IRREGULARITY] = known > 1 ? jumps / (largest * REAL(known - 1)) : 0;
+}
+
+static bool is_cut_short(const ecgfast_waves_stretch *stretch, int wave, ptrdiff_t i) {
+    const ptrdiff_t mark = stretch->beats[i].mark;
+    return (wave != T_WAVE && i == 0 &&
+            ecgfast_waves_position(stretch, wave, i, 0) < REAL(-mark)) ||
+           (wave != P_WAVE && i + 1 == stretch->count &&
+            ecgfast_waves_position(stretch, wave, i, BINS) > REAL(stretch->length - 1 - mark));
+}
+
+void ecgfast_waves_gather(const ecgfast_waves_stretch *stretch, ptrdiff_t i,
+                          const ecgfast_waves_desk *desk, ecgfast_real *mean,
+                          ecgfast_waves_inputs *inputs) {
+    const int wave = desk->grid.wave;
+    const ecgfast_waves_beat *beat = stretch->beats + i;
+    const ecgfast_waves_window *own = desk->windows + i % HELD;
+    company like;
+    find_company(beat, i, desk, &like);
+    pool(own, &like, NULL, desk->grid.slots, mean);
+
+    ecgfast_real apart[BINS];
+    for (int k = 0; k < BINS; k++)
+        apart[k] = own->shape[k] - mean[k];
+    const ecgfast_real bins = ecgfast_most(ecgfast_chunks_dot(own->inside, own->inside, BINS), 1);
+    const ecgfast_real scatter = root(ecgfast_chunks_dot(apart, apart, BINS) / bins);
+    const ecgfast_real size =
+        root(ecgfast_chunks_dot(mean, mean, BINS) / bins) + LEAST_SIZE * beat->size + REAL(1e-15);
+
+    const ecgfast_real gain = upright(mean + VALUES, own->inside + VALUES, 1 / size);
+    const ecgfast_real slope_gain = gain * STEEPNESS[wave];
+    put_squashed(own->shape + SLOPES, CELL_BINS, slope_gain, OWN_SLOPE, inputs);
+    put_squashed(mean + SLOPES, CELL_BINS, slope_gain, MEAN_SLOPE, inputs);
+    put_squashed(own->shape + VALUES, 1, REAL(0.2) * gain, OWN_VALUE, inputs);
+    put_squashed(mean + VALUES, 1, REAL(0.2) * gain, MEAN_VALUE, inputs);
+    if (wave == QRS_WAVE)
+        put_squashed(mean + RIPPLES, 2, 8 / size, UNREST, inputs);
+    else
+        put_spread(own, &like, mean, 1 / size, inputs);
+    put_places(stretch, i, desk, inputs);
+    for (int end = 0; end <= 1 + CELLS; end += 1 + CELLS)
+        memset(inputs->cells + end * CELL_INPUTS, 0, CELL_INPUTS * sizeof *inputs->cells);
+
+    const ecgfast_real *qrs = beat->found[QRS_WAVE];
+    ecgfast_real context[CONTEXT];
+    describe_rhythm(stretch, i, context);
+    context[SUPPORT] = like.support / (2 * NEIGHBOURS);
+    context[RELATIVE_SIZE] = size / (size + USUAL_SIZE * beat->size);
+    context[SCATTER] = scatter / (scatter + size);
+    context[QRS_WIDTH] = wave == QRS_WAVE ? 0 : 5 * (qrs[OFFSET] - qrs[ONSET]) / stretch->fs;
+    context[CUT_SHORT] = is_cut_short(stretch, wave, i);
+    for (int other = QRS_WAVE; other < P_WAVE; other++)
+        context[CONCORD + other] = wave == P_WAVE ? (gain < 0 ? -1 : 1) * beat->polarity[other] : 0;
+    for (int k = 0; k < CONTEXT; k++)
+        context[k] = clamp_real(context[k], -LARGEST_INPUT, LARGEST_INPUT);
+    to_integers(context, CONTEXT, inputs->context);
+}
+
+void ecgfast_waves_typify(ecgfast_waves_inputs *inputs) {
+    for (int c = 1; c <= CELLS; c++) {
+        int16_t *cell = inputs->cells + c * CELL_INPUTS;
+        memcpy(cell + OWN_SLOPE, cell + MEAN_SLOPE, CELL_BINS * sizeof *cell);
+        cell[OWN_VALUE] = cell[MEAN_VALUE];
+    }
 }

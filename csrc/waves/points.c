@@ -19,18 +19,6 @@ typedef struct {
     ptrdiff_t onset, peak, offset;
 } marks;
 
-/* The first of the samples `low` to `high` at which sign·x is greatest. */
-static ptrdiff_t extreme(const ecgfast_real *x, ptrdiff_t low, ptrdiff_t high, ecgfast_real sign) {
-    ptrdiff_t best = low;
-    ecgfast_real top = sign * x[low];
-    for (ptrdiff_t n = low + 1; n <= high; n++) {
-        const ecgfast_real height = sign * x[n];
-        best = height > top ? n : best;
-        top = height > top ? height : top;
-    }
-    return best;
-}
-
 /* Rounds a wave's marks into `low` to `high`. False if it is absent, or has no room for a peak. */
 static bool round_wave(const ecgfast_waves_beat *beat, int wave, ptrdiff_t low, ptrdiff_t high,
                        marks *at) {

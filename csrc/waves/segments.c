@@ -3,11 +3,8 @@
 
 #define CENTRE_REACH_S 0.1
 #define CENTRE_STRIDE_S 0.006
-#define USUAL_RR_S REAL(0.8)
+#define RIPPLE_S 0.012
 #define LONGEST_RR_S REAL(2)
-#define SHORTEST_RR_S REAL(0.1)
-/* A larger change counts no more, so that one ectopic beat is not an irregular rhythm. */
-#define LARGEST_JUMP REAL(0.15)
 /* The share of the way to the next beat at which its QRS may start. */
 #define BORDER REAL(0.55)
 /* The QRS window's level is read this long before its centre. */
@@ -31,36 +28,58 @@ typedef struct {
     ecgfast_real knot, level, drift;
 } baseline;
 
-/* The centre of the slope's energy near the mark, sought twice so as to forget the mark. */
-static ecgfast_real find_centre(const ecgfast_waves_stretch *stretch, ptrdiff_t i) {
+/* The slope's energy is read at up to this many places, a whole number of samples apart. */
+enum { MOST_PLACES = 64 };
+
+typedef struct {
+    ptrdiff_t stride, reach;
+    size_t padded; /* the places, rounded up to whole chunks */
+    ecgfast_real weights[MOST_PLACES], moments[MOST_PLACES];
+} taper;
+
+static void make_taper(ecgfast_real fs, taper *made) {
+    *made = (taper){.stride = samples_in(CENTRE_STRIDE_S, fs)};
+    made->reach = (ptrdiff_t)(CENTRE_REACH_S * (double)fs / (double)made->stride);
+    made->padded = ecgfast_round_up((size_t)(2 * made->reach + 1), ECGFAST_CHUNK);
+    for (ptrdiff_t k = -made->reach; k <= made->reach; k++) {
+        const ecgfast_real weight = 1 - ecgfast_square(REAL(k) / REAL(made->reach + 1));
+        made->weights[made->reach + k] = weight;
+        made->moments[made->reach + k] = weight * REAL(k);
+    }
+}
+
+/* The centre of the slope's energy around y[origin], within `low` to `high`. */
+static ecgfast_real centre_near(const ecgfast_real *y, ptrdiff_t origin, ptrdiff_t low,
+                                ptrdiff_t high, const taper *bell) {
+    const ptrdiff_t count = 2 * bell->reach + 3, far = (bell->reach + 1) * bell->stride;
+    ecgfast_real read[MOST_PLACES + 2] = {0}, energy[MOST_PLACES];
+    if (origin - far >= low && origin + far <= high)
+        for (ptrdiff_t k = 0; k < count; k++)
+            read[k] = y[origin - far + k * bell->stride];
+    else
+        for (ptrdiff_t k = 0; k < count; k++)
+            read[k] = y[clamp_index(origin - far + k * bell->stride, low, high)];
+    for (int k = 0; k < MOST_PLACES; k += ECGFAST_LANES) {
+        const ecgfast_vec rise = ecgfast_load(read + k + 2) - ecgfast_load(read + k);
+        ecgfast_store(energy + k, rise * rise);
+    }
+    const ecgfast_real total = ecgfast_chunks_dot(energy, bell->weights, bell->padded);
+    const ecgfast_real moment = ecgfast_chunks_dot(energy, bell->moments, bell->padded);
+    const ecgfast_real moved = total > 0 && total - total == 0 ? moment / total : 0;
+    const ecgfast_real step = clamp_real(moved, REAL(-bell->reach), REAL(bell->reach));
+    return clamp_real(REAL(origin) + step * REAL(bell->stride), REAL(low), REAL(high));
+}
+
+/* It is sought twice, so as to forget the mark. */
+static ecgfast_real find_centre(const ecgfast_waves_stretch *stretch, ptrdiff_t i,
+                                const taper *bell) {
     const ecgfast_waves_beat *beat = stretch->beats + i;
     const ecgfast_real *y = stretch->smooth + beat->mark;
-    const ptrdiff_t stride = samples_in(CENTRE_STRIDE_S, stretch->fs);
-    const ptrdiff_t reach = (ptrdiff_t)(CENTRE_REACH_S * (double)stretch->fs / (double)stride);
     const ptrdiff_t low = i > 0 ? -((beat->mark - beat[-1].mark - 1) / 2) : -beat->mark;
     const ptrdiff_t high =
         i + 1 < stretch->count ? (beat[1].mark - beat->mark) / 2 : stretch->length - 1 - beat->mark;
-    const ecgfast_real taper = 1 / REAL((reach + 1) * (reach + 1));
-    ecgfast_real centre = 0;
-    for (int pass = 0; pass < 2; pass++) {
-        const ptrdiff_t origin = nearest(centre);
-        ecgfast_real total = 0, moment = 0;
-        ecgfast_real behind = y[clamp_index(origin - (reach + 1) * stride, low, high)];
-        ecgfast_real here = y[clamp_index(origin - reach * stride, low, high)];
-        for (ptrdiff_t k = -reach; k <= reach; k++) {
-            const ecgfast_real ahead = y[clamp_index(origin + (k + 1) * stride, low, high)];
-            const ecgfast_real rise = ahead - behind;
-            const ecgfast_real energy = rise * rise * (1 - REAL(k) * REAL(k) * taper);
-            behind = here;
-            here = ahead;
-            total += energy;
-            moment += energy * REAL(k);
-        }
-        const ecgfast_real moved = total > 0 && total - total == 0 ? moment / total : 0;
-        const ecgfast_real step = clamp_real(moved, REAL(-reach), REAL(reach)) * REAL(stride);
-        centre = clamp_real(REAL(origin) + step, REAL(low), REAL(high));
-    }
-    return centre;
+    const ecgfast_real centre = centre_near(y, 0, low, high, bell);
+    return nearest(centre) ? centre_near(y, nearest(centre), low, high, bell) : centre;
 }
 
 /* How far beat[side]'s mark is from this beat's. */
@@ -68,51 +87,36 @@ static ecgfast_real distance(const ecgfast_waves_beat *beat, int side) {
     return REAL(beat[side].mark - beat->mark);
 }
 
-/* The interval that ends at beat `i`, in seconds. */
-static ecgfast_real interval(const ecgfast_waves_stretch *stretch, ptrdiff_t i) {
-    const ecgfast_waves_beat *beat = stretch->beats + i;
-    const ecgfast_real samples = beat->centre - beat[-1].centre - distance(beat, -1);
-    return clamp_real(samples / stretch->fs, 0, LONGEST_RR_S);
-}
-
-static void describe_rhythm(const ecgfast_waves_stretch *stretch, ptrdiff_t i) {
-    const ptrdiff_t first = clamp_index(i + 1 - NEIGHBOURS, 1, stretch->count);
-    const int known = (int)(clamp_index(i + 1 + NEIGHBOURS, 1, stretch->count) - first);
-    ecgfast_real around[2 * NEIGHBOURS], total = 0, jumps = 0;
-    for (int k = 0; k < known; k++)
-        total += around[k] = interval(stretch, first + k);
-    const ecgfast_real mean =
-        known ? clamp_real(total / REAL(known), SHORTEST_RR_S, LONGEST_RR_S) : USUAL_RR_S;
-    for (int k = 1; k < known; k++)
-        jumps += clamp_real(magnitude(around[k] - around[k - 1]) / (mean * LARGEST_JUMP), 0, 1);
-    const ecgfast_real before = i > 0 ? interval(stretch, i) : mean;
-    const ecgfast_real after = i + 1 < stretch->count ? interval(stretch, i + 1) : mean;
-    const ecgfast_real early = 4 * (before / mean - 1);
-
-    ecgfast_real *rhythm = stretch->beats[i].rhythm;
-    rhythm[RR_BEFORE] = before - USUAL_RR_S;
-    rhythm[RR_AFTER] = after - USUAL_RR_S;
-    rhythm[RR_MEAN] = mean - USUAL_RR_S;
-    rhythm[PREMATURITY] = early / (1 + magnitude(early));
-    rhythm[IRREGULARITY] = known > 1 ? jumps / REAL(known - 1) : 0;
-}
-
 void ecgfast_waves_place(const ecgfast_waves_stretch *stretch) {
-    for (ptrdiff_t i = 0; i < stretch->count; i++)
-        stretch->beats[i].centre = find_centre(stretch, i);
-    for (ptrdiff_t i = 0; i < stretch->count; i++)
-        describe_rhythm(stretch, i);
+    taper bell;
+    make_taper(stretch->fs, &bell);
+    for (ptrdiff_t i = 0; i < stretch->count; i++) {
+        ecgfast_waves_beat *beat = stretch->beats + i;
+        beat->centre = find_centre(stretch, i, &bell);
+        if (i > 0)
+            beat->interval =
+                clamp_real((beat->centre - beat[-1].centre - distance(beat, -1)) / stretch->fs, 0,
+                           LONGEST_RR_S);
+    }
 }
 
 static ecgfast_real seconds_into(int wave, ecgfast_real bins) {
     return bins * (WINDOWS[wave].bin + WINDOWS[wave].bend * bins * bins);
 }
 
-void ecgfast_waves_lay_out(ecgfast_real fs, int wave, ecgfast_waves_block *block) {
+void ecgfast_waves_lay_out(ecgfast_real fs, int wave, ecgfast_waves_grid *grid) {
+    grid->wave = wave;
+    grid->slots = wave == QRS_WAVE ? SLOTS : RIPPLES;
     for (int k = 0; k <= BINS; k++)
-        block->edges[k] = fs * seconds_into(wave, REAL(k));
-    for (int k = 0; k < BINS; k++)
-        block->middles[k] = fs * seconds_into(wave, REAL(k) + REAL(0.5));
+        grid->edges[k] = fs * seconds_into(wave, REAL(k));
+    for (int k = 0; k < BINS; k++) {
+        grid->widths[k] = grid->edges[k + 1] - grid->edges[k];
+        grid->middles[k] = fs * seconds_into(wave, REAL(k) + REAL(0.5));
+    }
+    for (int c = 0; c < CELLS; c++)
+        grid->middles[VALUES + c] = grid->middles[c * CELL_BINS + CELL_BINS / 2];
+    for (int k = 0; k < 2 * CELLS; k++)
+        grid->middles[RIPPLES + k] = grid->middles[2 * k];
 }
 
 ecgfast_real ecgfast_waves_position(const ecgfast_waves_stretch *stretch, int wave, ptrdiff_t beat,
@@ -177,75 +181,80 @@ static baseline baseline_of(const ecgfast_waves_stretch *stretch, int wave, ptrd
     return line;
 }
 
-static void cut_lead(const ecgfast_waves_stretch *stretch, const ecgfast_waves_beat *beat,
-                     ecgfast_real start, ecgfast_waves_block *block, int column) {
+/* The smoothed lead at the edges of the bins. */
+static void read_edges(const ecgfast_waves_stretch *stretch, const ecgfast_waves_beat *beat,
+                       ecgfast_real start, const ecgfast_real *edges, ecgfast_real *lead) {
     const ptrdiff_t whole = round_down(start), first = beat->mark + whole;
     const ecgfast_real fraction = start - REAL(whole);
-    if (first < 0 || first + (ptrdiff_t)block->edges[BINS] + 3 >= stretch->length) {
-        for (int k = 0; k <= BINS; k++)
-            block->lead[k][column] = value_at(stretch, beat, start + block->edges[k]);
+    lead[BINS] = value_at(stretch, beat, start + edges[BINS]);
+    if (first < 0 || first + (ptrdiff_t)edges[BINS] + 3 >= stretch->length) {
+        for (int k = 0; k < BINS; k++)
+            lead[k] = value_at(stretch, beat, start + edges[k]);
         return;
     }
-    /* Away from the ends nothing needs checking, and the first loop is one for the vectoriser. */
-    int32_t samples[BINS + 1];
-    ecgfast_real shares[BINS + 1];
-    for (int32_t k = 0; k <= BINS; k++) {
-        const ecgfast_real at = fraction + block->edges[k];
+    int32_t samples[BINS];
+    ecgfast_real shares[BINS], pairs[BINS][2];
+    for (int k = 0; k < BINS; k++) {
+        const ecgfast_real at = fraction + edges[k];
         samples[k] = (int32_t)at;
         shares[k] = at - REAL(samples[k]);
     }
-    for (int k = 0; k <= BINS; k++) {
-        const ecgfast_real *y = stretch->smooth + first + samples[k];
-        block->lead[k][column] = y[0] + shares[k] * (y[1] - y[0]);
+    for (int k = 0; k < BINS; k++)
+        memcpy(pairs[k], stretch->smooth + first + samples[k], sizeof pairs[k]);
+    for (int k = 0; k < BINS; k++)
+        lead[k] = pairs[k][0] + shares[k] * (pairs[k][1] - pairs[k][0]);
+}
+
+/* The mean size of what smoothing took away. It shows pacing spikes, and fine notches. */
+static void read_ripples(const ecgfast_waves_stretch *stretch, const ecgfast_waves_beat *beat,
+                         ecgfast_real start, const ecgfast_real *edges, ecgfast_real *ripples) {
+    const ptrdiff_t count = samples_in(RIPPLE_S, stretch->fs), whole = round_down(start);
+    const ecgfast_real fraction = start - REAL(whole) + REAL(0.5), share = 1 / REAL(count);
+    for (int k = 0; k < 2 * CELLS; k++) {
+        const ptrdiff_t first = beat->mark + whole + (ptrdiff_t)(fraction + edges[2 * k]);
+        ecgfast_real total = 0;
+        if (first >= 0 && first + count <= stretch->length)
+            for (ptrdiff_t n = first; n < first + count; n++)
+                total += magnitude(stretch->raw[n] - stretch->smooth[n]);
+        ripples[k] = total * share;
     }
 }
 
-static void cut_window(const ecgfast_waves_stretch *stretch, int wave, ptrdiff_t i,
-                       ecgfast_waves_block *block, int column) {
-    const span room = span_of(stretch, wave, i);
-    const baseline line = baseline_of(stretch, wave, i);
-    const ecgfast_real start = ecgfast_waves_position(stretch, wave, i, 0);
-    cut_lead(stretch, stretch->beats + i, start, block, column);
-    block->low[column] = room.low - start;
-    block->high[column] = room.high - start;
-    block->level[column] = line.level + line.drift * (start - line.knot);
-    block->drift[column] = line.drift;
+static ecgfast_real polarity_of(const ecgfast_real *values) {
+    ecgfast_real sizes[CELLS];
+    for (int c = 0; c < CELLS; c++)
+        sizes[c] = magnitude(values[c]);
+    return ecgfast_chunks_dot(values, sizes, CELLS) /
+           (ecgfast_chunks_dot(sizes, sizes, CELLS) + TINY);
 }
 
-static void cut_context(const ecgfast_waves_stretch *stretch, int wave, ptrdiff_t i,
-                        ecgfast_waves_block *block, int column) {
-    const ecgfast_waves_beat *beat = stretch->beats + i;
-    const ecgfast_real *qrs = beat->found[QRS_WAVE];
-    const span whole = whole_stretch(stretch, beat);
-    const bool early =
-        wave != T_WAVE && i == 0 && ecgfast_waves_position(stretch, wave, i, 0) < whole.low;
-    const bool late = wave != P_WAVE && i + 1 == stretch->count &&
-                      ecgfast_waves_position(stretch, wave, i, BINS) > whole.high;
-    for (int k = 0; k < RHYTHM_INPUTS; k++)
-        block->context[k][column] = beat->rhythm[k];
-    block->context[QRS_WIDTH][column] =
-        wave == QRS_WAVE ? 0 : 5 * (qrs[OFFSET] - qrs[ONSET]) / stretch->fs;
-    block->context[CUT_SHORT][column] = early || late;
-    block->qrs_size[column] = beat->size;
-    for (int k = 0; k < 2 * NEIGHBOURS; k++)
-        block->likeness[k][column] = beat->likeness[k];
-}
+void ecgfast_waves_cut(const ecgfast_waves_stretch *stretch, ptrdiff_t i,
+                       ecgfast_waves_desk *desk) {
+    const ecgfast_waves_grid *grid = &desk->grid;
+    ecgfast_waves_window *window = desk->windows + i % HELD;
+    const span room = span_of(stretch, grid->wave, i);
+    const baseline line = baseline_of(stretch, grid->wave, i);
+    const ecgfast_real start = ecgfast_waves_position(stretch, grid->wave, i, 0);
+    const ecgfast_real level = line.level + line.drift * (start - line.knot);
+    ecgfast_real lead[BINS + 1];
+    read_edges(stretch, stretch->beats + i, start, grid->edges, lead);
+    if (grid->wave == QRS_WAVE)
+        read_ripples(stretch, stretch->beats + i, start, grid->edges, window->shape + RIPPLES);
+    for (int c = 0, k = CELL_BINS / 2; c < CELLS; c++, k += CELL_BINS)
+        window->shape[VALUES + c] = lead[k] - level - line.drift * grid->edges[k];
+    for (int k = 0; k < BINS; k++)
+        window->shape[SLOPES + k] = lead[k + 1] - lead[k] - line.drift * grid->widths[k];
 
-static void clear_rows(ecgfast_waves_row *rows, int count, int column) {
-    for (int k = 0; k < count; k++)
-        rows[k][column] = 0;
-}
-
-void ecgfast_waves_cut(const ecgfast_waves_stretch *stretch, int wave, ptrdiff_t beat,
-                       ecgfast_waves_block *block, int column) {
-    if (beat >= 0 && beat < stretch->count) {
-        cut_window(stretch, wave, beat, block, column);
-        cut_context(stretch, wave, beat, block, column);
-        return;
+    const ecgfast_vec zero = ecgfast_splat(0), one = ecgfast_splat(1);
+    for (int k = 0; k < grid->slots; k += ECGFAST_LANES) {
+        const ecgfast_vec middles = ecgfast_load(grid->middles + k);
+        const ecgfast_mask inside = (middles >= room.low - start) & (middles <= room.high - start);
+        ecgfast_store(window->inside + k, ecgfast_select(inside, one, zero));
+        ecgfast_store(window->shape + k,
+                      ecgfast_select(inside, ecgfast_load(window->shape + k), zero));
     }
-    clear_rows(block->lead, BINS + 1, column);
-    clear_rows(block->likeness, 2 * NEIGHBOURS, column);
-    clear_rows(block->context, CONTEXT, column);
-    block->low[column] = block->high[column] = block->level[column] = block->drift[column] = 0;
-    block->qrs_size[column] = 0;
+    stretch->beats[i].polarity[grid->wave] = polarity_of(window->shape + VALUES);
+    window->low = room.low;
+    window->high = room.high;
+    window->roughness = ecgfast_chunks_dot(window->shape, window->shape, BINS);
 }

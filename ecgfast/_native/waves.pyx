@@ -10,6 +10,7 @@ cdef extern from "ecgfast_waves.h" nogil:
     enum:
         ECGFAST_WAVES_MIN_RATE
         ECGFAST_WAVES_MAX_RATE
+        ECGFAST_WAVES_GROUP
         ECGFAST_POINTS
         ECGFAST_AMPLITUDES
 
@@ -22,6 +23,10 @@ cdef extern from "ecgfast_waves.h" nogil:
         const float *lead, size_t length, float fs, const int64_t *points, size_t count,
         double *amplitudes,
     )
+    int ecgfast_waves_contrast(
+        const float *lead, size_t length, float fs, const int64_t *beats, size_t count,
+        float *contrasts,
+    )
 
 
 cdef extern from "ecgfast_biquad_lanes.h" nogil:
@@ -29,6 +34,7 @@ cdef extern from "ecgfast_biquad_lanes.h" nogil:
         pass
 
     void ecgfast_samples_read(const ecgfast_samples *lead, int64_t start, size_t count, float *tile)
+    size_t ecgfast_finite_prefix(const float *x, size_t count)
     int ecgfast_biquad_init_notch(ecgfast_biquad *section, float fs, float frequency, float quality)
     void ecgfast_biquad_zero_phase(
         ecgfast_biquad *chain, size_t sections, const ecgfast_samples *x, float *y
@@ -36,10 +42,14 @@ cdef extern from "ecgfast_biquad_lanes.h" nogil:
 
 MIN_RATE = ECGFAST_WAVES_MIN_RATE
 MAX_RATE = ECGFAST_WAVES_MAX_RATE
+GROUP = ECGFAST_WAVES_GROUP
 
 
 def remove_mains(lead, float fs, float quality, float[::1] out):
-    """Notch whichever of 50 and 60 Hz are in the band, in one pass each way."""
+    """Notch whichever of 50 and 60 Hz are in the band, in one pass each way.
+
+    Returns whether all of `out` is finite.
+    """
     cdef ecgfast_biquad chain[2]
     cdef size_t sections = 0
     cdef ecgfast_samples x
@@ -52,6 +62,7 @@ def remove_mains(lead, float fs, float quality, float[::1] out):
             ecgfast_biquad_zero_phase(chain, sections, &x, &out[0])
         else:
             ecgfast_samples_read(&x, 0, x.length, &out[0])
+    return ecgfast_finite_prefix(&out[0], x.length) == <size_t>x.length
 
 
 def delineate(const float[::1] lead, float fs, const int64_t[::1] beats, int64_t[:, ::1] points):
@@ -85,3 +96,16 @@ def amplitudes(const float[::1] lead, float fs, const int64_t[:, ::1] points, do
         )
     if status:
         raise ValueError("fs is out of range")
+
+
+def contrast(const float[::1] lead, float fs, const int64_t[::1] beats, float[::1] out):
+    """Write how far each beat's QRS stands out from the lead between beats."""
+    if out.shape[0] != beats.shape[0]:
+        raise ValueError("out needs a value for each beat")
+    cdef int status
+    with nogil:
+        status = ecgfast_waves_contrast(
+            &lead[0], lead.shape[0], fs, &beats[0], beats.shape[0], &out[0]
+        )
+    if status:
+        raise ValueError("fs is out of range, or the beats do not rise inside the lead")

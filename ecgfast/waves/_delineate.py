@@ -17,7 +17,10 @@ POINTS = ("p_on", "p_peak", "p_off", "qrs_on", "q", "r", "s", "qrs_off", "t_on",
 _PIECE_SAMPLES = 2**18
 # A beat's points depend on some 13 beats either side, and hardly at all on the furthest.
 _MARGIN_S = 20
-_STUCK_PROBES_S = np.linspace(-0.1, 0.1, 9)[:, None]
+# They also depend on the groups of beats before; very slow ones are not waited for.
+_GROUPS_BEFORE, _LONGEST_LEAD_IN_S = 2, 90
+_BEFORE_BEAT_S = 2
+_STUCK_PROBES_S = (0.025, -0.025, 0.05, -0.05, 0.075, -0.075, 0.1, -0.1)
 
 Floats = NDArray[np.float64]
 
@@ -32,8 +35,8 @@ class Piece(NamedTuple):
     own: slice  # the beats that are not in a margin
 
     def own_points(self) -> Floats:
-        """(POINTS, own beats), counted from the record's start, with NaN for one that is absent."""
-        points = self.points[self.own].T
+        """(own beats, POINTS), counted from the record's start, with NaN for one that is absent."""
+        points = self.points[self.own]
         return np.where(points < 0, np.nan, points + self.start)
 
 
@@ -78,7 +81,7 @@ def gather_points(
     points = np.empty((len(POINTS), beats, leads))
     for rows, by_lead in found:
         for column, piece in enumerate(by_lead):
-            points[:, rows, column] = piece.own_points()
+            points[:, rows, column] = piece.own_points().T
     return dict(zip(POINTS, points, strict=True))
 
 
@@ -89,20 +92,37 @@ def pieces(
     margin = round(_MARGIN_S * rate.adult_fs)
     size = max(_PIECE_SAMPLES, 2 * margin)
     for begin in range(0, length, size):
-        start, stop = max(begin - margin, 0), min(begin + size + margin, length)
-        low, first, last, high = np.searchsorted(beats, [start, begin, begin + size, stop]).tolist()
+        stop = min(begin + size + margin, length)
+        first, last, high = np.searchsorted(beats, [begin, begin + size, stop]).tolist()
         if first < last:
+            low, start = _lead_in(beats, first, rate)
             near, own = beats[low:high] - start, slice(first - low, last - low)
             leads = read(start, stop).T
             yield slice(first, last), [_piece(raw, rate, start, near, own) for raw in leads]
+
+
+def _lead_in(beats: IndexArray, first: int, rate: Rate) -> tuple[int, int]:
+    """The beat and the sample to start from, so that the core's groups are the whole record's."""
+    earliest = np.searchsorted(beats, beats[first] - round(_LONGEST_LEAD_IN_S * rate.adult_fs))
+    low = max((first // native.GROUP - _GROUPS_BEFORE) * native.GROUP, int(earliest))
+    return low, max(int(beats[low]) - round(_BEFORE_BEAT_S * rate.adult_fs), 0)
 
 
 def _piece(raw: Array, rate: Rate, start: int, beats: IndexArray, own: slice) -> Piece:
     lead = prepare(raw, rate)
     points = np.empty((len(beats), len(POINTS)), np.int64)
     build_of(native).delineate(lead.samples, rate.adult_fs, beats, points)
-    # On a lead that is stuck at one value, all that is left to delineate is the notch's ringing.
-    near = beats + np.rint(_STUCK_PROBES_S * rate.adult_fs).astype(np.intp)
-    probes = raw[np.clip(near, 0, len(raw) - 1)]
-    points[np.all(probes == probes[0], axis=0)] = -1
+    points[_stuck(raw, rate, beats)] = -1
     return Piece(lead, start, beats, points, own)
+
+
+def _stuck(raw: Array, rate: Rate, beats: IndexArray) -> IndexArray:
+    """The beats at which the lead keeps one value; only the notch's ringing is left of them."""
+    stuck = np.arange(len(beats))
+    for seconds in _STUCK_PROBES_S:
+        near = (beats + round(seconds * rate.adult_fs)).clip(0, len(raw) - 1)
+        same = raw[near] == raw[beats]
+        stuck, beats = stuck[same], beats[same]
+        if not len(stuck):
+            break
+    return stuck

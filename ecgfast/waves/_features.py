@@ -71,7 +71,7 @@ def features(
     samples = np.nan_to_num(np.rint(points), nan=-1).astype(np.int64)
     by_lead = [
         intervals(points[:, i].T, rate.fs, rr)
-        | amplitudes(prepare(lead, rate), rate, samples[:, i])
+        | dict(zip(AMPLITUDES, amplitudes(prepare(lead, rate), rate, samples[:, i]).T, strict=True))
         for i, lead in enumerate(record.T)
     ]
     if not has_leads:
@@ -104,11 +104,11 @@ def intervals(points: Floats, fs: float, rr: Floats) -> dict[str, Floats]:
     return dict(zip(INTERVALS + DURATIONS, values, strict=True))
 
 
-def amplitudes(lead: Prepared, rate: Rate, points: IndexArray) -> dict[str, Floats]:
-    """`AMPLITUDES` of one lead, from its (beats, POINTS) with -1 for one that is absent."""
+def amplitudes(lead: Prepared, rate: Rate, points: IndexArray) -> Floats:
+    """(beats, AMPLITUDES) of one lead, from its (beats, POINTS) with -1 for one that is absent."""
     values = np.empty((len(points), len(AMPLITUDES)))
     build_of(native).amplitudes(lead.samples, rate.adult_fs, np.ascontiguousarray(points), values)
-    return dict(zip(AMPLITUDES, values.T * lead.unit, strict=True))
+    return values * lead.unit
 
 
 def _rr_of_beats(record: Array, rate: Rate, beats: IndexArray) -> Floats:

@@ -47,29 +47,30 @@ def as_record(x: ArrayLike, axis: int | None) -> tuple[Array, bool]:
 
 
 def prepare(lead: Array, rate: Rate) -> Prepared:
-    finite = np.isfinite(lead)
-    whole = finite.all()
-    level, unit = _level_and_unit(lead if whole else lead[finite])
-    if whole and max(unit, 1 / unit, abs(level) / unit) <= _FITS_SINGLE_PRECISION:
-        unit = 1.0
-    else:
-        with np.errstate(over="ignore"):
-            lead = (lead - level) / unit
-        _bridge_dropouts(lead, finite, _LONGEST_DROPOUT_S * rate.adult_fs)
     samples = np.empty(len(lead), np.float32)
     # A fast heart's P and T waves reach 50 Hz, and need a narrower notch.
-    quality = _NOTCH_QUALITY * max(rate.fs / rate.adult_fs, 1)
-    build_of(native).remove_mains(lead, rate.fs, quality, samples)
+    notch = rate.fs, _NOTCH_QUALITY * max(rate.fs / rate.adult_fs, 1), samples
+    if np.isfinite(lead[:: len(lead) // _PROBES + 1]).all():
+        level, unit = _level_and_unit(lead)
+        fits = max(unit, 1 / unit, abs(level) / unit) <= _FITS_SINGLE_PRECISION
+        if fits and build_of(native).remove_mains(lead, *notch):
+            return Prepared(samples, 1.0)
+    finite = np.isfinite(lead)
+    level, unit = _level_and_unit(lead[finite])
+    with np.errstate(over="ignore"):
+        lead = (lead - level) / unit
+    _bridge_dropouts(lead, finite, _LONGEST_DROPOUT_S * rate.adult_fs)
+    build_of(native).remove_mains(lead, *notch)
     return Prepared(samples, unit)
 
 
-def _level_and_unit(finite: Array) -> tuple[float, float]:
-    """A middle value, and a power of two near the usual distance from it."""
-    if not len(finite):
+def _level_and_unit(lead: Array) -> tuple[float, float]:
+    """A middle value, and a power of two near the usual distance from it, by finite probes."""
+    if not len(lead):
         return 0.0, 1.0
-    probes = np.sort(finite[:: len(finite) // _PROBES + 1]).astype(np.float64) / 2
+    probes = np.sort(lead[:: len(lead) // _PROBES + 1]).astype(np.float64) / 2
     middle, margin = probes[len(probes) // 2], len(probes) // 10
-    spread = probes[-1 - margin] - probes[margin] or finite.max() / 2 - finite.min() / 2
+    spread = probes[-1 - margin] - probes[margin] or np.ptp(lead[np.isfinite(lead)] / 2)
     return float(2 * middle), 2.0 ** int(np.clip(np.frexp(spread)[1], -120, 120))
 
 

@@ -7,6 +7,8 @@ import numpy as np
 
 from ecgfast._base._arrays import Array
 from ecgfast._job._analysis import Analysis
+from ecgfast._native import build_of
+from ecgfast._native import waves as native
 from ecgfast.io._units import UNKNOWN
 from ecgfast.io._write_csv import Numbers, Words, write_header, write_rows
 from ecgfast.rhythm._tally import trusted_beats
@@ -33,9 +35,6 @@ _LABELS = ("N", "Q", "S", "V")  # sorted
 # average. Noise reaches about 3, and a pulse wave less.
 _LEAST_CONTRAST = 5
 _NEAR_BEATS = 4  # on either side; most of them must be so steep, as one may be by chance
-_SLOPE_S = 0.02
-_IN_QRS_S = np.linspace(-0.06, 0.04, 11)[:, None]
-_BETWEEN_BEATS = np.linspace(0.25, 0.7, 12)[:, None]  # shares of the interval
 _NEED_RR = ("rr_ms", "qtc_bazett_ms", "qtc_fridericia_ms")
 
 
@@ -56,20 +55,18 @@ def write_wave_table(file: IO[bytes], analysis: Analysis) -> dict[str, float]:
 
     write_header(file, _COLUMNS)
     for rows, pieces in analysis.wave_pieces():
-        # Arrays are (beats, leads), which is the order of the table's rows.
-        points = np.stack([piece.own_points() for piece in pieces], axis=-1)
-        beat, lead = np.indices(points.shape[1:]).reshape(2, -1)
+        # Arrays are (beats, leads, ...), which is the order of the table's rows.
+        points = np.stack([piece.own_points() for piece in pieces], axis=1)
+        heights = np.stack([amplitudes(p.lead, rate, p.points)[p.own] for p in pieces], axis=1)
+        beat, lead = np.indices(points.shape[:2]).reshape(2, -1)
         beat += rows.start
-        times = intervals(points, fs, rr[rows, None].repeat(leads, axis=1))
-        heights = [amplitudes(piece.lead, rate, piece.points) for piece in pieces]
+        times = intervals(points.transpose(2, 0, 1), fs, rr[rows, None].repeat(leads, axis=1))
         sound = trusted[rows, None] & np.column_stack([_is_sound(p, rate) for p in pieces])
         columns: list[Numbers | Words] = [Numbers(beat), Words(lead, analysis.leads)]
         columns += [Numbers(beats[beat]), Numbers(beats[beat] / fs, 4)]
-        columns += [Numbers(values.ravel()) for values in points]
+        columns += map(Numbers, points.reshape(len(beat), -1).T)
         columns += [Numbers(values.ravel(), 1) for values in times.values()]
-        for name in AMPLITUDES:
-            values = np.column_stack([by_name[name] for by_name in heights])[pieces[0].own]
-            columns.append(Numbers(values.ravel(), 4))
+        columns += [Numbers(values, 4) for values in heights.reshape(len(beat), -1).T]
         columns += [Words(lead, units), Words(labels[beat], _LABELS), Numbers(sound.ravel())]
         write_rows(file, columns)
 
@@ -93,19 +90,9 @@ def unit_notes(analysis: Analysis) -> list[str]:
 
 def _is_sound(piece: Piece, rate: Rate) -> Array:
     """Whether this lead shows each of its own beats' QRS complex clearly."""
-    samples, beats = piece.lead.samples, piece.beats[piece.own]
-    step = max(round(_SLOPE_S * rate.adult_fs), 1)
-    following = np.diff(piece.beats, append=piece.beats[-1] + rate.adult_fs / 2)[piece.own]
-
-    def slopes(offsets: Array) -> Array:
-        at = beats + offsets.astype(np.intp)
-        rises: Array = samples.take(at + step, mode="clip") - samples.take(at, mode="clip")
-        return abs(rises)
-
-    steepest = slopes(_IN_QRS_S * rate.adult_fs).max(axis=0)
-    usual = slopes(_BETWEEN_BEATS * following).mean(axis=0)
-    margins = np.pad(np.nan_to_num(steepest - _LEAST_CONTRAST * usual), _NEAR_BEATS)
-    clear = np.convolve(np.sign(margins), np.ones(2 * _NEAR_BEATS + 1), "valid") > 0
-    found = piece.points[piece.own, POINTS.index("r")] >= 0
-    sound: Array = found & clear
+    contrasts = np.empty(len(piece.beats), np.float32)
+    build_of(native).contrast(piece.lead.samples, rate.adult_fs, piece.beats, contrasts)
+    votes = (contrasts > _LEAST_CONTRAST).astype(float) - (contrasts < _LEAST_CONTRAST)
+    clear = np.convolve(votes, np.ones(2 * _NEAR_BEATS + 1))[_NEAR_BEATS:-_NEAR_BEATS] > 0
+    sound: Array = (clear & (piece.points[:, POINTS.index("r")] >= 0))[piece.own]
     return sound

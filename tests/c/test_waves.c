@@ -7,6 +7,7 @@ enum { FS = 250, RR = 200, BEATS = 75, LENGTH = RR * BEATS };
 static ecgfast_real lead[LENGTH];
 static ecgfast_index beats[BEATS], points[BEATS * ECGFAST_POINTS];
 static double amplitudes[BEATS * ECGFAST_AMPLITUDES];
+static ecgfast_real contrasts[BEATS];
 
 static double bump(int n, int centre, double width, double height) {
     const double u = (n % RR - centre) / width;
@@ -21,6 +22,8 @@ static ecgfast_status delineate(size_t length, ecgfast_real fs, size_t count, si
     free(memory);
     if (status != ECGFAST_OK)
         return status;
+    CHECK(ecgfast_waves_contrast(lead + LENGTH - length, length, fs, beats, count, contrasts) ==
+          ECGFAST_OK);
     return ecgfast_waves_amplitudes(lead + LENGTH - length, length, fs, points, count, amplitudes);
 }
 
@@ -40,6 +43,7 @@ static void finds_the_peaks(void) {
         CHECK(isnan(heights[ECGFAST_Q_AMPLITUDE]));
         CHECK_NEAR(heights[ECGFAST_QRS_AMPLITUDE], 1, 0.02);
         CHECK_NEAR(heights[ECGFAST_T_AMPLITUDE], 0.3, 0.04);
+        CHECK(contrasts[i] > 5);
     }
 }
 
@@ -50,7 +54,9 @@ static void refuses_bad_arguments(void) {
     CHECK(delineate(LENGTH - RR, FS, BEATS, 0) == ECGFAST_BAD_SETTING);
     CHECK(ecgfast_waves_amplitudes(lead, LENGTH, 10, points, BEATS, amplitudes) ==
           ECGFAST_BAD_RATE);
+    CHECK(ecgfast_waves_contrast(lead, LENGTH, 10, beats, BEATS, contrasts) == ECGFAST_BAD_RATE);
     beats[1] = beats[0];
+    CHECK(ecgfast_waves_contrast(lead, LENGTH, FS, beats, BEATS, contrasts) == ECGFAST_BAD_SETTING);
     CHECK(delineate(LENGTH, FS, BEATS, 0) == ECGFAST_BAD_SETTING);
 }
 

@@ -9,14 +9,23 @@ from typing import NamedTuple
 import numpy as np
 
 BINS, CELLS, NEIGHBOURS = 64, 16, 4
-CELL_INPUTS, CONTEXT = 12, 10
+CELL_INPUTS, CONTEXT = 14, 12
+SUPPORT = 5  # its place in the context
+TYPICAL = [
+    4,
+    5,
+    6,
+    7,
+    4,
+    5,
+    6,
+    7,
+    9,
+    *range(9, CELL_INPUTS),
+]  # the mean's inputs for the beat's own
 # In the order they are found. Edge k is start + bin·k + bend·k³ seconds from the complex's centre.
 WINDOWS = {"qrs": (-0.17, 0.006, 0), "t": (0.03, 0.009, 1.5e-6), "p": (-0.47, 0.007, 0)}
-# A bound is the mean of the bins this near the median, if they hold this share of the chance.
-# A QRS bound needs no share: its candidates lie close together.
-REACH, SURE = 8, 0.75
-TAPER = {"qrs": 0, "t": 0, "p": 1 / (REACH + 1)}  # of a bin's weight, for each bin from the median
-EDGE_SHARE = 0.3  # with more in its outermost bin, a bound lies beyond the window
+STEEPNESS = {"qrs": 3, "t": 1.75, "p": 0.7}  # the gain of the slopes
 OFFSETS = [k for k in range(-NEIGHBOURS, NEIGHBOURS + 1) if k]
 
 
@@ -26,6 +35,7 @@ class View(NamedTuple):
     cells: np.ndarray  # (beats, CELLS, CELL_INPUTS)
     context: np.ndarray  # (beats, CONTEXT)
     inside: np.ndarray  # (beats, BINS): where the wave may lie
+    slopes: np.ndarray  # (2, beats, BINS): each beat's own, and the mean over like beats
 
 
 def time_of(wave, bins):
@@ -76,18 +86,18 @@ def squash(x):
 
 
 class Lead:
-    """A smoothed lead, beats that lie on its finite samples, and what is known of them so far."""
+    """A lead, beats that lie on its finite samples, and what is known of them so far."""
 
-    def __init__(self, y, fs, beats):
-        self.y, self.fs, self.beats = y, fs, beats
-        runs = stretches(y)
+    def __init__(self, x, fs, beats):
+        self.x, self.y, self.fs, self.beats = x, smooth(x, fs).astype(x.dtype), fs, beats
+        runs = stretches(x)
         run = np.searchsorted(runs[:, 0], beats, "right")
         self.first, self.last = runs[run - 1, 0], runs[run - 1, 1] - 1
         self.has = {k: shifted(run, k) == run for k in range(-NEIGHBOURS, NEIGHBOURS + 1)}
         self.centre = self._centres()
         self.rhythm = self._rhythm()
         self.found = {}  # wave: (beats, 3) onset, peak and offset
-        self.present = {}
+        self.odds, self.present, self.polarity = {}, {}, {}
         self.sure = {}  # wave: (beats, 2) whether the onset and the offset could be told
 
     def _centres(self):
@@ -129,7 +139,7 @@ class Lead:
         following = np.where(at > whole, whole + 1, whole)
         return self.y[whole] + (at - whole) * (self.y[following] - self.y[whole])
 
-    def _span(self, wave):
+    def span(self, wave):
         """Where the wave may lie: between its neighbours, inside the stretch of signal."""
         if wave == "qrs":
             border = self.centre + 0.55 * (shifted(self.centre, 1) - self.centre)
@@ -154,7 +164,7 @@ class Lead:
 
     def _compare_complexes(self, slope):
         """How far each neighbour counts as the same kind of beat, from 0 to 1."""
-        core = slope[:, 12:52]
+        core = slope[:, 8:56]
         energy = (core**2).sum(1)
         self.size = np.sqrt(energy / core.shape[1])
         self.likeness = {}
@@ -162,49 +172,67 @@ class Lead:
             match = 2 * (core * shifted(core, k)).sum(1) / (energy + shifted(energy, k) + 1e-30)
             self.likeness[k] = np.clip((match - 0.55) / 0.3, 0, 1) * self.has[k]
 
-    def _pool(self, slope, value, inside):
-        """The means over like beats, in which a much rougher neighbour counts for less."""
+    def _weights(self, slope):
+        """Of each neighbour in the mean, beside the beat's own 1. A much rougher one has less."""
         rough = (slope**2).sum(1)
-        weights = {
+        return {
             k: like * np.minimum(2 * rough / (shifted(rough, k) + 1e-30), 1)
             for k, like in self.likeness.items()
         }
-        total = sum(weights.values())
-        means = []
-        for own, known in (slope, inside), (value, inside[:, 2::4]):
-            pull = sum(
-                w[:, None] * shifted(known, k) * (shifted(own, k) - own) for k, w in weights.items()
-            )
-            means.append(known * (own + pull / (1 + total[:, None])))
-        return *means, total
 
-    def examine(self, wave):
-        """The network's inputs for this wave."""
+    def _ripple(self, starts):
+        """The mean size of what smoothing took from the 12 ms after each of `starts`."""
+        count, starts = samples_in(0.012, self.fs), np.floor(starts + 0.5).astype(int)
+        whole = (starts >= self.first[:, None]) & (starts + count <= self.last[:, None] + 1)
+        taken = np.abs(self.x - self.y)
+        total = sum(taken.take(starts + k, mode="clip") for k in range(count))
+        return np.where(whole, total / count, 0)
+
+    def _cut(self, wave):
+        """The edges of the bins, which of them are inside, their slopes, and each cell's value."""
         edges = self.centre[:, None] + self.fs * time_of(wave, np.arange(BINS + 1))
         middles = self.centre[:, None] + self.fs * time_of(wave, np.arange(BINS) + 0.5)
-        start = edges[:, 0]
-        low, high = (bound[:, None] for bound in self._span(wave))
+        low, high = (bound[:, None] for bound in self.span(wave))
         inside = (middles >= low) & (middles <= high)
         lead = self._value(np.clip(edges, self.first[:, None], self.last[:, None]))
         knot, level, drift = (part[:, None] for part in self._baseline(wave))
         height = lead - level - drift * (edges - knot)
         slope, value = np.diff(height) * inside, height[:, 2::4] * inside[:, 2::4]
-        slope, value = slope.astype(self.y.dtype), value.astype(self.y.dtype)
+        return edges, inside, slope.astype(self.y.dtype), value.astype(self.y.dtype)
+
+    def examine(self, wave):
+        """The network's inputs for this wave."""
+        edges, inside, slope, value = self._cut(wave)
+        start, known = edges[:, 0], inside[:, 2::4]
         if wave == "qrs":
             self._compare_complexes(slope)
-        mean_slope, mean_value, support = self._pool(slope, value, inside)
+        self.polarity[wave] = (value * abs(value)).sum(1) / ((value**2).sum(1) + 1e-30)
+        weights = self._weights(slope)
+        support = sum(weights.values())
+        shares = {k: (weight / (1 + support))[:, None] for k, weight in weights.items()}
+        mean_slope, mean_value = pool(slope, inside, shares), pool(value, known, shares)
 
-        bins = np.maximum(inside.sum(1), 1)
+        bins = np.maximum(inside.sum(1), 1, dtype=slope.dtype)
         size = np.sqrt((mean_slope**2).sum(1) / bins) + 0.004 * self.size + 1e-15
         scatter = np.sqrt(((slope - mean_slope) ** 2).sum(1) / bins)
-        known = inside[:, 2::4]
         centred = mean_value - (mean_value.sum(1) / np.maximum(known.sum(1), 1))[:, None] * known
-        gain = (np.where((centred**3).sum(1) < 0, -1, 1) / size)[:, None]
-        steep = 3 if wave == "qrs" else 0.7
-        rows = [squash(steep * gain * part) for part in (slope, mean_slope)]
-        rows += [squash(0.2 * gain * part) for part in (value, mean_value)]
-        rows += [inside.reshape(-1, CELLS, 4).mean(2), known * (np.arange(CELLS) / CELLS - 0.5)]
-        cells = np.concatenate([row.reshape(len(start), CELLS, -1) for row in rows], axis=2)
+        gain = np.where((centred * centred**2).sum(1) < 0, -1 / size, 1 / size)[:, None]
+        rows = [STEEPNESS[wave] * gain * slope, STEEPNESS[wave] * gain * mean_slope]
+        rows += [0.2 * gain * value, 0.2 * gain * mean_value]
+        if wave == "qrs":
+            halves = inside[:, ::2]
+            rows.append(
+                8 * abs(gain) * pool(self._ripple(edges[:, :-1:2]) * halves, halves, shares)
+            )
+        else:
+            slopes = pool(slope, inside, shares, mean_slope).reshape(-1, CELLS, 4)
+            rows.append(abs(gain) * slopes.mean(2))
+            rows.append(0.4 * abs(gain) * pool(value, known, shares, mean_value))
+        place = np.arange(CELLS) / CELLS - 0.5
+        if wave == "p":
+            place = squash(10 * ((edges[:, 2::4] - self.found["qrs"][:, :1]) / self.fs + 0.11))
+        rows = [*map(squash, rows), inside.reshape(-1, CELLS, 4).mean(2), known * place]
+        cells = np.dstack([row.reshape(len(start), CELLS, -1).astype(slope.dtype) for row in rows])
 
         cut = (~self.has[-1] & (wave != "t") & (start < self.first)) | (
             ~self.has[1] & (wave != "p") & (edges[:, -1] > self.last)
@@ -212,7 +240,9 @@ class Lead:
         onset, _, offset = self.found["qrs"].T if wave != "qrs" else np.zeros((3, len(start)))
         context = [*self.rhythm, support / 8, size / (size + 0.08 * self.size)]
         context += [scatter / (scatter + size), 5 * (offset - onset) / self.fs, cut]
-        return View(cells, np.transpose(context), inside)
+        for other in "qrs", "t":
+            context.append(np.sign(gain[:, 0]) * (self.polarity[other] if wave == "p" else 0))
+        return View(cells, np.transpose(context), inside, np.stack([slope, mean_slope]))
 
     def drop_p_taken_for_t(self):
         """A wave that begins 0.3 s after its QRS, and within 0.3 s of the next, may be a P wave."""
@@ -221,43 +251,36 @@ class Lead:
             self.has[1] & (begins - offset > far) & (shifted(onset, 1) - begins < far)
         )
 
-    def drop_lone_p(self):
-        """A P wave that hardly any like beat nearby has is noise, or there by chance."""
+    def vote_on_p(self):
+        """Like beats nearby speak for a doubtful P wave; one that hardly any has is noise."""
+        votes = np.clip(self.odds["p"], 0, 3)
+        lent = sum(like * shifted(votes, k) for k, like in self.likeness.items()) / len(OFFSETS)
         alike = sum(self.likeness.values())
-        with_p = sum(like * shifted(self.present["p"], k) for k, like in self.likeness.items())
-        self.present["p"] &= ~((alike >= 3) & (with_p < 0.2 * alike))
+        with_p = sum(like * (shifted(votes, k) > 0) for k, like in self.likeness.items())
+        lone = (alike >= 3) & (with_p < 0.2 * alike)
+        self.present["p"] = (self.odds["p"] + lent > 0) & ~lone
 
-    def locate(self, wave, inside, scores, presence):
-        """Keep the onset, peak and offset that the network's scores for each bin point to."""
-        bins = np.arange(BINS)
-        room = inside.sum(1) >= 3
-        allowed = inside & (inside.cumsum(1) > 2)
-        offset, ends, chances = bound(wave, scores[:, 2], allowed)
-        # The last bin that is inside is the window's, or the last before the next QRS or a gap.
-        last = allowed & ~shifted(allowed.T, 1).T if wave == "t" else bins == BINS - 1
-        ends &= (chances * last).sum(1) <= EDGE_SHARE
-        onset, starts, chances = bound(wave, scores[:, 0], inside & (bins < offset[:, None] - 1.5))
-        starts &= chances[:, 0] <= (1 if wave == "t" else EDGE_SHARE)
-        between = (bins > onset[:, None]) & (bins < offset[:, None])
-        peak = np.where(between, scores[:, 1], -np.inf).argmax(1)
-        found = self.centre[:, None] + self.fs * time_of(wave, np.c_[onset, peak, offset] + 0.5)
-        self.found[wave] = np.where(room[:, None], found, self.centre[:, None])
-        self.sure[wave] = np.c_[starts, ends]
-        possible = self.size > 0 if wave == "qrs" else self.present["qrs"] & (starts | ends)
-        self.present[wave] = room & possible & (presence > 0)
+    def position(self, wave, bins, beats=slice(None)):
+        """The samples at which these bins, a row for each of `beats`, have their middles."""
+        return self.centre[beats, None] + self.fs * time_of(wave, bins + 0.5)
+
+    def keep(self, wave, finding):
+        room = finding.room[:, None]
+        self.found[wave] = np.where(room, self.position(wave, finding.bins), self.centre[:, None])
+        self.sure[wave] = finding.sure
+        possible = self.size > 0 if wave == "qrs" else self.present["qrs"]
+        self.odds[wave] = np.where(possible, finding.odds, -np.inf)
+        self.present[wave] = self.odds[wave] > 0
 
 
-def bound(wave, scores, allowed):
-    """A bound's bin, whether it is sure, and each bin's chance, with (1 + x/16)^16 for exp(x)."""
-    bins = np.arange(BINS)
-    top = np.where(allowed, scores, -1e30).max(1, keepdims=True)
-    chances = np.clip(1 + (scores - top) / 16, 0, 1) ** 16 * allowed
-    chances /= np.maximum(chances.sum(1, keepdims=True), 1e-30)
-    median = (chances.cumsum(1) < 0.5).sum(1, keepdims=True)
-    near = chances * (np.abs(bins - median) <= REACH)
-    weights = near * (1 - TAPER[wave] * np.abs(bins - median))
-    return (
-        weights @ bins / np.maximum(weights.sum(1), 1e-30),
-        near.sum(1) >= SURE * (wave != "qrs"),
-        chances,
-    )
+def pool(rows, known, shares, centre=None):
+    """Each row's mean over like beats, or their mean distance from its `centre`.
+
+    Where a neighbour's wave may not lie, the beat's own point stands in for the neighbour's.
+    """
+
+    def term(k):
+        return shifted(rows, k) if centre is None else np.abs(shifted(rows, k) - centre)
+
+    own = term(0)
+    return known * (own + sum(w * shifted(known, k) * (term(k) - own) for k, w in shares.items()))

@@ -7,20 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from reference.network import ONE, tables_in
+from reference.wave_marks import decide, past_spike
+from reference.wave_templates import reuse
 from reference.wave_windows import (
     BINS,
     CELL_INPUTS,
     CELLS,
     CONTEXT,
+    TYPICAL,
     WINDOWS,
     Lead,
     samples_in,
-    smooth,
 )
 
-CHANNELS = {"qrs": 8, "t": 16, "p": 16}
+CHANNELS = 16
 DILATIONS = (1, 2, 5)
-OUTPUTS = 16
 PRESENCE = 12  # the output after the scores of a cell's four bins for the three marks
 
 
@@ -34,16 +35,13 @@ def stored_networks():
     """{wave: layers}, read from the core's table."""
     numbers = iter(tables_in("waves.c")["wave_networks"])
 
-    def layer(inputs, units):
+    def layer(inputs, units=CHANNELS):
         bias = np.fromiter(numbers, float, units)
         pairs = np.fromiter(numbers, float, inputs * units).reshape(-1, units, 2)
         return Layer(bias, pairs.swapaxes(1, 2).reshape(inputs, units))
 
-    def network(channels):
-        inputs = CONTEXT, 3 * CELL_INPUTS, *[3 * channels] * len(DILATIONS)
-        return [*(layer(count, channels) for count in inputs), layer(channels, OUTPUTS)]
-
-    return {wave: network(CHANNELS[wave]) for wave in WINDOWS}
+    inputs = CONTEXT, 3 * CELL_INPUTS, *[3 * CHANNELS] * len(DILATIONS), CHANNELS
+    return {wave: [layer(count) for count in inputs] for wave in WINDOWS}
 
 
 def infer(layers, cells, context):
@@ -69,19 +67,28 @@ def split_outputs(outputs):
     return scores.reshape(-1, 3, BINS), outputs[:, :, PRESENCE].mean(1)
 
 
+def judge(wave, layers, view, inputs):
+    scores, odds = infer(layers, view.cells[:, :, inputs], view.context)
+    if wave == "qrs":
+        scores = past_spike(view.inside, scores)
+    return decide(wave, view.inside, scores, odds)
+
+
 def delineate(x, fs, beats, networks=None):
     """(beats, 11) points, NaN where absent, of a lead that is free of mains hum."""
     points = np.full((len(beats), 11), np.nan)
     on_signal = np.flatnonzero(np.isfinite(x[beats]))
     if not len(on_signal):
         return points
-    lead = Lead(smooth(x, fs), fs, beats[on_signal])
+    lead = Lead(x, fs, beats[on_signal])
     for wave, layers in (networks or stored_networks()).items():
         view = lead.examine(wave)
-        lead.locate(wave, view.inside, *infer(layers, view.cells, view.context))
+        own, typical = (judge(wave, layers, view, inputs) for inputs in (slice(None), TYPICAL))
+        reuse(lead, wave, view, own, typical, on_signal)
+        lead.keep(wave, own)
         if wave == "t":
             lead.drop_p_taken_for_t()
-    lead.drop_lone_p()
+    lead.vote_on_p()
     taken = -1
     for i, row in enumerate(on_signal):
         taken = write_beat(x, lead, i, max(taken, lead.first[i] - 1), points[row])
@@ -160,4 +167,6 @@ def amplitudes(x, fs, points):
     q, r, s = (height(at, [0]) + 0 * levels for at in (q, r, s))
     largest = np.where(-np.fmin(q, s) > np.abs(r), np.fmin(q, s), r)
     p, t = height(p_peak) - height(p_on), height(t_peak) - height(t_on)
-    return np.c_[p, q, r, s, largest, t, height(offset, range(54, 67, 2)) + 0 * levels]
+    following = np.append(onset[known], np.inf)[known.cumsum()]
+    st = np.where(level(offset, [60])[0] > following, np.nan, height(offset, range(54, 67, 2)))
+    return np.c_[p, q, r, s, largest, t, st + 0 * levels]

@@ -61,6 +61,12 @@ def test_what_cannot_be_measured_is_nan(drawn):
     assert missing == {0: by_rr, 3: by_rr, 5: ["pr_ms", "p_duration_ms", "p_amplitude_mv"]}
 
 
+def test_no_st_level_is_read_from_the_next_qrs(drawn):
+    x, waves = drawn
+    waves["qrs_on"][5] = waves["qrs_off"][4] + 50
+    assert np.flatnonzero(np.isnan(features(x, FS, waves)["st_level_mv"])).tolist() == [4]
+
+
 def rmssd(rr):
     return np.sqrt(np.nanmean(np.diff(rr) ** 2))
 

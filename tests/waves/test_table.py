@@ -30,7 +30,7 @@ def of_signal(x, beats=None, **described):
 
 def test_the_table_holds_the_points_and_features_and_is_written_by_pieces(monkeypatch):
     monkeypatch.setattr(_delineate, "_PIECE_SAMPLES", 1)
-    monkeypatch.setattr(_medians, "_MOST_PARTS", 2)
+    monkeypatch.setattr(_medians, "_MOST_UNCOUNTED", 100)
     ecg = synth.ecg(200, FS, ectopic=0.1)
     x, lengths = np.column_stack([ecg.signal, -300 * ecg.signal]), []
 
@@ -44,7 +44,7 @@ def test_the_table_holds_the_points_and_features_and_is_written_by_pieces(monkey
     lengths.clear()
     table, medians = written(analysis)
     waves = ecgfast.delineate(x, FS, ecg.beats)
-    assert max(lengths) <= 80 * FS
+    assert max(lengths) <= 110 * FS
     assert list(table.lead) == ['µ, "1"', "'=2+2"] * len(ecg.beats)
     assert list(table.columns[-3:]) == ["unit", "label", "trusted"]
     assert list(table.unit) == units * len(ecg.beats)

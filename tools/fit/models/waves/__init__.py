@@ -13,14 +13,16 @@ from fit.models.waves import corpus, network
 from fit.run import Run
 from protocols import data, waves
 from reference import waves as reference
+from reference.wave_marks import decide
 from reference.wave_windows import WINDOWS
 
 DATABASES = ("ludb", "mitdb")
 
-STEPS = {"qrs": 2500, "t": 4500, "p": 4500}
+STEPS = {"qrs": 5000, "t": 7000, "p": 8000}
+DECAY = {"qrs": 0.2, "t": 0.06, "p": 0.04}
 MITDB_SCORED_S = 300
 # Losing a real QRS costs more than marking one on a dead lead.
-PRESENCE_ODDS = {"qrs": 4.0, "t": 1.0, "p": 0.0}
+PRESENCE_ODDS = {"qrs": 4.0, "t": 1.0, "p": 0.2}
 
 Networks = dict[str, list[reference.Layer]]
 
@@ -28,15 +30,15 @@ Networks = dict[str, list[reference.Layer]]
 def fit(run: Run) -> Networks:
     """Each network learns from windows that the networks before it have bounded, as in use."""
     lots, networks = corpus.lots(run), {}
-    for wave in WINDOWS:
+    for done, wave in enumerate(WINDOWS):
+        lots = corpus.teaching(list(WINDOWS)[done:], lots)
         windows = [corpus.windows(wave, lot) for lot in lots]
         examples = np.concatenate([beats[beats["present"] >= 0] for beats in windows])
-        channels = reference.CHANNELS[wave]
-        fitted = network.train(run.rng(wave), examples, channels, run.scaled(STEPS[wave]))
+        fitted = network.train(run.rng(wave), examples, run.scaled(STEPS[wave]), DECAY[wave])
         fitted.others[-1, reference.PRESENCE] += PRESENCE_ODDS[wave]
-        networks[wave] = network.layers_of(fitted, channels)
+        networks[wave] = network.layers_of(fitted)
         for beats, lot in zip(windows, lots, strict=True) if wave != "p" else ():
-            lot.lead.locate(wave, beats["inside"], *network.infer(fitted, beats))
+            lot.lead.keep(wave, decide(wave, beats["inside"], *network.infer(fitted, beats)))
     return networks
 
 
@@ -52,7 +54,8 @@ def write(networks: Networks) -> None:
         model="waves",
         about="The layers of the QRS, T and P networks in turn, as base/network.h lays them out. "
         "Fitted to PhysioNet's LUDB (Kalyakulina et al., ODC-By), MIT-BIH Arrhythmia Database "
-        "(Moody and Mark) and Noise Stress Test Database (Moody, Muldrow and Mark).",
+        "(Moody and Mark), Challenge 2017 (Clifford et al.; AliveCor) and Noise Stress Test "
+        "Database (Moody, Muldrow and Mark).",
         preamble=["#include <stdint.h>"],
     )
 

@@ -12,8 +12,8 @@ from protocols.shapes import pacing_spike
 
 U_WAVE = np.linspace(-4, 4, 41)  # in its own widths
 # What the atria do, and how often. Only the P waves that lead to a QRS are marked.
-ATRIA = {"sinus": 0.56, "2:1 block": 0.05, "complete block": 0.05, "fibrillation": 0.12}
-ATRIA |= {"flutter": 0.04, "silent": 0.18}
+ATRIA = {"sinus": 0.5, "2:1 block": 0.04, "complete block": 0.06, "fibrillation": 0.12}
+ATRIA |= {"flutter": 0.06, "silent": 0.22}
 LONG_QT_S = (0.48, 1.15)  # the longest end beyond the window, which the network must then say
 
 
@@ -93,18 +93,21 @@ def drawn_pieces(rng: Generator, biphasic: float = 0.25) -> list[Beat]:
     return [(Piece(times, p, np.array(p_marks)), Piece(times, x, np.array(marks)), 0.85)]
 
 
-def repolarisation(rng: Generator, beat: Beat, rr: float) -> tuple[float, float]:
+def repolarisation(rng: Generator, beat: Beat, rr: float, long_share: float) -> tuple[float, float]:
     """How far the T wave is stretched at this rate, and the seconds added to the ST segment."""
     (_, _, width), (_, _, end) = beat[1].marks
-    if rr > 0.7 and np.isfinite(end) and rng.random() < 0.33:
+    if rr > 0.7 and np.isfinite(end) and rng.random() < long_share:
         added = spread(rng, LONG_QT_S[0], min(rr - 0.1, LONG_QT_S[1])) - end
         in_st = max(added, 0) * rng.choice([0, rng.random(), 1])
         return 1 + (added - in_st) / (end - width), in_st
     return np.clip(np.sqrt(rr / beat[2]) * spread(rng, 0.85, 1.2), 0.5, 1.35), 0
 
 
-def compose(rng: Generator, pieces: list[Beat], ectopic: Beat) -> Strip:
-    """Lay pieces out at another rate, PR and QT interval and width, under one of `ATRIA`."""
+def compose(rng: Generator, pieces: list[Beat], ectopic: Beat, long_share: float = 0.18) -> Strip:
+    """Lay pieces out at another rate, PR and QT interval and width, under one of `ATRIA`.
+
+    `long_share` of the slower strips get a long QT interval.
+    """
     atria = rng.choice(list(ATRIA), p=list(ATRIA.values()))
     rr = spread(rng, 1.1, 2.4) if "block" in atria or rng.random() < 0.15 else spread(rng, 0.3, 1.6)
     unrest = rng.uniform(0.1, 0.25) if atria == "fibrillation" else spread(rng, 0.004, 0.12)
@@ -115,12 +118,15 @@ def compose(rng: Generator, pieces: list[Beat], ectopic: Beat) -> Strip:
     if paced:  # regular, even in fibrillation; the spike is no part of the QRS, nor a P wave
         unrest, spike, spike_lead = 0.003, pacing_spike(rng, SOURCE_FS), rng.uniform(0, 0.03)
         spike = spike.scaled(spread(rng, 0.04, 2) * np.ptp(pieces[0][1].x))
-    qt, st = repolarisation(rng, pieces[0], rr)
+    qt, st = repolarisation(rng, pieces[0], rr, long_share)
     wide = spread(rng, 0.8, 1.25)
     if rr > (0.4 if atria == "silent" else 0.55) and rng.random() < (0.8 if paced else 0.2):
         wide = rng.uniform(0.12, 0.19) / pieces[0][1].marks[0, 2]
     p_wide = spread(rng, 0.8, 1.2) * min(rr / 0.6, 1) ** 0.4
     delay = rng.uniform(0, 0.2) * (rr > 0.65 and rng.random() < 0.3)
+    # Else the network would give every beat the P wave of the mean.
+    wandering = spread(rng, 0.02, 0.12) * (rr > 0.65 and rng.random() < 0.25)
+    junctional_share = 0.2 * (rng.random() < 0.25)
     p_gain, t_gain = spread(rng, 0.6, 2), spread(rng, 0.35, 1.6)
     u_height, u_width = rng.choice([0, 0, rng.uniform(0.05, 0.35)]), rng.uniform(0.025, 0.05)
     times = np.arange(int((11 * rr + 1) * SOURCE_FS)) / SOURCE_FS
@@ -136,6 +142,8 @@ def compose(rng: Generator, pieces: list[Beat], ectopic: Beat) -> Strip:
         ventricular_beat = early and rng.random() < 0.6
         atrial, beat, _ = ectopic if ventricular_beat else pieces[rng.integers(len(pieces))]
         onset = due - early * rng.uniform(0.1, 0.35) * rr
+        if early and np.isfinite(rows[-1][T]).all() and rng.random() < 0.2:  # R on T
+            onset = rng.uniform(*rows[-1][T, 1:])
         width = beat.marks[0, 2]
         new_width = rng.uniform(0.13, 0.18) if ventricular_beat else width * wide
         after = new_width + np.array([0, 0.02 * qt, 0.04 * qt + st, qt + st])
@@ -148,17 +156,20 @@ def compose(rng: Generator, pieces: list[Beat], ectopic: Beat) -> Strip:
         if rr > 0.7 and np.isfinite(beat.marks).all():
             t_height = t_gain * np.interp(beat.marks[1, 1], beat.times, beat.x)
             add(rows[-1][T, 2] + (U_WAVE + 2.3) * u_width, u_height * t_height * gaussian(U_WAVE))
-        if atria in ("sinus", "2:1 block") and atrial and not ventricular_beat:
+        conducted = not ventricular_beat and rng.random() >= junctional_share
+        if atria in ("sinus", "2:1 block") and atrial and conducted:
+            start = onset - delay - wandering * rng.random()
             for blocked in [0, rr / 2] if atria == "2:1 block" else [0]:
-                add(onset + blocked - delay + p_wide * atrial.times, p_gain * atrial.x)
-            rows[-1][P] = onset - delay + p_wide * atrial.marks
+                add(start + blocked + p_wide * atrial.times, p_gain * atrial.x)
+            rows[-1][P] = start + p_wide * atrial.marks
         due += max(rr * np.exp(unrest * rng.normal()), 0.29)
         due += rng.uniform(0.5, 3) * (rng.random() < pause_share)
     if atria == "complete block" and (atrial := pieces[0][0]):
         for onset in np.arange(rng.random(), times[-1], rng.uniform(0.55, 1)):
             add(onset + p_wide * atrial.times, p_gain * atrial.x)
     if atria in ("fibrillation", "flutter"):
-        x += saw_teeth(rng, len(x), atria == "flutter") * np.ptp(pieces[0][1].x)
+        onsets = np.array(rows)[:, QRS, 0]
+        x += saw_teeth(rng, times, onsets if atria == "flutter" else None) * np.ptp(pieces[0][1].x)
     if atria == "silent":
         # Else noise in a regular rhythm would be rare, and be taken for a P wave.
         noise = ndimage.gaussian_filter1d(rng.normal(size=len(x)), spread(rng, 0.3, 4))
@@ -166,9 +177,16 @@ def compose(rng: Generator, pieces: list[Beat], ectopic: Beat) -> Strip:
     return labelled(x, np.array(rows) * SOURCE_FS)
 
 
-def saw_teeth(rng: Generator, length: int, flutter: bool) -> Array:
-    """Flutter waves, or fibrillation's, which keep no phase, for a QRS of height 1."""
-    hz = rng.uniform(4, 5.5) if flutter else rng.uniform(4, 8) + 14 * rng.normal(size=length)
-    phase = np.cumsum(np.broadcast_to(hz, length)) / SOURCE_FS
+def saw_teeth(rng: Generator, times: Array, conducted: Array | None) -> Array:
+    """For a QRS of height 1: flutter waves, which mostly keep step with the QRS onsets that they
+    have `conducted`, or else fibrillation's, which keep no phase."""
+    if conducted is None:
+        phase = np.cumsum(rng.uniform(4, 8) + 14 * rng.normal(size=len(times))) / SOURCE_FS
+    else:
+        phase = times * rng.uniform(3.7, 5.5)
+        if rng.random() < 0.7:
+            turns = np.diff(np.interp(conducted, times, phase), prepend=0)
+            slips = np.cumsum(np.maximum(turns.round(), 2) - turns)
+            phase += np.interp(times, conducted, slips) + rng.random()
     ripple = ndimage.gaussian_filter1d(signal.sawtooth(2 * np.pi * phase, rng.random()), 6)
-    return spread(rng, 0.008, 0.08) * (1 + flutter) * ripple
+    return (spread(rng, 0.008, 0.08) if conducted is None else spread(rng, 0.016, 0.2)) * ripple

@@ -16,19 +16,28 @@ from fit.models.waves.network import EXAMPLE, UNMARKED
 from fit.models.waves.strips import ABSENT, PRESENT, QRS, UNKNOWN, Strip
 from fit.run import Run
 from protocols import data, waves
-from reference.wave_windows import BINS, Lead, smooth, time_of
+from protocols import labels as rhythms
+from reference.wave_windows import BINS, Lead, time_of
 
 # Strips of about ten beats: from each record, and in all for those that come from none.
-LUDB_STRIPS, COMPOSED_STRIPS, MITDB_STRIPS = 130, 50, 40
-DRAWN_STRIPS, HEART_STRIPS, DEAD_STRIPS = 1400, 600, 220
+LUDB_STRIPS, RESHAPED_STRIPS, BLENDED_STRIPS, COMPOSED_STRIPS = 85, 75, 100, 60
+MITDB_STRIPS, HANDHELD_STRIPS = 50, 2
+DRAWN_STRIPS, HEART_STRIPS, DEAD_STRIPS = 1800, 600, 220
 # LUDB often marks one lobe of a biphasic wave. These teach that the bounds enclose both.
 BIPHASIC_STRIPS = 600
+DRAWN_LONG_QT = 0.55  # more than of real beats, whose marks' errors are stretched with them
 CUTS = 20  # strips of a record that are cut into the pieces of its composed strips
 STRIPS_JOINED = 60
 MARK_JITTER_S = 0.015
 WAVE_NUMBERS = {"p": strips.P, "qrs": strips.QRS, "t": strips.T}
 
 noises = functools.cache(strips.load_noises)
+
+
+@functools.cache
+def handheld() -> dict[Path, str]:
+    """The strips of cinc2017 in sinus rhythm (N) or atrial fibrillation (A)."""
+    return {path: kind for path, kind in rhythms.strips().items() if kind in "NA"}
 
 
 class Lot(NamedTuple):
@@ -40,8 +49,11 @@ class Lot(NamedTuple):
 
 
 def recorded(run: Run, rng: Generator, count: int, make: Callable[[], Strip]) -> list[Strip]:
-    made = (strips.degrade(rng, make(), noises()) for _ in range(run.scaled(count)))
-    return [strips.crop(rng, strip) for strip in made]
+    return [recording_of(rng, make()) for _ in range(run.scaled(count))]
+
+
+def recording_of(rng: Generator, strip: Strip) -> Strip:
+    return strips.crop(rng, strips.degrade(rng, strip, noises()))
 
 
 @functools.cache
@@ -52,7 +64,7 @@ def strips_of(run: Run, path: Path | None) -> list[Strip]:
 
         def drawn(*biphasic: float) -> Strip:
             usual, ectopic = composed.drawn_pieces(rng, *biphasic), composed.drawn_pieces(rng)
-            return composed.compose(rng, usual, ectopic[0])
+            return composed.compose(rng, usual, ectopic[0], DRAWN_LONG_QT)
 
         made = recorded(run, rng, DRAWN_STRIPS, drawn)
         made += recorded(run, rng, BIPHASIC_STRIPS, lambda: drawn(0.9))
@@ -61,6 +73,9 @@ def strips_of(run: Run, path: Path | None) -> list[Strip]:
     if path.parent.name == "mitdb":
         beats = strips.load_mitdb(path)
         return recorded(run, rng, MITDB_STRIPS, lambda: strips.mitdb_strip(rng, beats))
+    if path.parent.name == "cinc2017":
+        parts = strips.handheld_strips(rng, path, has_p=handheld()[path] == "N")
+        return [recording_of(rng, part) for part in parts[:HANDHELD_STRIPS]]
     record = strips.load_ludb(path)
     cuts = [composed.cut_pieces(strips.ludb_strip(rng, record)) for _ in range(CUTS)]
 
@@ -68,31 +83,45 @@ def strips_of(run: Run, path: Path | None) -> list[Strip]:
         return cuts[rng.integers(CUTS)] or composed.drawn_pieces(rng)
 
     made = recorded(run, rng, LUDB_STRIPS, lambda: strips.ludb_strip(rng, record))
+    made += recorded(
+        run, rng, RESHAPED_STRIPS, lambda: strips.reshaped(rng, strips.ludb_strip(rng, record))
+    )
+    made += recorded(run, rng, BLENDED_STRIPS, lambda: strips.blended_strip(rng, record))
     return made + recorded(
         run, rng, COMPOSED_STRIPS, lambda: composed.compose(rng, pieces(), pieces()[0])
     )
 
 
 def lots(run: Run) -> list[Lot]:
-    paths = filter(run.may_fit, [*data.records("ludb"), *waves.unpaced_mitdb()])
+    paths = filter(run.may_fit, [*data.records("ludb"), *waves.unpaced_mitdb(), *handheld()])
     any_fold = replace(run, left_out=frozenset())
     made = (strip for path in (None, *paths) for strip in strips_of(any_fold, path))
     return join(run.rng("marks"), made)
 
 
+def kind_of(strip: Strip) -> tuple[float, bool]:
+    """Strips that teach only the QRS are kept apart, to spare them the later waves' windows."""
+    return strip.fs, bool((strip.labels[:, [strips.P, strips.T]] == UNKNOWN).all())
+
+
 def join(rng: Generator, made: Iterable[Strip]) -> list[Lot]:
     joined = []
-    for fs, group in itertools.groupby(sorted(made, key=lambda s: s.fs), lambda s: s.fs):
+    for (fs, _), group in itertools.groupby(sorted(made, key=kind_of), kind_of):
         while lot := list(itertools.islice(group, STRIPS_JOINED)):
-            starts = np.cumsum([0] + [len(strip.x) + 1 for strip in lot[:-1]])
-            x = np.concatenate([np.append(strip.x, np.nan) for strip in lot])
-            marks = np.concatenate([s.marks + start for s, start in zip(lot, starts, strict=True)])
-            peaks = marks[:, QRS, 1].astype(int)
-            lead = Lead(smooth(x, fs).astype(np.float32), fs, peaks)
-            moved = peaks + np.rint(rng.normal(0, MARK_JITTER_S * fs, len(peaks))).astype(int)
-            lead = Lead(lead.y, fs, np.clip(moved, lead.first, lead.last))
+            x = np.concatenate([np.append(s.x, np.nan) for s in lot], dtype=np.float32)
+            edges = np.cumsum([0] + [len(strip.x) + 1 for strip in lot])
+            owner = np.repeat(range(len(lot)), [len(strip.marks) for strip in lot])
+            marks = np.concatenate([strip.marks for strip in lot]) + edges[owner, None, None]
+            moved = np.rint(rng.normal(marks[:, QRS, 1], MARK_JITTER_S * fs)).astype(int)
+            lead = Lead(x, fs, np.clip(moved, edges[owner], edges[owner + 1] - 2))
             joined.append(Lot(lead, marks, np.concatenate([strip.labels for strip in lot])))
     return joined
+
+
+def teaching(names: Iterable[str], lots: list[Lot]) -> list[Lot]:
+    """The lots that say anything about one of these waves."""
+    columns = [WAVE_NUMBERS[wave] for wave in names]
+    return [lot for lot in lots if (lot.labels[:, columns] != UNKNOWN).any()]
 
 
 def windows(wave: str, lot: Lot) -> Array:
@@ -107,7 +136,7 @@ def windows(wave: str, lot: Lot) -> Array:
         labels[hidden] = ABSENT if wave == "p" else UNKNOWN
     labels[view.inside.sum(1) < 3] = UNKNOWN
     beats = np.empty(len(bins), EXAMPLE)
-    beats["cells"], beats["context"], beats["inside"] = view
+    beats["cells"], beats["context"], beats["inside"], _ = view
     beats["bins"] = np.where(np.isfinite(bins) & (labels == PRESENT)[:, None], bins, UNMARKED)
     beats["present"] = labels
     return beats

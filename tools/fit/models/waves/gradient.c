@@ -5,7 +5,7 @@
 #include <string.h>
 
 enum { CHANNELS = 16, CELLS = 16, CELL_BINS = 4, BINS = 64, MARKS = 3, PEAK = 1 };
-enum { CELL_INPUTS = 12, CONTEXT = 10, LAYERS = 4, TAPS = 3, PRESENCE = MARKS * CELL_BINS };
+enum { CELL_INPUTS = 14, CONTEXT = 12, LAYERS = 4, TAPS = 3, PRESENCE = MARKS * CELL_BINS };
 static const int DILATIONS[LAYERS] = {1, 1, 2, 5};
 
 #define SHARPNESS 1.5f  /* a mark's target falls by e to this power with each bin */
@@ -14,9 +14,18 @@ static const int DILATIONS[LAYERS] = {1, 1, 2, 5};
 #define PEAK_SHARE 0.5f /* a peak is moved to a turning point afterwards */
 #define PRESENCE_COST 4.0f
 #define UNROLLED _Pragma("GCC unroll 16")
+#define INLINE static inline __attribute__((always_inline))
+#define EACH_PART for (int o = 0; o < CHANNELS / LANES; o++)
+#define VECS(values) ((vec *)(values))
 
-typedef float row __attribute__((vector_size(CHANNELS * sizeof(float)), aligned(sizeof(float))));
-typedef int32_t row_mask __attribute__((vector_size(sizeof(row))));
+#ifdef __AVX512F__
+enum { LANES = 16, SUMS = 8 };
+#else
+enum { LANES = 8, SUMS = 8 };
+#endif
+typedef float vec __attribute__((vector_size(LANES * sizeof(float)), aligned(4), may_alias));
+typedef int32_t bits __attribute__((vector_size(sizeof(vec))));
+typedef float row[CHANNELS];
 typedef row kernel[TAPS * CHANNELS];
 
 /* The weights that are no convolution's. */
@@ -24,7 +33,7 @@ typedef struct {
     row context[CONTEXT], biases[LAYERS], head[CHANNELS], head_bias;
 } others;
 
-/* As `Examples` in network.py. */
+/* As EXAMPLE in network.py. */
 typedef struct {
     float cells[CELLS][CELL_INPUTS], context[CONTEXT], bins[MARKS], present;
     uint8_t inside[BINS];
@@ -39,33 +48,42 @@ typedef struct {
     row sums[LAYERS][CELLS], outputs[CELLS];
 } tape;
 
-static inline row where_positive(row sign, row x) {
-    return (row)((row_mask)x & (sign > 0));
+INLINE vec where_positive(vec test, vec x) {
+    return (vec)((test > 0) & (bits)x);
 }
 
-static void convolve(const row *x, const row *weights, int inputs, int taps, int dilation, row bias,
-                     row *y) {
-    row sums[CELLS];
-    UNROLLED for (int c = 0; c < CELLS; c++) sums[c] = bias;
-    for (int tap = 0; tap < taps; tap++) {
-        const float *from = (const float *)(x + (tap - taps / 2) * dilation);
-        for (int i = 0; i < inputs; i++)
-            UNROLLED for (int c = 0; c < CELLS; c++) sums[c] +=
-                from[c * CHANNELS + i] * weights[tap * CHANNELS + i];
+/* y = bias + weights * x, with eight sums in registers. */
+INLINE void convolve(const row *x, const row *weights, int inputs, int taps, int dilation,
+                     const row bias, row *y) {
+    const int parts = CHANNELS / LANES, together = SUMS / parts;
+    for (int first = 0; first < CELLS; first += together) {
+        vec sums[SUMS];
+        UNROLLED for (int k = 0; k < SUMS; k++) sums[k] = VECS(bias)[k % parts];
+        for (int tap = 0; tap < taps; tap++) {
+            const row *from = x + first + (tap - taps / 2) * dilation;
+            for (int i = 0; i < inputs; i++)
+                UNROLLED for (int k = 0; k < SUMS; k++) sums[k] +=
+                    from[k / parts][i] * VECS(weights[tap * CHANNELS + i])[k % parts];
+        }
+        UNROLLED for (int k = 0; k < SUMS; k++) VECS(y[first + k / parts])[k % parts] = sums[k];
     }
-    UNROLLED for (int c = 0; c < CELLS; c++) y[c] = sums[c];
 }
 
 /* Adds the gradient of `convolve`'s weights. */
-static void correlate(const row *x, const row *dy, int taps, int dilation, row *slopes) {
-    for (int tap = 0; tap < taps; tap++, slopes += CHANNELS) {
-        const float *from = (const float *)(x + (tap - taps / 2) * dilation);
-        row sums[CHANNELS];
-        UNROLLED for (int i = 0; i < CHANNELS; i++) sums[i] = slopes[i];
-        for (int c = 0; c < CELLS; c++)
-            UNROLLED for (int i = 0; i < CHANNELS; i++) sums[i] += from[c * CHANNELS + i] * dy[c];
-        UNROLLED for (int i = 0; i < CHANNELS; i++) slopes[i] = sums[i];
-    }
+INLINE void correlate(const row *x, const row *dy, int inputs, int taps, int dilation,
+                      row *slopes) {
+    const int parts = CHANNELS / LANES, together = SUMS / parts;
+    for (int tap = 0; tap < taps; tap++)
+        for (int first = 0; first < inputs; first += together) {
+            const row *from = x + (tap - taps / 2) * dilation;
+            row *to = slopes + tap * CHANNELS + first;
+            vec sums[SUMS];
+            UNROLLED for (int k = 0; k < SUMS; k++) sums[k] = VECS(to[k / parts])[k % parts];
+            for (int c = 0; c < CELLS; c++)
+                UNROLLED for (int k = 0; k < SUMS; k++) sums[k] +=
+                    from[c][first + k / parts] * VECS(dy[c])[k % parts];
+            UNROLLED for (int k = 0; k < SUMS; k++) VECS(to[k / parts])[k % parts] = sums[k];
+        }
 }
 
 /* The weights with which `convolve` carries a gradient backwards. */
@@ -77,16 +95,20 @@ static void reverse(const row *weights, int taps, row *reversed) {
 }
 
 static void forward(const kernel *kernels, const others *rest, const example *beat, tape *t) {
+    row bias;
     for (int c = 0; c < CELLS; c++)
         memcpy(t->layers[0].cells + c, beat->cells[c], sizeof beat->cells[c]);
+    memcpy(bias, rest->biases[0], sizeof bias);
+    for (int i = 0; i < CONTEXT; i++)
+        EACH_PART VECS(bias)[o] += beat->context[i] * VECS(rest->context[i])[o];
     for (int l = 0; l < LAYERS; l++) {
-        const row *x = t->layers[l].cells, *sums = t->sums[l];
-        row bias = rest->biases[l];
-        for (int i = 0; l == 0 && i < CONTEXT; i++)
-            bias += beat->context[i] * rest->context[i];
-        convolve(x, kernels[l], l ? CHANNELS : CELL_INPUTS, TAPS, DILATIONS[l], bias, t->sums[l]);
+        const row *x = t->layers[l].cells;
+        convolve(x, kernels[l], l ? CHANNELS : CELL_INPUTS, TAPS, DILATIONS[l],
+                 l ? rest->biases[l] : bias, t->sums[l]);
         for (int c = 0; c < CELLS; c++)
-            t->layers[l + 1].cells[c] = where_positive(sums[c], sums[c]) + (l ? x[c] : (row){0});
+            EACH_PART VECS(t->layers[l + 1].cells[c])[o] =
+                where_positive(VECS(t->sums[l][c])[o], VECS(t->sums[l][c])[o]) +
+                (float)(l > 0) * VECS(x[c])[o];
     }
     convolve(t->layers[LAYERS].cells, rest->head, CHANNELS, 1, 0, rest->head_bias, t->outputs);
 }
@@ -132,8 +154,8 @@ static float presence_loss(const example *beat, const row *outputs, row *slopes)
 }
 
 /* outputs[beat][cell][channel] */
-void infer(const kernel *kernels, const others *rest, const example *beats, int count,
-           row *outputs) {
+void infer(const kernel *kernels, const others *rest, const example *beats, row *outputs,
+           int count) {
     tape t = {0};
     for (int i = 0; i < count; i++) {
         forward(kernels, rest, beats + i, &t);
@@ -141,9 +163,9 @@ void infer(const kernel *kernels, const others *rest, const example *beats, int 
     }
 }
 
-/* Returns the sum of the beats' losses, and adds its gradient to the slopes. */
-float gradient(const kernel *kernels, const others *rest, const example *beats, int count,
-               kernel *kernel_slopes, others *slopes) {
+/* Returns the sum of the losses of the `batch` of beats, and adds its gradient to the slopes. */
+float gradient(const kernel *kernels, const others *rest, const example *beats,
+               kernel *kernel_slopes, others *slopes, const int64_t *batch, int count) {
     kernel reversed[LAYERS], reversed_head;
     for (int l = 1; l < LAYERS; l++)
         reverse(kernels[l], TAPS, reversed[l]);
@@ -151,7 +173,10 @@ float gradient(const kernel *kernels, const others *rest, const example *beats, 
     tape t = {0};
     padded dz = {0};
     float loss = 0;
-    for (const example *beat = beats; beat < beats + count; beat++) {
+    for (int n = 0; n < count; n++) {
+        const example *beat = beats + batch[n];
+        for (size_t at = 0; n + 1 < count && at < sizeof *beat; at += 64)
+            __builtin_prefetch((const char *)(beats + batch[n + 1]) + at);
         row dy[CELLS] = {{0}}, dh[CELLS], passed[CELLS];
         forward(kernels, rest, beat, &t);
         loss += presence_loss(beat, t.outputs, dy);
@@ -160,23 +185,25 @@ float gradient(const kernel *kernels, const others *rest, const example *beats, 
                 loss += mark_loss(beat, mark, t.outputs, dy);
 
         for (int c = 0; c < CELLS; c++)
-            slopes->head_bias += dy[c];
-        correlate(t.layers[LAYERS].cells, dy, 1, 0, slopes->head);
+            EACH_PART VECS(slopes->head_bias)[o] += VECS(dy[c])[o];
+        correlate(t.layers[LAYERS].cells, dy, CHANNELS, 1, 0, slopes->head);
         convolve(dy, reversed_head, PRESENCE + 1, 1, 0, (row){0}, dh);
         for (int l = LAYERS - 1; l >= 0; l--) {
             row total = {0};
             for (int c = 0; c < CELLS; c++)
-                total += dz.cells[c] = where_positive(t.sums[l][c], dh[c]);
-            slopes->biases[l] += total;
-            correlate(t.layers[l].cells, dz.cells, TAPS, DILATIONS[l], kernel_slopes[l]);
+                EACH_PART VECS(total)[o] += VECS(dz.cells[c])[o] =
+                    where_positive(VECS(t.sums[l][c])[o], VECS(dh[c])[o]);
+            EACH_PART VECS(slopes->biases[l])[o] += VECS(total)[o];
+            correlate(t.layers[l].cells, dz.cells, l ? CHANNELS : CELL_INPUTS, TAPS, DILATIONS[l],
+                      kernel_slopes[l]);
             if (l == 0) {
                 for (int i = 0; i < CONTEXT; i++)
-                    slopes->context[i] += beat->context[i] * total;
+                    EACH_PART VECS(slopes->context[i])[o] += beat->context[i] * VECS(total)[o];
                 break;
             }
             convolve(dz.cells, reversed[l], CHANNELS, TAPS, DILATIONS[l], (row){0}, passed);
             for (int c = 0; c < CELLS; c++)
-                dh[c] += passed[c];
+                EACH_PART VECS(dh[c])[o] += VECS(passed[c])[o];
         }
     }
     return loss;

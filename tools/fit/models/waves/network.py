@@ -15,7 +15,7 @@ from torch import Tensor
 from ecgfast._base._arrays import Array
 from fit import training
 from reference.wave_windows import BINS, CELL_INPUTS, CELLS, CONTEXT
-from reference.waves import DILATIONS, OUTPUTS, PRESENCE, Layer, split_outputs
+from reference.waves import CHANNELS, DILATIONS, PRESENCE, Layer, split_outputs
 
 # `bins` are those of the onset, peak and offset, or UNMARKED. `present` is 1 or 0.
 EXAMPLE = np.dtype(
@@ -29,15 +29,14 @@ EXAMPLE = np.dtype(
 )
 UNMARKED = -BINS
 
-CHANNELS = OUTPUTS  # of gradient.c; a narrower network's other channels start dead and stay so
 BATCH = 256
-RATE, DECAY, MOMENTUM = 0.02, 0.03, 0.92
+RATE, MOMENTUM = 0.02, 0.92
 LAYERS = 1 + len(DILATIONS)
 HEAD = CONTEXT + LAYERS  # its first row among the other weights
 
 
 class Network(NamedTuple):
-    kernels: Tensor  # (layer, tap and input, channel)
+    kernels: Array  # (layer, tap and input, channel)
     others: Tensor  # rows of channels: the context's weights, the biases, the head, and its bias
 
 
@@ -52,67 +51,64 @@ def library() -> ctypes.CDLL:
     return loaded
 
 
-def call(function: str, network: Network, beats: Array, *results: Tensor) -> Any:
-    kernels, others, *rest = (ctypes.c_void_p(t.data_ptr()) for t in (*network, *results))
-    return getattr(library(), function)(kernels, others, beats.ctypes, len(beats), *rest)
+def call(function: str, network: Network, beats: Array, *more: Array) -> Any:
+    arrays = network.kernels, network.others.detach().numpy(), beats, *more
+    return getattr(library(), function)(*(array.ctypes for array in arrays), len(more[-1]))
 
 
 def infer(network: Network, beats: Array) -> tuple[Array, Array]:
     """What `reference.waves.infer` gives, before the weights are rounded."""
-    outputs = torch.empty(len(beats), CELLS, CHANNELS)
+    outputs = np.empty((len(beats), CELLS, CHANNELS), np.float32)
     call("infer", network, beats, outputs)
-    return split_outputs(outputs.numpy())
+    return split_outputs(outputs)
 
 
-def initial(channels: int) -> Network:
+def initial() -> Network:
     kernels = 0.085 * torch.randn(LAYERS, 3 * CHANNELS, CHANNELS)
     kernels[0] *= 4 * (torch.arange(3 * CHANNELS) % CHANNELS < CELL_INPUTS)[:, None]
     others = 0.08 * torch.randn(HEAD + CHANNELS + 1, CHANNELS)
     others[CONTEXT:HEAD] = others[-1] = others[HEAD:, PRESENCE + 1 :] = 0
-    kernels[..., channels:] = others[:HEAD, channels:] = 0
-    return Network(kernels, torch.nn.Parameter(others))
+    return Network(kernels.numpy(), torch.nn.Parameter(others))
 
 
-def orthogonalised(x: Tensor) -> Tensor:
+def orthogonalised(x: Array) -> Array:
     """Roughly the nearest matrices whose singular values are all 1, by Newton–Schulz steps."""
-    x = x / (torch.linalg.matrix_norm(x, keepdim=True) + 1e-12)
+    x = x / (np.sqrt((x * x).sum((1, 2), keepdims=True)) + 1e-12)
     for _ in range(5):
-        gram = x.mT @ x
-        x = x.baddbmm(x, gram.baddbmm(gram, gram, beta=-4.775, alpha=2.0315), beta=3.4445)
+        gram = x.swapaxes(1, 2) @ x
+        x = 3.4445 * x + x @ (2.0315 * gram @ gram - 4.775 * gram)
     return x
 
 
-def train(rng: Generator, examples: Array, channels: int, steps: int) -> Network:
+def train(rng: Generator, examples: Array, steps: int, decay: float) -> Network:
     """The kernels take orthogonalised steps (Muon), and the other weights the toolkit's AdamW."""
-    kernels, others = network = initial(channels)
-    slopes, momentum = torch.zeros_like(kernels), torch.zeros_like(kernels)
-    rates = iter(RATE * np.minimum(np.arange(1, steps + 1) / 50, 1 - np.arange(steps) / steps))
+    kernels, others = network = initial()
+    slopes, momentum = np.zeros_like(kernels), np.zeros_like(kernels)
+    rates = (RATE * min((step + 1) / 50, 1 - step / steps) for step in range(steps))
 
     def loss() -> Tensor:
-        batch = examples.take(rng.integers(len(examples), size=BATCH))
-        other_slopes = torch.zeros_like(others)
-        total = call("gradient", network, batch, slopes.zero_(), other_slopes)
+        batch, other_slopes = rng.integers(len(examples), size=BATCH), torch.zeros_like(others)
+        slopes.fill(0)
+        total = call("gradient", network, examples, slopes, other_slopes.numpy(), batch)
         tangent = (others * other_slopes).sum()  # has the loss's gradient, though not its value
         value: Tensor = tangent + (total / BATCH - tangent.item())
         return value
 
     def step_kernels() -> None:
-        ahead = momentum.lerp_(slopes, 1 - MOMENTUM).lerp(slopes, 1 - MOMENTUM)
-        rate = next(rates)
-        kernels.mul_(1 - rate * DECAY).sub_(orthogonalised(ahead), alpha=rate)
+        momentum[:] = MOMENTUM * momentum + (1 - MOMENTUM) * slopes
+        step = orthogonalised(MOMENTUM * momentum + (1 - MOMENTUM) * slopes) + decay * kernels
+        kernels[:] -= next(rates) * step
 
     training.train(torch.nn.ParameterList([others]), loss, steps, RATE / 2, 0, step_kernels)
     return Network(kernels, others.detach())
 
 
-def layers_of(network: Network, channels: int) -> list[Layer]:
+def layers_of(network: Network) -> list[Layer]:
     """In the order and the units of the core's table."""
-    kernels, others = (part.numpy() for part in network)
-    first, *rest = kernels.reshape(LAYERS, 3, CHANNELS, CHANNELS)[..., :channels]
-    matrices = [others[:CONTEXT, :channels], first[:, :CELL_INPUTS].reshape(-1, channels)]
-    matrices += [kernel[:, :channels].reshape(-1, channels) for kernel in rest]
-    matrices.append(others[HEAD : HEAD + channels])
-    biases = [np.zeros(channels), *others[CONTEXT:HEAD, :channels], others[-1]]
+    (first, *rest), others = network.kernels, network.others.numpy()
+    stem = first.reshape(3, CHANNELS, CHANNELS)[:, :CELL_INPUTS].reshape(-1, CHANNELS)
+    matrices = [others[:CONTEXT], stem, *rest, others[HEAD:-1]]
+    biases = [np.zeros(CHANNELS), *others[CONTEXT:HEAD], others[-1]]
     layers = [
         Layer(np.rint(256.0 * bias), np.rint(1024.0 * matrix))
         for bias, matrix in zip(biases, matrices, strict=True)

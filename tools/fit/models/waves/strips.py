@@ -21,6 +21,7 @@ P, QRS, T = range(3)
 # Made-up rhythms in which no P wave leads to a QRS, and those in which only some beats lack one.
 WITHOUT_P = ("atrial fibrillation", "atrial flutter", "complete block", "ventricular tachycardia")
 WITH_ECTOPY = ("ventricular ectopy", "ventricular runs", "pacing without capture")
+CONSENSUS = 0.4
 LEAD_SHARES = np.array([1.5, 4, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1]) / 15.5
 
 
@@ -31,7 +32,8 @@ class Strip(NamedTuple):
     labels: Array  # (beats, wave): ABSENT, UNKNOWN or PRESENT
 
 
-LudbRecord = tuple[Array, list[Array]]  # the signal, and the marks of each lead
+# The signal, and for each lead the marks that all twelve have on its beats.
+LudbRecord = tuple[Array, list[Array]]
 MitdbRecord = tuple[Array, Array, Array]  # the signal, the beats, and their P waves' labels
 Noises = dict[str, Array]
 
@@ -47,10 +49,18 @@ def marks_by_beat(annotations: Annotations) -> Array:
     return marks[1:-1]
 
 
+def on_beats(own: Array, other: Array) -> Array:
+    """Another lead's marks on the beats of `own`, and those of `own` where it has none."""
+    apart = np.abs(own[:, None, QRS, 1] - other[:, QRS, 1])
+    marks = other[apart.argmin(1)]
+    marks[apart.min(1) > 0.12 * SOURCE_FS] = np.nan
+    return np.where(np.isnan(marks) | np.isnan(own), own, marks)
+
+
 def load_ludb(path: Path) -> LudbRecord:
     record = ecgfast.read(path, leads="all")
     marks = [marks_by_beat(ecgfast.read_annotations(path, lead)) for lead in waves.LUDB_LEADS]
-    return record.signal, marks
+    return record.signal, [np.array([on_beats(own, other) for other in marks]) for own in marks]
 
 
 def load_mitdb(path: Path) -> MitdbRecord:
@@ -75,16 +85,61 @@ def labelled(x: Array, marks: Array) -> Strip:
     return Strip(x, SOURCE_FS, marks, np.isfinite(marks[:, :, 1]).astype(int))
 
 
-def ludb_strip(rng: Generator, record: LudbRecord) -> Strip:
-    """The marked span of one lead, at times turned a little towards another."""
-    leads, marks = record
-    lead = rng.choice(12, p=LEAD_SHARES)
-    x, marks = leads[:, lead], marks[lead]
-    if rng.random() < 0.5:
-        x = x + rng.uniform(-0.4, 0.4) * leads[:, rng.integers(12)]
+def marks_of(record: LudbRecord, lead: int, marked: int | None = None) -> Array:
+    """On the beats of `lead`, its own marks or those of the lead `marked`.
+
+    QRS bounds lean towards all leads' median, which encloses a small wave that one lead's miss.
+    """
+    everywhere = record[1][lead]
+    marks: Array = everywhere[lead if marked is None else marked].copy()
+    marks[:, QRS, ::2] += CONSENSUS * (np.median(everywhere, 0) - marks)[:, QRS, ::2]
+    return marks
+
+
+def marked_span(rng: Generator, x: Array, marks: Array) -> Strip:
     start = max(int(np.nanmin(marks)) - rng.integers(20, 45), 0)
     stop = int(np.nanmax(marks)) + rng.integers(25, 60)
     return labelled(x[start:stop], marks - start)
+
+
+def ludb_strip(rng: Generator, record: LudbRecord) -> Strip:
+    """One lead, at times turned a little towards another."""
+    leads, lead = record[0], rng.choice(12, p=LEAD_SHARES)
+    turn = rng.uniform(-0.4, 0.4) * (rng.random() < 0.5)
+    x = leads[:, lead] + turn * leads[:, rng.integers(12)]
+    return marked_span(rng, x, marks_of(record, lead))
+
+
+def blended_strip(rng: Generator, record: LudbRecord) -> Strip:
+    """New QRS shapes, from a lead that lies between two, with marks between theirs.
+
+    Marks of P and T waves do not blend, as two leads often show different lobes.
+    """
+    first = rng.choice(12, p=LEAD_SHARES)
+    second = (first + rng.integers(1, 12)) % 12
+    pair, weight = record[0][:, [first, second]], rng.uniform(0.3, 1)
+    x = pair / np.diff(pair, axis=0).std(0) @ [1, rng.choice([-1, 1]) * weight]
+    strip = marked_span(
+        rng, x, (marks_of(record, first) + weight * marks_of(record, first, second)) / (1 + weight)
+    )
+    strip.labels[:, [P, T]] = UNKNOWN
+    return strip
+
+
+def reshaped(rng: Generator, strip: Strip) -> Strip:
+    """Another patient: between each two marks, all beats get a new height and a new length."""
+    marks = strip.marks.ravel()
+    known = np.flatnonzero(marks > np.fmax.accumulate(np.nan_to_num(np.r_[0, marks[:-1]])))
+    knots, kinds, samples = marks[known], known % 9, np.arange(len(strip.x))
+    onsets = knots[kinds == 3 * QRS].astype(int)
+    baseline = np.interp(samples, onsets, ndimage.uniform_filter1d(strip.x, 9)[onsets])
+    logarithms = 0.3 * rng.normal(size=(3, 3)) + [[rng.uniform(-0.6, 0.3)], [0], [0]]  # P shrinks
+    gain = ndimage.uniform_filter1d(np.interp(samples, knots, logarithms.ravel()[kinds]), 9)
+    x = baseline + (strip.x - baseline) * np.exp(gain)
+    stretches = np.append(0.15 * rng.normal(size=8), 0)
+    times = np.cumsum(np.exp(np.append(0, stretches[kinds])[np.searchsorted(knots, samples)]))
+    x = np.interp(np.arange(times[-1]), times, x)
+    return strip._replace(x=x, marks=np.interp(strip.marks, samples, times))
 
 
 def mitdb_strip(rng: Generator, record: MitdbRecord) -> Strip:
@@ -101,6 +156,22 @@ def mitdb_strip(rng: Generator, record: MitdbRecord) -> Strip:
     if lead:  # it often shows no P wave even in sinus rhythm
         labels[labels[:, P] == PRESENT, P] = UNKNOWN
     return Strip(x[start:stop, lead].astype(float), 360, marks, labels)
+
+
+def handheld_strips(rng: Generator, path: Path, has_p: bool) -> list[Strip]:
+    """Those eight seconds of a strip of cinc2017 in which two classic detectors agree."""
+    record = ecgfast.read(path)
+    x, fs, made = record.signal[:, 0], record.fs, []
+    found = [ecgfast.detect(x, fs, method) for method in ("pan-tompkins", "sym4")]
+    length = round(8 * fs)
+    for start in range(round(rng.uniform(1, 4) * fs), len(x) - length, length):
+        beats, others = (b[(b > start) & (b < start + length)] - start for b in found)
+        if 4 < len(beats) == len(others) and np.abs(beats - others).max() < 0.06 * fs:
+            marks, labels = np.full((len(beats), 3, 3), np.nan), np.full((len(beats), 3), UNKNOWN)
+            marks[:, QRS, 1] = beats
+            labels[1:, P] = PRESENT if has_p else ABSENT
+            made.append(Strip(x[start : start + length], fs, marks, labels))
+    return made
 
 
 def heart_strip(rng: Generator) -> Strip:
@@ -152,7 +223,7 @@ def degrade(rng: Generator, strip: Strip, noises: Noises) -> Strip:
             if rng.random() < share:
                 at = rng.integers(len(noises[kind]) - 20_000) + np.arange(len(x)) * 360 / fs
                 x += height * spread(rng, most / 15, most) * noises[kind][at.astype(int)]
-    return Strip(x / height, fs, strip.marks / step, strip.labels.copy())
+    return Strip((x / height).astype(np.float32), fs, strip.marks / step, strip.labels.copy())
 
 
 def crop(rng: Generator, strip: Strip) -> Strip:
