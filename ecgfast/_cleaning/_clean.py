@@ -147,8 +147,7 @@ class Cleaner:
         Adds to `findings`, which has a row a lead and its range last.
         """
         core, settings = build_of(denoise), self._settings
-        longest = max([at.last - at.first for at in plan])
-        memory = _working_memory(core.memory_size(settings, longest))
+        memory = _working_memory(core.memory_size(settings, plan))
         widest = core.clean(record, out, plan, settings, self._find_beats, memory, findings, tails)
         if widest > _GREATEST_RANGE:
             raise OutOfRangeError(
@@ -180,6 +179,10 @@ class Cleaner:
                 f"the cleaned signal is too large for {out.dtype}; give it in a larger unit, "
                 "or set wild samples to NaN"
             )
+
+
+# Checking the settings takes as long as cleaning a minute of one lead.
+_recent_cleaner = functools.lru_cache(maxsize=8, typed=True)(Cleaner)
 
 
 def usual_exponents(record: Array) -> Array:
@@ -221,10 +224,15 @@ def clean(
         The cleaned signal in the shape and unit of `x`: float32 for float32 and int16, float64
         for float64.
     """
-    cleaner, signal = Cleaner(fs, mains, strength, time_scale), as_signal(x, axis)
+    try:
+        cleaner = _recent_cleaner(fs, mains, strength, time_scale)
+    except TypeError:  # an argument cannot be hashed
+        cleaner = Cleaner(fs, mains, strength, time_scale)
+    signal = as_signal(x, axis)
     result = signal.output(out)
-    for record, cleaned in zip(signal.records(), signal.records(result), strict=True):
-        cleaner.fill_any(record, cleaned)
+    records, cleaned = signal.records(), signal.records(result)
+    for number in range(len(records)):
+        cleaner.fill_any(records[number], cleaned[number])
     return result
 
 

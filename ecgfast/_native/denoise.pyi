@@ -9,12 +9,15 @@ ANY_HUM: int
 NO_HUM: int
 FINDINGS_SIZE: int
 
-def memory_size(settings: tuple[float, float, float, bool], length: int) -> int: ...
+_Settings = tuple[float, float, float, bool]
+_Windows = Sequence[tuple[int, int, int, int, int]]
+
+def memory_size(settings: _Settings, windows: _Windows) -> int: ...
 def clean(
     record: Array,
     out: FloatArray,
-    windows: Sequence[tuple[int, int, int, int, int]],
-    settings: tuple[float, float, float, bool],
+    windows: _Windows,
+    settings: _Settings,
     find_beats: Callable[[Array], IndexArray] | None,
     memory: Array,
     findings: FloatArray,

@@ -47,8 +47,9 @@ NO_HUM = ECGFAST_CLEAN_NO_HUM
 FINDINGS_SIZE = sizeof(ecgfast_clean_findings) // sizeof(double)
 
 
-def memory_size(tuple settings, int64_t length):
+def memory_size(tuple settings, windows):
     cdef ecgfast_clean_options options
+    cdef int64_t length = max([last - first for first, _, _, _, last in windows])
     options.fs, options.time_scale, options.hum_hz, _ = settings
     return ecgfast_clean_with_size(&options, length)
 
