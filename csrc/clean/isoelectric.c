@@ -1,6 +1,6 @@
 #include "isoelectric.h"
 
-/* An anchor lies LIKELIEST seconds before the steepest moment, unless it is flatter earlier, as
+/* An anchor lies LIKELIEST seconds before the sharpest moment, unless it is flatter earlier, as
  * before a wide QRS. Being LEEWAY from there doubles its cost. */
 #define LIKELIEST 0.071f
 #define LEEWAY 0.015f
@@ -25,7 +25,7 @@ ECGFAST_INLINE ecgfast_real roughness_at(const ecgfast_real *x) {
            ecgfast_square(x[1] - x[0]);
 }
 
-/* How many cells before the steepest moment the anchor lies. */
+/* How many cells before the sharpest moment the anchor lies. */
 static ecgfast_real choose_lag(const ecgfast_stretch *cells, const ecgfast_real *run_up,
                                ecgfast_real steepness) {
     const ecgfast_real likeliest = LIKELIEST * cells->fs, per_cell = 1 / (LEEWAY * cells->fs);

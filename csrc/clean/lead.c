@@ -2,7 +2,7 @@
 
 #include "../base/gaps.h"
 
-enum { TILE = 256 };
+enum { TILE = 128 };
 #define BITS_OF_INFINITY INT32_C(0x7f800000)
 
 static size_t sample_size(const ecgfast_samples *x) {

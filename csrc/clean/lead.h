@@ -28,7 +28,7 @@ ecgfast_status ecgfast_clean_into(const ecgfast_clean_options *options, const ec
 /* Asks for as much memory as lies at `run`, some way after it. It need not exist. */
 ECGFAST_INLINE void ecgfast_fetch_after(const void *run, size_t bytes) {
 #ifdef __GNUC__
-    enum { CACHE_LINE = 64, AHEAD = 8192 };
+    enum { CACHE_LINE = 64, AHEAD = 16384 };
     for (size_t i = 0; i < bytes; i += 4 * CACHE_LINE)
         for (size_t j = 0; j < 4 * CACHE_LINE; j += CACHE_LINE)
             __builtin_prefetch((const void *)((uintptr_t)run + AHEAD + i + j));

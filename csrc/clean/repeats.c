@@ -1,6 +1,6 @@
 #include "repeats.h"
 
-#define LEAD_IN_SECONDS 0.22f /* a beat starts this long before its steepest moment */
+#define LEAD_IN_SECONDS 0.22f /* a beat starts this long before its sharpest moment */
 #define LONGEST_BEAT_SECONDS 1.2f
 #define MOST_AVERAGED 100 /* more make hardly a better mean */
 #define NO_SUPPORT 0.25f

@@ -181,7 +181,7 @@ class Cleaner:
             )
 
 
-# Checking the settings takes as long as cleaning a minute of one lead.
+# Checking the settings again would slow the cleaning of a short strip.
 _recent_cleaner = functools.lru_cache(maxsize=8, typed=True)(Cleaner)
 
 
