@@ -8,8 +8,12 @@
 #include "beats/trace.h"
 
 /* The stages. */
+#include "beats/blocked.c"
 #include "beats/candidates.c"
+#include "beats/chain.c"
+#include "beats/consensus.c"
 #include "beats/context.c"
+#include "beats/cycles.c"
 #include "beats/doubts.c"
 #include "beats/fusion.c"
 #include "beats/neighbours.c"
@@ -19,6 +23,7 @@
 #include "beats/repair.c"
 #include "beats/review.c"
 #include "beats/templates.c"
+#include "beats/texture.c"
 #include "beats/trace.c"
 #include "beats/trust.c"
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 from numpy.random import Generator
-from scipy import signal
+from scipy import ndimage, signal
 
 from ecgfast._base._arrays import Array
 from protocols import shapes
-from protocols.shapes import log_uniform
+from protocols.shapes import either_sign, log_uniform
 
 
 def unit(x: Array) -> Array:
@@ -114,7 +114,26 @@ def railed(rng: Generator, samples: int, fs: float) -> Array:
 def wrapped(rng: Generator, samples: int, fs: float) -> Array:
     """A pulse or a breath that overflows its converter, and so jumps to the other rail."""
     x = (pulse if rng.random() < 0.7 else breathing)(rng, samples, fs)
-    return unit((x - np.quantile(x, rng.uniform(0, 0.4))) % (np.ptp(x) * rng.uniform(0.4, 0.95)))
+    return unit(
+        (x - np.quantile(x, rng.uniform(0, 0.4))) % (np.ptp(x) * rng.uniform(0.4, 0.95) + 1e-9)
+    )
+
+
+def glitches(rng: Generator, samples: int, fs: float) -> Array:
+    """A slow signal that now and then jumps away for a moment, up or down."""
+    x = (breathing if rng.random() < 0.7 else wander)(rng, samples, fs)
+    height = log_uniform(rng, 1.5, 10)
+    places = rng.integers(samples, size=round(samples / fs * log_uniform(rng, 0.1, 0.8)))
+    signs = rng.choice([-1, 1], len(places))
+    if rng.random() < 0.5:  # whenever it crosses some level, as a faulty converter's do
+        crossings = np.diff(np.sign(x - rng.normal(0, 0.5))) / 2
+        places = np.flatnonzero(crossings)
+        signs = crossings[places] * either_sign(rng)
+    for at, sign in zip(places, signs, strict=True):
+        x[at : at + 1 + int(fs * log_uniform(rng, 0.008, 0.05))] += height * sign
+    if rng.random() < 0.6:  # a recorder's filter rounds them off
+        x = ndimage.gaussian_filter1d(x, fs * rng.uniform(0.003, 0.01))
+    return unit(x + log_uniform(rng, 0.002, 0.05) * rng.standard_normal(samples))
 
 
 def ventricular_fibrillation(rng: Generator, samples: int, fs: float) -> Array:
@@ -135,4 +154,4 @@ NOISES = {
     wander: 2.0,
     clicks: 0.15,
 }
-HEARTLESS = (*NOISES, breathing, pulse, railed, wrapped, ventricular_fibrillation)
+HEARTLESS = (*NOISES, breathing, pulse, railed, wrapped, glitches, ventricular_fibrillation)

@@ -4,12 +4,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from numpy.random import Generator
 from scipy import signal
 
 import ecgfast
 from ecgfast._base._arrays import Array
+from protocols import faults
 
-FASTEST_BPM, SLOWEST_BPM = 300, 90
+SLOWEST_BPM = 90
 
 
 def episodes(record: Path, rhythms: tuple[str, ...]) -> Iterator[tuple[int, int]]:
@@ -47,3 +49,20 @@ def periodic_beats(x: Array, fs: float, samples: float) -> Array:
     curvature = 2 * y[lag:-lag] - y[: -2 * lag] - y[2 * lag :]
     y = y * np.sign(np.mean(curvature**3))
     return signal.find_peaks(y, distance=0.7 * samples, prominence=0.7 * y.std())[0]
+
+
+def sine_like(rng: Generator, samples: int, fs: float, bpm: float, disorder: float) -> Array:
+    """A made-up one, of unit spread. As `disorder` goes from 0 to 1, its rate, height and shape
+    waver more, from a monomorphic tachycardia almost to fibrillation."""
+
+    def wavering(most: float) -> Array:
+        return most * disorder * rng.random() * faults.swell(rng, samples, fs, rng.uniform(0.5, 2))
+
+    phase = 2 * np.pi * (rng.random() + np.cumsum(np.exp(wavering(0.15))) * bpm / 60 / fs)
+    x, richness = np.cos(phase), rng.uniform(0.1, 0.9)
+    for harmonic in range(2, 8):
+        height = richness * rng.random() / (harmonic - 1) ** 1.2
+        x += height * np.cos(harmonic * phase + rng.uniform(0, 2 * np.pi) + wavering(1.5))
+    x *= np.exp(wavering(0.7))
+    x += (0.02 + 0.6 * disorder * rng.random()) * faults.band_noise(rng, samples, fs, 1, 7)
+    return faults.unit(x + 0.04 * rng.random() * rng.standard_normal(samples))

@@ -1,7 +1,8 @@
 /* Offline detection: the peaks are described, and each gets a first score. Private to the core.
  *
- * A cycle is the peaks up to and including the next large one. Once the screen has found a cycle
- * clear, those that repeat it inherit its beat's score, and cost no network. */
+ * A cycle is the peaks up to and including the next large one. The last few cycles that the screen
+ * found clear are models: one that repeats a model inherits its beat's score, and costs no network.
+ */
 #ifndef ECGFAST_BEATS_CANDIDATES_H
 #define ECGFAST_BEATS_CANDIDATES_H
 

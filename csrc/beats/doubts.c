@@ -7,13 +7,15 @@
 
 enum {
     /* Scores, either side of zero: */
-    STILL_DOUBTFUL = 2 * QRS_ONE, /* within this after the review, a candidate is studied */
-    STILL_ODD = 3 * QRS_ONE,      /* the same, for an odd beat */
-    BORNE_OUT = 2 * QRS_ONE,      /* beyond this, a precedent's verdict stands for others */
+    STILL_DOUBTFUL = 3 * QRS_ONE / 2, /* within this after the review, a candidate is studied */
+    STILL_ODD = 3 * QRS_ONE,          /* the same, for an odd beat */
+    BORNE_OUT = 2 * QRS_ONE,          /* beyond this, a precedent's verdict stands for others */
+    NO_BEAT = 4 * QRS_ONE,            /* beyond this, a small candidate leaves a pause quiet */
     /* In frames: */
     CLOSE = 36,
     SILENCE = 250,
-    DOUBT_SPREAD = 20,
+    LONGEST_PAUSE = 500,
+    T_WAVE = 60,
     OLDEST_PRECEDENT = 6000,
     PRECEDENTS = 6
 };
@@ -42,7 +44,7 @@ static bool want_study(ecgfast_findings *findings, int32_t first, int32_t last) 
 }
 
 static bool want_study_of(ecgfast_findings *findings, const ecgfast_candidate *own) {
-    return want_study(findings, own->frame - DOUBT_SPREAD, own->frame + DOUBT_SPREAD);
+    return want_study(findings, own->frame, own->frame);
 }
 
 /* The latest candidates that were marked for study. */
@@ -62,6 +64,17 @@ static const ecgfast_candidate *precedent_of(const ecgfast_candidate *own, prece
     return own;
 }
 
+/* Whether the silence from frame `start` to a beat is short, and holds nothing like a beat. */
+static bool is_plain_pause(const ecgfast_candidate *beat, int32_t start) {
+    if (start < 0 || beat->frame - start > LONGEST_PAUSE)
+        return false;
+    for (const ecgfast_candidate *own = beat - 1; own->frame > start + T_WAVE; own--)
+        if (beat->frame - own->frame >= QRS_REFRACTORY &&
+            (own->score > -NO_BEAT || 3 * own->size > beat->size))
+            return false;
+    return true;
+}
+
 bool ecgfast_doubts_raise(ecgfast_findings *findings) {
     memset(findings->studies, UNSTUDIED, (size_t)ecgfast_most_blocks(findings->frames));
     precedent_list precedents = {{NULL}, 0};
@@ -75,7 +88,7 @@ bool ecgfast_doubts_raise(ecgfast_findings *findings) {
         if (own == beat) {
             doubtful = own->score < STILL_DOUBTFUL ||
                        (own->score < STILL_ODD && ecgfast_is_odd(findings, next));
-            if (own->frame - before > SILENCE)
+            if (own->frame - before > SILENCE && !is_plain_pause(own, before))
                 any = want_study(findings, before, own->frame);
             before = own->frame;
             next++;
@@ -95,8 +108,10 @@ bool ecgfast_doubts_settle(ecgfast_findings *findings) {
         ecgfast_candidate *own = findings->candidates + i;
         if (own->precedent == 0 || ecgfast_study_at(findings, own->frame) == STUDIED)
             continue;
-        const int16_t verdict = own[-own->precedent].score;
-        if (own->score > 0 ? verdict >= BORNE_OUT : verdict <= -BORNE_OUT)
+        const ecgfast_candidate *precedent = own - own->precedent;
+        const int16_t verdict = precedent->score;
+        if ((own->score > 0 ? verdict >= BORNE_OUT : verdict <= -BORNE_OUT) &&
+            !ecgfast_is_cyclic(findings, precedent->frame))
             own->score = verdict;
         else
             any = want_study_of(findings, own);

@@ -10,8 +10,11 @@ enum {
 #define FAR INT32_C(1000000) /* frames: beyond any piece */
 
 /* How far a lead can be trusted near candidates[index]: above 0, up to 1. */
-static ecgfast_real trust(const ecgfast_findings *findings, int32_t index,
-                          const ecgfast_rhythm *rhythm) {
+static ecgfast_real trust(const ecgfast_voter *lead, const ecgfast_findings *findings,
+                          int32_t index, const ecgfast_rhythm *rhythm) {
+    /* Two leads' cycles peak at different times, so one lead must prevail throughout: the first. */
+    if (findings->candidates[index].cyclic)
+        return QRS_REAL(0.3) * 16 / (ecgfast_real)(16 + lead->index);
     const ecgfast_real clarity =
         (ecgfast_real)qrs_clamp(rhythm->score, QRS_ONE, STRONGEST_FOR) / STRONGEST_FOR;
     const ecgfast_real doubt =
@@ -41,8 +44,8 @@ static ecgfast_cell *vote_for(ecgfast_cell *cells, const ecgfast_voter *lead,
                               const ecgfast_candidate *candidate, ecgfast_real weight) {
     ecgfast_cell *event = event_at(cells, candidate->frame);
     event->weight += weight;
-    event->votes +=
-        weight * (ecgfast_real)qrs_clamp(candidate->score, STRONGEST_AGAINST, STRONGEST_FOR);
+    const int32_t score = candidate->cyclic ? -STRONGEST_AGAINST : candidate->score;
+    event->votes += weight * (ecgfast_real)qrs_clamp(score, STRONGEST_AGAINST, STRONGEST_FOR);
     /* The first lead keeps the mark unless another is far better: changing leads adds jitter. */
     const ecgfast_real claim = candidate->score > 0 ? weight : 0;
     if (claim > 4 * event->claim) {
@@ -114,7 +117,7 @@ void ecgfast_fusion_vote(ecgfast_cell *cells, int32_t cell_count, const ecgfast_
         const silence span = silence_before(findings, next, &rhythm);
         if (!speaks_for(&span, candidate->frame))
             continue;
-        weight = trust(findings, i, &rhythm);
+        weight = trust(lead, findings, i, &rhythm);
         const int32_t voted = (int32_t)(vote_for(cells, lead, candidate, weight) - cells);
         deny(cells, unvoted, voted, &span, &rhythm, weight);
         unvoted = voted + 1;

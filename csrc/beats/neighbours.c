@@ -1,5 +1,7 @@
 #include "neighbours.h"
 
+#include "texture.h"
+
 enum {
     NO_SCORE = -10 * QRS_ONE,
     /* In beats or candidates: */
@@ -180,6 +182,7 @@ void ecgfast_review_inputs(const ecgfast_findings *findings, const template_set 
         (int16_t)(2 * qrs_contrast(before.gap + after.gap, QRS_REAL(1.5) * learnt->interval));
     *input++ = qrs_contrast(learnt->weight, QRS_REAL(0.2));
     *input++ = ecgfast_doubt_near(findings, index);
-    *input++ = own->sharpness;
+    input = ecgfast_texture_inputs(&own->texture, input);
+    *input++ = ecgfast_brink(findings, own->frame);
     *input = qrs_contrast(own->size, ecgfast_block_at(findings, own->frame)->distant_level);
 }

@@ -2,7 +2,7 @@
 
 #include "../weights/detect_networks.h"
 
-enum { WIDEST = 64, LARGEST_SCORE = 30 * QRS_ONE };
+enum { WIDEST = 64, ROW_UNITS = 2 * CELL_UNITS, LARGEST_SCORE = 30 * QRS_ONE };
 
 /* clang-format off */
 static const ecgfast_layer scorers[4][3] = {
@@ -15,20 +15,19 @@ static const ecgfast_layer scorers[4][3] = {
     {{verdict_0, VERDICT_INPUTS, 48, 1, 1, ECGFAST_RECTIFIED},
      {verdict_1, 48, 16, 1, 1, ECGFAST_RECTIFIED},
      {verdict_2, 16, 8, 1, 1, ECGFAST_LINEAR}},
-    {{trust_0, TRUST_INPUTS, 32, 1, 1, ECGFAST_RECTIFIED},
-     {trust_1, 32, 16, 1, 1, ECGFAST_RECTIFIED},
+    {{trust_0, TRUST_INPUTS, 48, 1, 1, ECGFAST_RECTIFIED},
+     {trust_1, 48, 16, 1, 1, ECGFAST_RECTIFIED},
      {trust_2, 16, 8, 1, 1, ECGFAST_LINEAR}}};
 
 static const ecgfast_layer context_layers[] = {
-    {context_0, CELL_INPUTS, CELL_UNITS, 5, 1, ECGFAST_RECTIFIED},
-    {context_1, CELL_UNITS, CELL_UNITS, 3, 1, ECGFAST_RESIDUAL},
-    {context_2, CELL_UNITS, CELL_UNITS, 3, 2, ECGFAST_RESIDUAL},
-    {context_3, CELL_UNITS, CELL_UNITS, 3, 4, ECGFAST_RESIDUAL},
-    {context_4, CELL_UNITS, CELL_UNITS, 3, 8, ECGFAST_RESIDUAL},
-    {context_5, CELL_UNITS, CELL_UNITS, 3, 16, ECGFAST_RESIDUAL},
-    {context_6, CELL_UNITS, CELL_UNITS, 3, 32, ECGFAST_RESIDUAL},
-    {context_7, CELL_UNITS, CELL_UNITS, 3, 3, ECGFAST_RESIDUAL},
-    {context_8, CELL_UNITS, CELL_OUTPUTS, 1, 1, ECGFAST_LINEAR}};
+    {context_0, 2 * CELL_INPUTS, ROW_UNITS, 3, 1, ECGFAST_RECTIFIED},
+    {context_1, ROW_UNITS, ROW_UNITS, 3, 1, ECGFAST_RESIDUAL},
+    {context_2, ROW_UNITS, ROW_UNITS, 3, 2, ECGFAST_RESIDUAL},
+    {context_3, ROW_UNITS, ROW_UNITS, 3, 4, ECGFAST_RESIDUAL},
+    {context_4, ROW_UNITS, ROW_UNITS, 3, 8, ECGFAST_RESIDUAL},
+    {context_5, ROW_UNITS, ROW_UNITS, 3, 16, ECGFAST_RESIDUAL},
+    {context_6, ROW_UNITS, ROW_UNITS, 3, 2, ECGFAST_RESIDUAL},
+    {context_7, ROW_UNITS, 2 * CELL_OUTPUTS, 1, 1, ECGFAST_LINEAR}};
 /* clang-format on */
 
 void ecgfast_score(ecgfast_scorer scorer, const int16_t *rows, int32_t count, int16_t *scores) {
@@ -42,5 +41,5 @@ void ecgfast_score(ecgfast_scorer scorer, const int16_t *rows, int32_t count, in
 
 const int16_t *ecgfast_score_context(int16_t *inputs, int32_t cells, int16_t *spare) {
     const int count = sizeof context_layers / sizeof *context_layers;
-    return ecgfast_layers_run(context_layers, count, inputs, cells, spare);
+    return ecgfast_layers_run(context_layers, count, inputs, cells / 2, spare);
 }

@@ -17,10 +17,10 @@ typedef enum {
 } ecgfast_scorer;
 
 enum {
-    SCREEN_INPUTS = QRS_SHAPE + 10,
-    REVIEW_INPUTS = QRS_SHAPE + 50,
+    SCREEN_INPUTS = QRS_SHAPE + 14,
+    REVIEW_INPUTS = QRS_SHAPE + 54,
     VERDICT_INPUTS = REVIEW_INPUTS + 8,
-    TRUST_INPUTS = 48,
+    TRUST_INPUTS = 56,
     SCORER_BATCH = 8 /* the most rows that are scored at once */
 };
 
@@ -31,17 +31,17 @@ void ecgfast_score(ecgfast_scorer scorer, const int16_t *rows, int32_t count, in
 #define ECGFAST_WATCH(scorer, place, row) ((void)0)
 #endif
 
-/* The context network reads the trace in cells of a few frames. See beats/context.h. */
+/* The context network reads cells of a few frames, two to a row. See beats/context.h. */
 enum {
     CELL_FRAMES = 4,
-    CELL_INPUTS = 2 * CELL_FRAMES,
-    CELL_UNITS = 32,
-    CELL_OUTPUTS = 8,  /* the evaluator's least; two are used */
+    CELL_INPUTS = 16,
+    CELL_UNITS = 16,
+    CELL_OUTPUTS = 4,  /* three are used */
     CONTEXT_REACH = 68 /* cells that it sees on either side */
 };
 
-/* `inputs` has CONTEXT_REACH cells more at each end than the result. It and `spare` hold `cells`
- * times CELL_UNITS values, and are overwritten. */
+/* `inputs` has CONTEXT_REACH cells more at each end than the result. It and `spare` hold `cells`,
+ * an even number, times CELL_UNITS values, and are overwritten. */
 const int16_t *ecgfast_score_context(int16_t *inputs, int32_t cells, int16_t *spare);
 
 #endif

@@ -40,8 +40,8 @@ static void measure_block(const curvature_tile *tile, int start, int present,
         largest = ecgfast_max(largest, ecgfast_load(sizes + i));
         quiet = ecgfast_min(quiet, ecgfast_load(spans + i));
     }
-    block->largest = qrs_largest_lane(largest);
-    block->quiet = -qrs_largest_lane(-quiet);
+    block->largest = ecgfast_largest_lane(largest);
+    block->quiet = -ecgfast_largest_lane(-quiet);
 }
 
 /* Lists the frames of a tile that curve most within QRS_SPAN, and returns how many. */

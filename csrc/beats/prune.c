@@ -8,7 +8,6 @@
 
 enum {
     CLEAR = 3 * QRS_ONE,
-    HEARTLESS = 2 * QRS_ONE,
     SHORTEST_RUN = 2,
     /* Ratios of sizes: */
     SMALLER = 2,
@@ -25,20 +24,32 @@ static void drop(ecgfast_findings *findings, const ecgfast_candidate *candidate)
         findings->candidates[candidate - findings->candidates].score = 0;
 }
 
+ECGFAST_INLINE bool stands_out(const ecgfast_candidate *own) {
+    return own->size > QRS_ABOVE_NOISE * own->floor;
+}
+
+/* The opinion beyond which there is no heart: lower, if none of the piece's beats proves one. */
+static int16_t heartless_limit(const ecgfast_findings *findings) {
+    for (int32_t i = 0; i < findings->beat_count; i++)
+        if (findings->beats[i]->score >= CLEAR && stands_out(findings->beats[i]))
+            return HEARTLESS;
+    return 0;
+}
+
 /* Hours of noise hold a few blips that are shaped like beats. They stand low, and alone or
  * where the context network sees no heart. */
-static bool drop_blips(ecgfast_findings *findings) {
+static bool drop_blips(ecgfast_findings *findings, int16_t limit) {
     bool dropped = false;
     const ecgfast_candidate *const *beats = findings->beats;
     for (int32_t i = 0; i < findings->beat_count; i++) {
-        if (beats[i]->size > QRS_ABOVE_NOISE * beats[i]->floor)
+        if (stands_out(beats[i]))
             continue;
         int company = 0;
         for (int32_t j = i > 2 ? i - 2 : 0; j <= i + 2 && j < findings->beat_count; j++)
             company +=
                 j != i && beats[j]->score > 0 && labs(beats[j]->frame - beats[i]->frame) < LONELY;
         const bool heartless = ecgfast_study_at(findings, beats[i]->frame) == STUDIED &&
-                               ecgfast_opinion_at(findings, beats[i]->frame)->heartless > HEARTLESS;
+                               ecgfast_opinion_at(findings, beats[i]->frame)->heartless > limit;
         if (heartless || company < 1 + (beats[i]->score < CLEAR)) {
             drop(findings, beats[i]);
             dropped = true;
@@ -83,7 +94,10 @@ static bool is_usual(const ecgfast_findings *findings, ecgfast_real size) {
 static bool is_standstill(const ecgfast_findings *findings, int32_t first, int32_t end) {
     const ecgfast_candidate *const *beats = findings->beats;
     const int32_t count = end - first;
-    if (count < SHORTEST_RUN || beats[end]->frame - beats[first]->frame > LONGEST_STANDSTILL)
+    const bool lone = count == 1 && beats[first]->score < CLEAR &&
+                      beats[end]->frame - beats[first - 1]->frame > 2 * LONELY;
+    if ((count < SHORTEST_RUN && !lone) ||
+        beats[end]->frame - beats[first]->frame > LONGEST_STANDSTILL)
         return false;
     const ecgfast_real around = qrs_smaller(pair_size(beats + first - 2), pair_size(beats + end));
     ecgfast_real sizes = 0;
@@ -117,9 +131,10 @@ static bool drop_standstills(ecgfast_findings *findings) {
 bool ecgfast_prune(ecgfast_findings *findings) {
     if (findings->beat_count == 0)
         return false;
-    bool dropped = drop_blips(findings);
+    const int16_t limit = heartless_limit(findings);
+    bool dropped = drop_blips(findings, limit);
     if (dropped) /* those that kept a blip company may be gone */
-        drop_blips(findings);
+        drop_blips(findings, limit);
     dropped |= drop_orphan(findings, 0);
     dropped |= drop_orphan(findings, findings->beat_count - 1);
     return drop_standstills(findings) || dropped;

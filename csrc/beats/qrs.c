@@ -67,7 +67,7 @@ QRS_SHARED int find_top(const ecgfast_real *trace, ecgfast_real sign) {
     ecgfast_vec tops = sign * ecgfast_load(from);
     for (int i = ECGFAST_LANES; i < PEAK_FRAMES; i += ECGFAST_LANES)
         tops = ecgfast_max(tops, sign * ecgfast_load(from + i));
-    const ecgfast_real top = sign * qrs_largest_lane(tops);
+    const ecgfast_real top = sign * ecgfast_largest_lane(tops);
     uint32_t at_top = 0;
     for (int i = 0; i < PEAK_FRAMES; i += ECGFAST_LANES)
         at_top |= ecgfast_mask_bits(ecgfast_load(from + i) == top) << i;

@@ -27,7 +27,10 @@ bool ecgfast_repair_gaps(ecgfast_findings *findings, double rate, bool any_missi
             ecgfast_trace_bridge(findings->trace, frames, first - SMEAR, end + SMEAR);
         for (int32_t at = first, next; at < end; at = next) {
             next = qrs_clamp((at / LEVEL_BLOCK + 1) * LEVEL_BLOCK, 0, end);
-            findings->blocks[at / LEVEL_BLOCK].missing += next - at;
+            ecgfast_block *block = findings->blocks + at / LEVEL_BLOCK;
+            block->gap_first = block->missing ? block->gap_first : at;
+            block->gap_last = next - 1;
+            block->missing += next - at;
         }
     }
     return stop > 0;

@@ -2,7 +2,11 @@
 
 #include <stdlib.h>
 
+#include "blocked.h"
+#include "chain.h"
+#include "consensus.h"
 #include "context.h"
+#include "cycles.h"
 #include "doubts.h"
 #include "neighbours.h"
 #include "prune.h"
@@ -11,9 +15,9 @@ enum {
     /* Scores: */
     UNDECIDED = 3 * QRS_ONE, /* nearer to zero than this, a candidate unsettles its neighbours */
     SETTLED = 4 * QRS_ONE,   /* beyond this, a score stands among settled neighbours */
-    CERTAIN = 7 * QRS_ONE,   /* beyond this, a beat stands anywhere */
+    CERTAIN = 6 * QRS_ONE,   /* beyond this, a beat stands anywhere */
     /* In candidates: */
-    NEIGHBOURS = 3
+    NEIGHBOURS = 2
 };
 
 /* Chooses the candidates that score above zero, and best within the refractory time. */
@@ -63,9 +67,7 @@ static void verdict_inputs(const ecgfast_findings *findings, const ecgfast_candi
 }
 
 /* Scores the doubtful candidates again, all in the light of the scores so far. */
-static void rescore(ecgfast_findings *findings, ecgfast_scorer scorer) {
-    template_set learnt;
-    ecgfast_templates_learn(findings, &learnt);
+static void rescore(ecgfast_findings *findings, const template_set *learnt, ecgfast_scorer scorer) {
     const int32_t width = scorer == REVIEW ? REVIEW_INPUTS : VERDICT_INPUTS;
     int32_t next = 0, rhythm_at = -1;
     ecgfast_rhythm rhythm = {0};
@@ -82,7 +84,7 @@ static void rescore(ecgfast_findings *findings, ecgfast_scorer scorer) {
             if (rhythm_at != next)
                 rhythm = ecgfast_rhythm_at(findings, rhythm_at = next);
             int16_t *row = rows + count * width;
-            ecgfast_review_inputs(findings, &learnt, i, next, &rhythm, row);
+            ecgfast_review_inputs(findings, learnt, i, next, &rhythm, row);
             if (scorer == VERDICT)
                 verdict_inputs(findings, own, row + REVIEW_INPUTS);
             ECGFAST_WATCH(scorer, own->frame, row);
@@ -98,13 +100,20 @@ static void rescore(ecgfast_findings *findings, ecgfast_scorer scorer) {
     choose_beats(findings);
 }
 
-static void review_doubtful(ecgfast_findings *findings) {
+/* Learns the templates, unless there is no doubt; returns whether it did. */
+static bool review_doubtful(ecgfast_findings *findings, template_set *learnt) {
     choose_beats(findings);
-    if (mark_doubtful(findings))
-        rescore(findings, REVIEW);
+    const bool any = mark_doubtful(findings);
+    if (any) {
+        ecgfast_templates_learn(findings, learnt);
+        rescore(findings, learnt, REVIEW);
+    }
+    for (int32_t i = 0; i < findings->candidate_count; i++)
+        findings->candidates[i].reviewed_score = findings->candidates[i].score;
+    return any;
 }
 
-/* The verdict starts from the mean of the two networks' scores, unless they agree beyond doubt. */
+/* The verdict starts from the context network's score, unless that bears out the review's. */
 static void take_opinions(ecgfast_findings *findings) {
     for (int32_t i = 0; i < findings->candidate_count; i++) {
         ecgfast_candidate *own = findings->candidates + i;
@@ -113,30 +122,42 @@ static void take_opinions(ecgfast_findings *findings) {
             continue;
         const int32_t opinion = qrs_clamp(
             ecgfast_best_opinion(ecgfast_opinion_at(findings, own->frame), 1), -CERTAIN, CERTAIN);
-        own->reviewed_score = own->score;
         own->doubtful = (own->score > -UNDECIDED || opinion > -UNDECIDED) &&
                         (own->score < CERTAIN || opinion < UNDECIDED);
         if (own->doubtful)
-            own->score = (int16_t)((own->score + opinion) / 2);
+            own->score = (int16_t)((own->score + 3 * opinion) / 4);
     }
     choose_beats(findings);
 }
 
-static void study_wanted(ecgfast_findings *findings) {
-    ecgfast_context_study(findings);
+static void study_wanted(ecgfast_findings *findings, const template_set *learnt) {
+    ecgfast_context_study(findings, learnt);
     take_opinions(findings);
-    rescore(findings, VERDICT);
+    rescore(findings, learnt, VERDICT);
     for (int32_t i = 0; i < ecgfast_most_blocks(findings->frames); i++)
         findings->studies[i] = findings->studies[i] == UNSTUDIED ? UNSTUDIED : STUDIED;
 }
 
 void ecgfast_review(ecgfast_findings *findings) {
-    review_doubtful(findings);
-    if (ecgfast_doubts_raise(findings)) {
-        study_wanted(findings);
+    template_set learnt;
+    const bool has_learnt = review_doubtful(findings, &learnt);
+    const bool any_doubt = ecgfast_doubts_raise(findings);
+    if (any_doubt) {
+        if (!has_learnt)
+            ecgfast_templates_learn(findings, &learnt);
+        study_wanted(findings, &learnt);
         if (ecgfast_doubts_settle(findings))
-            study_wanted(findings);
+            study_wanted(findings, &learnt);
+        ecgfast_find_consensus(findings);
+        choose_beats(findings);
+        if (ecgfast_chain_beats(findings))
+            choose_beats(findings);
     }
+    /* A P wave's flank would take its place, and is turned down in its turn. */
+    for (int i = 0; i < 2 && ecgfast_drop_blocked(findings); i++)
+        choose_beats(findings);
     if (ecgfast_prune(findings))
+        choose_beats(findings);
+    if (any_doubt && ecgfast_count_cycles(findings))
         choose_beats(findings);
 }

@@ -26,6 +26,12 @@ void ecgfast_templates_learn(const ecgfast_findings *findings, template_set *lea
 int16_t *ecgfast_templates_match(const template_set *learnt, const ecgfast_candidate *own,
                                  bool rarer, int16_t *context);
 
+/* Slides the two commonest patterns along `cells` cells of a trace, as matched filters. Each cell
+ * gets four inputs, CELL_INPUTS from the next cell's: the best likeness of each pattern's slopes,
+ * and of its curves, sizes included. */
+void ecgfast_templates_slide(const template_set *learnt, const ecgfast_real *trace, int32_t cells,
+                             int16_t *inputs);
+
 ECGFAST_INLINE ecgfast_real slopes_dot(const int16_t *a, const int16_t *b) {
     return (ecgfast_real)qrs_dot(a, b, QRS_SLOPES);
 }

@@ -250,7 +250,7 @@ static ecgfast_real steepest(const ecgfast_real *x, int32_t count) {
                 ecgfast_max(ecgfast_abs(ecgfast_load(from + 1) - ecgfast_load(from)), chains[i]);
         }
         if (x == last)
-            return qrs_largest_lane(
+            return ecgfast_largest_lane(
                 ecgfast_max(ecgfast_max(chains[0], chains[1]), ecgfast_max(chains[2], chains[3])));
     }
 }

@@ -42,12 +42,24 @@ static ecgfast_backdrop backdrop_of(const ecgfast_findings *findings, int32_t in
                                     ecgfast_real usual) {
     const ecgfast_block *block = findings->blocks + index;
     const bool studied = findings->studies[index] == STUDIED;
-    int32_t heartless = 0;
-    for (int32_t cell = 0; studied && cell < BLOCK_CELLS; cell++)
+    int32_t heartless = 0, cyclic = 0;
+    for (int32_t cell = 0; studied && cell < BLOCK_CELLS; cell++) {
         heartless += findings->opinions[index * BLOCK_CELLS + cell].heartless;
+        cyclic += findings->opinions[index * BLOCK_CELLS + cell].cyclic > 0;
+    }
+    const ecgfast_real *trace = findings->trace + index * LEVEL_BLOCK;
+    ecgfast_vec top = ecgfast_load(trace), bottom = top;
+    for (int i = ECGFAST_LANES; i < LEVEL_BLOCK; i += ECGFAST_LANES) {
+        top = ecgfast_max(top, ecgfast_load(trace + i));
+        bottom = ecgfast_min(bottom, ecgfast_load(trace + i));
+    }
     const ecgfast_backdrop backdrop = {
-        qrs_contrast(block->largest, usual), qrs_contrast(6 * block->mean, usual),
-        (int16_t)block->missing, qrs_odds_input(studied ? heartless / BLOCK_CELLS : LEAST_CLUE),
+        qrs_contrast(block->largest, usual),
+        qrs_contrast(6 * block->mean, usual),
+        qrs_contrast(ecgfast_largest_lane(top) + ecgfast_largest_lane(-bottom), 3 * usual),
+        (int16_t)block->missing,
+        qrs_odds_input(studied ? heartless / BLOCK_CELLS : LEAST_CLUE),
+        (int16_t)(cyclic * 2 * QRS_ONE / BLOCK_CELLS),
         studied};
     return backdrop;
 }
@@ -70,6 +82,8 @@ void ecgfast_trust_gather(const ecgfast_findings *findings, ecgfast_index start,
         clue->score = own->score;
         clue->clearance = qrs_contrast(own->size, 6 * own->floor);
         clue->size = qrs_contrast(own->size, usual);
+        clue->hiss = own->texture.hiss;
+        clue->suddenness = own->texture.suddenness;
         clue->likeness = 0;
         for (int32_t back = 1; back <= 2 && clue->likeness < QRS_ALIKE; back++) {
             const int32_t peer = next >= back ? next - back : next + back;
@@ -133,12 +147,12 @@ typedef struct {
     tally scores, clearances, sizes, likenesses; /* of the beats */
     tally left_out;                              /* scores of clues that are near no beat */
     tally intervals, changes;
-    int32_t doubt;
+    int32_t doubt, hiss, suddenness; /* sums */
 } findings_of_span;
 
 /* Goes from beat to beat: the clues between two, and then the best clue at the second. */
 static findings_of_span hear(hearing at, int32_t first, int32_t end, int16_t *beat_scores) {
-    static const ecgfast_clue none = {0, NO_CLUE, -QRS_ONE, -QRS_ONE, 0};
+    static const ecgfast_clue none = {0, NO_CLUE, -QRS_ONE, -QRS_ONE, 0, 0, 0};
     const ecgfast_clue *clue = clues_of(at.evidence) + at.clue;
     const ecgfast_clue *const last = clues_of(at.evidence) + at.evidence->clue_count;
     findings_of_span span = {0};
@@ -176,6 +190,8 @@ static findings_of_span hear(hearing at, int32_t first, int32_t end, int16_t *be
         note(&span.clearances, best->clearance);
         note(&span.sizes, best->size);
         note(&span.likenesses, best->likeness);
+        span.hiss += best->hiss;
+        span.suddenness += best->suddenness;
         span.doubt += qrs_clamp(QRS_ONE - best->score / 4, 0, 2 * QRS_ONE);
         before = frame;
     }
@@ -183,6 +199,7 @@ static findings_of_span hear(hearing at, int32_t first, int32_t end, int16_t *be
 
 static int16_t *describe_beats(const findings_of_span *span, int32_t frames, int16_t *input) {
     const ecgfast_real interval = (ecgfast_real)mean_of(&span->intervals);
+    const int32_t beats = span->scores.count ? span->scores.count : 1;
     *input++ = qrs_contrast((ecgfast_real)span->scores.count * 200, (ecgfast_real)frames);
     *input++ = (int16_t)span->scores.lowest;
     *input++ = (int16_t)span->scores.highest;
@@ -196,6 +213,8 @@ static int16_t *describe_beats(const findings_of_span *span, int32_t frames, int
     *input++ = (int16_t)(span->sizes.highest - span->sizes.lowest);
     *input++ = (int16_t)span->likenesses.lowest;
     *input++ = mean_of(&span->likenesses);
+    *input++ = (int16_t)(span->hiss / beats);
+    *input++ = (int16_t)(span->suddenness / beats);
     *input++ = qrs_contrast((ecgfast_real)span->intervals.lowest, 40);
     *input++ = qrs_contrast((ecgfast_real)span->intervals.highest, 300);
     *input++ = (int16_t)(2 * qrs_contrast((ecgfast_real)span->intervals.highest, interval));
@@ -206,13 +225,16 @@ static int16_t *describe_beats(const findings_of_span *span, int32_t frames, int
 /* Returns whether the span has any signal. */
 static bool describe_backdrop(const ecgfast_evidence *evidence, int32_t first, int32_t end,
                               int16_t *input) {
-    tally largest = {0}, mean = {0}, missing = {0}, heartless = {0}, studied = {0};
+    tally largest = {0}, mean = {0}, range = {0}, missing = {0}, heartless = {0}, cyclic = {0},
+          studied = {0};
     const int32_t last = evidence->block_count - 1;
     const int32_t from = qrs_clamp((first + LEVEL_BLOCK / 2) / LEVEL_BLOCK, 0, last);
     for (int32_t i = from; i <= qrs_clamp((end - LEVEL_BLOCK / 2) / LEVEL_BLOCK, from, last); i++) {
         const ecgfast_backdrop *block = backdrops_of(evidence) + i;
         note(&largest, block->largest);
         note(&mean, block->mean);
+        note(&range, block->range);
+        note(&cyclic, block->cyclic);
         note(&missing, block->missing);
         note(&heartless, block->heartless);
         note(&studied, block->studied * QRS_ONE);
@@ -220,6 +242,8 @@ static bool describe_backdrop(const ecgfast_evidence *evidence, int32_t first, i
     *input++ = (int16_t)largest.highest;
     *input++ = (int16_t)mean.highest;
     *input++ = mean_of(&mean);
+    *input++ = mean_of(&range);
+    *input++ = mean_of(&cyclic);
     *input++ = (int16_t)(4 * mean_of(&missing));
     *input++ = (int16_t)heartless.highest;
     *input++ = mean_of(&heartless);
@@ -248,7 +272,7 @@ void ecgfast_trust_judge(const ecgfast_evidence *evidence, const ecgfast_index *
         for (int32_t i = 0; i < count; i++) {
             const int32_t first = frame_of_sample(&near, edges[done + i]);
             const int32_t end = frame_of_sample(&near, edges[done + i + 1]);
-            alive[i] = describe_span(&near, first, end, beat_scores, rows[i]);
+            alive[i] = describe_span(&near, first, end, beat_scores, rows[i]) && beat_count > 0;
             describe_span(&wide, first - SURROUNDINGS, end + SURROUNDINGS, NULL,
                           rows[i] + SPAN_INPUTS);
             ECGFAST_WATCH(TRUST, done + i, rows[i]);

@@ -11,11 +11,13 @@ typedef struct {
     int16_t clearance; /* its size against the floor's */
     int16_t size;      /* against that of the piece's usual beat */
     int16_t likeness;  /* to the more alike of the two beats before it */
+    int16_t hiss, suddenness;
 } ecgfast_clue;
 
-/* A block: its curvatures against the usual beat's, its missing frames, and the mean opinion. */
+/* A block: its curvatures and its range against the usual beat's size, its missing frames, and the
+ * mean opinions. */
 typedef struct {
-    int16_t largest, mean, missing, heartless;
+    int16_t largest, mean, range, missing, heartless, cyclic;
     bool studied;
 } ecgfast_backdrop;
 

@@ -227,7 +227,7 @@ def judge(
         if waiting_leads:  # a piece's last windows need the next one's first beats
             trial.judge(
                 <char *>waiting.start, size, waiting_leads, done,
-                search.beats if beats is None else &given[0],
+                <const int64_t *>search.beats if beats is None else &given[0],
                 search.beat_count if beats is None else <size_t>given.shape[0],
             )
         if is_over:

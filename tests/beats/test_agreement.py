@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 import ecgfast
 from ecgfast import synth
 from ecgfast._beats._detect import METHODS, detect_pieces
-from ecgfast.metrics import score_beats
+from ecgfast.metrics import BeatScore, score_beats
 from protocols import beats as protocol
+from protocols import hearts, tachycardia
 from reference import detect, detector
 
 FS = 250
@@ -32,6 +33,26 @@ def two_leads():
     )
     x[1000:3000, 0] = x[49_990:50_500] = np.nan
     return x
+
+
+def test_the_core_counts_cycles_as_the_reference_does():
+    rng, total = np.random.default_rng(1), BeatScore()
+    for bpm in range(170, 290, 15):
+        # Without its harmonics, which the core would take for hum.
+        x = tachycardia.band(tachycardia.sine_like(rng, 6 * 360, 360, bpm, disorder=0.7), 360)
+        if any(c.cyclic for c in detect.search(x, 360)[1]):
+            total += score_beats(detect.detect(x, 360), ecgfast.detect(x, 360), 360, 1 / 360)
+    assert total.tp > 30 and total.f1 > 0.95
+
+
+def test_the_core_drops_blocked_p_waves_as_the_reference_does():
+    rng, dropped = np.random.default_rng(7), 0
+    for _ in range(8):
+        x = hearts.make("ventricular standstill", rng, 20, 360).signal
+        x = x + 0.002 * rng.standard_normal(len(x))
+        dropped += sum(c.score == -768 < 0 < c.reviewed_score for c in detect.search(x, 360)[1])
+        np.testing.assert_allclose(ecgfast.detect(x, 360), detect.detect(x, 360), atol=1)
+    assert dropped > 0
 
 
 # In heavy noise, one close verdict changes a stream's later ones, so only `detect` is tried there.

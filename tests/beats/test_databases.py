@@ -20,16 +20,16 @@ def lead_0(data_dir):
 
 
 def test_mitdb(lead_0):
-    assert f1(lead_0) >= 99.87
+    assert f1(lead_0) >= 99.9
     assert f1(lead_0, tolerance=0.025) >= 96
 
 
 def test_noise_stress():
-    assert f1([record.lead(0) for record in protocol.nstdb()]) >= 95
+    assert f1([record.lead(0) for record in protocol.nstdb()]) >= 97
 
 
 @pytest.mark.parametrize(
-    ("name", "least"), [("svdb", 99.85), ("cudb", 97.3), ("tele", 97), ("cinc2014", 93.5)]
+    ("name", "least"), [("svdb", 99.93), ("cudb", 97.3), ("tele", 97.7), ("cinc2014", 93.5)]
 )
 def test_other_databases(name, least):
     assert 100 * trust.beat_scores(name, bool)[name].f1 >= least

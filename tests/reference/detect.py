@@ -9,12 +9,15 @@ from types import SimpleNamespace
 
 from reference import detect_networks as networks
 from reference import qrs
+from reference.detect_context import BLOCK, CELL, MARGIN, NO_OPINION, opinions
 from reference.detect_neighbours import Templates, peer_likeness, review_inputs
-from reference.qrs import ONE, PAD, REFRACTORY, clamp, contrast, likeness, odds
+from reference.detect_prune import drop_blips, drop_blocked, drop_standstills
+from reference.detect_rhythm import chain_beats, count_cycles
+from reference.qrs import ONE, PAD, REFRACTORY, clamp, contrast, odds
 
-UNDECIDED, SETTLED, CERTAIN = 3 * ONE, 4 * ONE, 7 * ONE
-STILL_DOUBTFUL, STILL_ODD, BORNE_OUT = 2 * ONE, 3 * ONE, 2 * ONE
-BLOCK, CELL, MARGIN = 128, 4, 4
+UNDECIDED, SETTLED, CERTAIN = 3 * ONE, 4 * ONE, 6 * ONE
+STILL_DOUBTFUL, STILL_ODD, BORNE_OUT = 1.5 * ONE, 3 * ONE, 2 * ONE
+CLEAR_BEAT = 9 * ONE // 2
 
 
 class Lead:
@@ -45,96 +48,108 @@ class Lead:
     def inside(self, frame):
         return clamp(frame, 0, self.frames - 1)
 
-    def is_one_step(self, frame):
-        first, last = int((frame - 6) * self.a_frame), int((frame + 6) * self.a_frame)
-        return first >= 0 and last < len(self.x) and len(set(self.x[first : last + 1])) <= 2
+    def is_studied(self, frame):
+        return self.inside(frame) // BLOCK in self.studied
+
+    def opinion(self, frame):
+        return self.opinions[self.inside(frame) // CELL] if self.is_studied(frame) else NO_OPINION
+
+    def brink(self, frame):
+        return 8 * (64 - clamp(min(frame, self.frames - frame), 0, 64))
+
+    def samples_at(self, frame):
+        first = 0 if frame < 3 else int((frame - 2.5) * self.a_frame)
+        return self.x[first : int((frame + 2.5) * self.a_frame) + 1] or [0]
 
     def excess_range(self, frame):
-        first = 0 if frame < 3 else int((frame - 2.5) * self.a_frame)
-        samples = self.x[first : int((frame + 2.5) * self.a_frame) + 1] or [0]
-        trace = self.trace[PAD + frame - 3 : PAD + frame + 4]
+        samples, trace = self.samples_at(frame), self.trace[PAD + frame - 3 : PAD + frame + 4]
         return max(max(samples) - min(samples) - (max(trace) - min(trace)), 0)
+
+    def texture(self, frame, size):
+        """Sharpness, hiss, suddenness and coarseness."""
+        samples, excess = self.samples_at(frame), self.excess_range(frame)
+        beside = self.excess_range(frame + 12) if excess > size / 4 else 0
+        steps = [abs(b - a) for a, b in pairwise(samples)]
+        return [
+            contrast(max(excess - beside, 0), size) + 2 * ONE,
+            contrast(excess, 8 * size) + 2 * ONE,
+            contrast(max([0, *steps]) * self.a_frame / (max(samples) - min(samples) or 1), 1),
+            clamp(5 * ONE * steps.count(0) // (len(samples) + 1) - 2 * ONE, 0, 999),
+        ]
 
 
 def describe(lead, c):
     c.block = lead.block(c.frame)
     c.floor = (lead.block(c.frame - 64).mean + lead.block(c.frame + 64).mean) / 2
-    c.slight = 5 * c.size < c.block.distant
+    c.slight, c.brink, c.cyclic = 5 * c.size < c.block.distant, lead.brink(c.frame), False
 
 
-def screen(lead, peaks):
-    for c in peaks:
-        before, early, late, after = (lead.block(c.frame + i) for i in (-256, -64, 64, 256))
-        share = c.sampled_size / min(before.level, after.level)
-        if share < 0.05 or (share < 0.8 and lead.is_one_step(c.frame)):
-            continue
-        describe(lead, c)
-        excess = lead.excess_range(c.frame)
-        if excess > c.size / 4:
-            excess = max(excess - lead.excess_range(c.frame + 12), 0)
-        c.sharpness = contrast(excess, c.size) + 2 * ONE
-        sizes = [before.level, after.level, c.block.distant, early.largest, late.largest]
-        sizes += [4 * early.mean, 4 * late.mean, 8 * (early.quiet + late.quiet)]
-        activity = contrast(c.block.level, before.mean + early.mean + late.mean + after.mean)
-        inputs = [*c.shape, *(contrast(c.size, size) for size in sizes), activity, c.sharpness]
-        c.first_score = c.score = networks.score("screen", inputs)
-        yield c
+def screen(lead, c):
+    before, early, late, after = (lead.block(c.frame + i) for i in (-256, -64, 64, 256))
+    describe(lead, c)
+    c.texture = lead.texture(c.frame, c.size)
+    sizes = [before.level, after.level, c.block.distant, early.largest, late.largest]
+    sizes += [4 * early.mean, 4 * late.mean, 8 * (early.quiet + late.quiet)]
+    inputs = [*c.shape, *(contrast(c.size, size) for size in sizes)]
+    inputs += [contrast(c.block.level, before.mean + early.mean + late.mean + after.mean)]
+    inputs += [*c.texture, c.brink]
+    c.first_score = c.score = networks.score("screen", inputs)
+    return c
 
 
-def wave_with_t_wave(lead, others, scored, start, beat):
-    """A cycle's one small wave, well apart from the beats, that has a discordant T wave."""
-    if start < 0 or beat not in scored or beat.score < 5 * ONE:
-        return None
-    largest = max((o.sampled_size for o in others), default=0)
-    apart = [o for o in scored if start + 50 <= o.frame <= beat.frame - 50]
-    wave = next((o for o in apart if 2 * o.size >= largest), None)
-    rivals = (o for o in others if start + REFRACTORY <= o.frame < beat.frame - 6)
-    if not wave or any(
-        abs(o.frame - wave.frame) > 12 and 2 * o.sampled_size > wave.size for o in rivals
-    ):
-        return None
+def screen_small(lead, peaks):
+    def least(c):
+        return 0.05 * min(lead.block(c.frame + i).level for i in (-256, 256))
 
-    def mean_at(c, *offsets):
-        return sum(lead.trace[qrs.PAD + c.frame + k] for k in offsets) / len(offsets)
+    return [screen(lead, c) for c in peaks if c.sampled_size >= least(c)]
 
-    height, beat_height = (mean_at(c, 0) - mean_at(c, -9, 9) for c in (wave, beat))
-    t_wave = mean_at(wave, 24, 30) - mean_at(wave, -9, 48)
-    return wave if 4 * abs(height) > abs(beat_height) and -5 * t_wave * height > height**2 else None
+
+def is_flank(c):
+    return c.sampled_size < c.around[3]
+
+
+def repeats(c, length, others, model):
+    return (
+        model.heirs_left > 0
+        and model.length / 2 <= length <= min(200, max(70, 1.25 * model.length))
+        and others <= 1.4 * model.others
+        and peer_likeness(c, model.beat) >= 471
+    )
 
 
 def find_candidates(lead):
     """A cycle that repeats a clear one gives only its beat, with that one's score."""
-    found, others, start, last_wave = [], [], -160, None
-    model, model_others, heirs_left, last_length = None, 0, 0, 0
+    found, small, start, clear = [], [], -200, False
+    models, count, last_used = [None] * 8, 0, 0
     for c in qrs.candidates_of(lead.trace, lead.curvatures):
-        if 2 * c.sampled_size < lead.block(c.frame).level:
-            others.append(c)
+        length = c.frame - start
+        if clear and length < REFRACTORY:
             continue
-        length, largest = c.frame - start, max((o.sampled_size for o in others), default=0)
-        on_time = last_length / 2 <= length <= min(160, max(70, 1.25 * last_length))
-        if (
-            heirs_left
-            and on_time
-            and largest <= 1.4 * model_others
-            and peer_likeness(c, model) >= 471
-        ):
+        if is_flank(c) or 2 * c.sampled_size < lead.block(c.frame).level:
+            small.append(c)
+            continue
+        others = max((o.sampled_size for o in small if not is_flank(o)), default=0)
+        places = ((last_used - i) % 8 for i in range(8))
+        fitting = [i for i in places if models[i] and repeats(c, length, others, models[i])]
+        if fitting:
+            last_used, model, clear = fitting[0], models[fitting[0]], True
             describe(lead, c)
-            c.sharpness, c.first_score, c.score = model.sharpness, model.score, model.score
-            found.append(c)
-            heirs_left -= 1
+            c.texture = model.beat.texture
+            c.first_score = c.score = model.beat.score
+            model.heirs_left -= 1
         else:
-            scored = list(screen(lead, [*others, c]))
-            between = [o for o in scored if start + REFRACTORY <= o.frame <= c.frame - REFRACTORY]
-            clear = c in scored and length <= 160 and c.score >= 5 * ONE and not c.slight
-            wave = wave_with_t_wave(lead, others, scored, start, c)
-            if wave and last_wave and peer_likeness(wave, last_wave) >= 460:
-                wave.score = last_wave.score = 7 * ONE
-            last_wave = wave
-            heirs_left = 24 * (not wave and clear and all(o.score <= -3 * ONE for o in between))
-            model, model_others = c, max(largest, 0.05 * c.sampled_size)
-            found += scored
-        others, start, last_length = [], c.frame, length
-    return found + list(screen(lead, others))
+            clear = screen(lead, c).score >= CLEAR_BEAT
+            apart = [o for o in small if not clear or c.frame - o.frame >= REFRACTORY]
+            found += (scored := screen_small(lead, apart))
+            quiet = all(o.score <= -3 * ONE for o in scored if o.frame - start >= REFRACTORY)
+            if clear and quiet and length <= 200 and not c.slight:
+                last_used, count = count % 8, count + 1
+                models[last_used] = SimpleNamespace(
+                    beat=c, others=max(others, 0.05 * c.size), length=length, heirs_left=32
+                )
+        found.append(c)
+        small, start = [], c.frame
+    return found + screen_small(lead, small)
 
 
 def choose(candidates):
@@ -156,9 +171,8 @@ def is_odd(beats, beat):
     )
 
 
-def rescore(scorer, candidates, doubtful, more=lambda c: []):
+def rescore(scorer, candidates, templates, doubtful, more=lambda c: []):
     beats = choose(candidates)
-    templates = Templates(beats)
     rows = [review_inputs(candidates, candidates.index(c), beats, templates) for c in doubtful]
     for c, score in [
         (c, networks.score(scorer, row + more(c))) for c, row in zip(doubtful, rows, strict=True)
@@ -166,24 +180,36 @@ def rescore(scorer, candidates, doubtful, more=lambda c: []):
         c.score = score
 
 
-def review(candidates):
+def review(candidates, templates):
     beats, doubtful = choose(candidates), []
     for i, c in enumerate(candidates):
-        unsettled = any(abs(o.score) < UNDECIDED for o in candidates[max(i - 3, 0) : i + 4])
+        unsettled = any(abs(o.score) < UNDECIDED for o in candidates[max(i - 2, 0) : i + 3])
         if (
             -SETTLED
             < c.score
             < (CERTAIN if unsettled or (c in beats and is_odd(beats, c)) else SETTLED)
         ):
             doubtful.append(c)
-    rescore("review", candidates, doubtful)
+    rescore("review", candidates, templates, doubtful)
+    for c in candidates:
+        c.reviewed_score = c.score
+
+
+def is_plain_pause(candidates, start, beat):
+    inside = (c for c in candidates if start + 60 < c.frame <= beat.frame - REFRACTORY)
+    quiet = all(c.score <= -4 * ONE and 3 * c.size <= beat.size for c in inside)
+    return start >= 0 and beat.frame - start <= 500 and quiet
 
 
 def raise_doubts(lead, candidates):
     """The spans of frames to study, and the precedent of each candidate that waits for one."""
     beats, latest, waiting = choose(candidates), [], {}
     frames = [-REFRACTORY, *(beat.frame for beat in beats), lead.frames + REFRACTORY]
-    spans = [(a, b) for a, b in pairwise(frames) if b - a > 250]
+    spans = [
+        (a, b)
+        for (a, b), beat in zip(pairwise(frames), [*beats, None], strict=True)
+        if b - a > 250 and not (beat and is_plain_pause(candidates, a, beat))
+    ]
     for c in candidates:
         if c in beats:
             doubtful = c.score < (STILL_ODD if is_odd(beats, c) else STILL_DOUBTFUL)
@@ -198,7 +224,7 @@ def raise_doubts(lead, candidates):
             waiting[c] = alike[-1]
         else:
             latest.append(c)
-    return spans + [(c.frame - 20, c.frame + 20) for c in latest], waiting
+    return spans + [(c.frame, c.frame) for c in latest], waiting
 
 
 def settle_doubts(lead, waiting):
@@ -206,10 +232,11 @@ def settle_doubts(lead, waiting):
     spans = []
     for c, precedent in waiting.items():
         if lead.inside(c.frame) // BLOCK not in lead.studied:
-            if precedent.score >= BORNE_OUT if c.score > 0 else precedent.score <= -BORNE_OUT:
+            borne_out = precedent.score * (1 if c.score > 0 else -1) >= BORNE_OUT
+            if borne_out and not lead.opinion(precedent.frame).cyclic > 0:
                 c.score = precedent.score
             else:
-                spans.append((c.frame - 20, c.frame + 20))
+                spans.append((c.frame, c.frame))
     return spans
 
 
@@ -222,78 +249,43 @@ def blocks_of(lead, spans):
     return blocks
 
 
-def cell_inputs(lead, cell, sign):
-    frame = cell * CELL
-    if not 0 <= frame < lead.frames:
-        return [0] * 2 * CELL
-    early, late = (max(b.level, b.distant / 2) for b in map(lead.block, (frame - 64, frame + 64)))
-    scale = early + (late - early) * ((frame + 64) % BLOCK) / BLOCK + 1e-30
-    own = range(PAD + frame, PAD + frame + CELL)
-    slopes = [clamp(4 * (lead.trace[i] - lead.trace[i - 1]) / scale, -4, 4) for i in own]
-    curves = [2 * c / (abs(c) + 0.2 * scale) for c in lead.curvatures[own.start : own.stop]]
-    return [sign * int(ONE * value) for value in slopes + curves]
-
-
-def study(lead, candidates, spans):
+def study(lead, candidates, templates, spans):
     wanted = blocks_of(lead, spans)
     lead.studied |= wanted
-    sign = -1 if sum(c.size if c.up else -c.size for c in candidates) < 0 else 1
     for _, run in groupby(enumerate(sorted(wanted)), lambda pair: pair[1] - pair[0]):
         blocks = [block for _, block in run]
         first, end = blocks[0] * BLOCK // CELL - MARGIN, (blocks[-1] + 1) * BLOCK // CELL + MARGIN
-        cells = range(first - networks.CONTEXT_REACH, end + networks.CONTEXT_REACH)
-        lead.opinions.update(
-            enumerate(networks.context([cell_inputs(lead, c, sign) for c in cells]), first)
-        )
+        lead.opinions.update(enumerate(opinions(lead, candidates, templates, first, end), first))
 
     def best(c, reach):
         cell = lead.inside(c.frame) // CELL
-        return max(lead.opinions[cell + i][0] for i in range(-reach, reach + 1))
+        return max(lead.opinions[cell + i].beat for i in range(-reach, reach + 1))
 
     def verdict_inputs(c):
-        heartless = lead.opinions[lead.inside(c.frame) // CELL][1]
+        heartless = lead.opinion(c.frame).heartless
         scores = [*(best(c, reach) for reach in range(MARGIN + 1)), heartless, c.reviewed_score]
         return [*map(odds, scores), contrast(c.size, c.block.level)]
 
     doubtful = []
     for c in (c for c in candidates if lead.inside(c.frame) // BLOCK in wanted):
-        opinion, c.reviewed_score = clamp(best(c, 1), -CERTAIN, CERTAIN), c.score
+        opinion = clamp(best(c, 1), -CERTAIN, CERTAIN)
         if max(c.score, opinion) > -UNDECIDED and (c.score < CERTAIN or opinion < UNDECIDED):
-            c.score = int((c.score + opinion) / 2)
+            c.score = int((c.score + 3 * opinion) / 4)
             doubtful.append(c)
-    rescore("verdict", candidates, doubtful, verdict_inputs)
+    rescore("verdict", candidates, templates, doubtful, verdict_inputs)
 
 
-def drop_blips(lead, beats):
-    for i, beat in enumerate(beats):
-        near = [o for o in beats[max(i - 2, 0) : i + 3] if o.score > 0]
-        company = sum(0 < abs(o.frame - beat.frame) < 300 for o in near)
-        frame = lead.inside(beat.frame)
-        heartless = frame // BLOCK in lead.studied and lead.opinions[frame // CELL][1] > 2 * ONE
-        if beat.size <= 7 * beat.floor and (heartless or company < 1 + (beat.score < UNDECIDED)):
-            beat.score = 0
-
-
-def drop_standstills(candidates, beats):
-    first = 2
-    while first + 2 < len(beats):
-        end, before = first, beats[first - 2 : first]
-        while end + 2 < len(beats) and 2 * beats[end].size < min(beat.size for beat in before):
-            end += 1
-        run, ends = beats[first:end], before + beats[end : end + 2]
-        around = min(beat.size for beat in ends)
-        alike = sum(any(likeness(b.slopes, o.slopes) > 460 for o in ends) for b in run)
-        ratio = 4 if 3 * alike < len(run) else 15
-        if (
-            len(run) >= 2
-            and beats[end].frame - run[0].frame <= 4000
-            and ratio * sum(beat.size for beat in run) < around * len(run)
-            and 5 * sum(2 * beat.size > around for beat in beats) > 2 * len(beats)
-        ):
-            for c in candidates:
-                if before[1].frame < c.frame < beats[end].frame:
-                    c.score = min(c.score, 0)
-        first = end + 1
+def find_consensus(candidates):
+    agreed = {}
+    for i, c in enumerate(candidates):
+        near = [
+            o for o in candidates[max(i - 24, 0) : i + 25] if abs(o.size - c.size) <= c.size / 2
+        ]
+        voices = [clamp(o.score, -4 * ONE, 4 * ONE) for o in near if peer_likeness(c, o) >= 486]
+        if abs(c.score) < 2.5 * ONE and len(voices) >= 4:
+            agreed[c] = int(sum(voices) / len(voices))
+    for c, score in agreed.items():
+        c.score = score
 
 
 def climb(x, start, reach, sign):
@@ -309,10 +301,16 @@ def search(x, fs):
     """The lead, and its candidates with their last scores."""
     lead = Lead([float(sample) for sample in x], fs)
     candidates = find_candidates(lead)
-    review(candidates)
+    templates = Templates(choose(candidates))
+    review(candidates, templates)
     spans, waiting = raise_doubts(lead, candidates)
-    study(lead, candidates, spans)
-    study(lead, candidates, settle_doubts(lead, waiting))
+    study(lead, candidates, templates, spans)
+    study(lead, candidates, templates, settle_doubts(lead, waiting))
+    if spans:
+        find_consensus(candidates)
+    chain_beats(lead, candidates, choose(candidates))
+    for _ in range(2):
+        drop_blocked(lead, choose(candidates))
     beats = choose(candidates)
     drop_blips(lead, beats)
     drop_blips(lead, beats)
@@ -320,12 +318,15 @@ def search(x, fs):
         if not 25 <= beat.frame <= lead.frames - 25 and beat.score < ONE and is_odd(beats, beat):
             beat.score = 0
     drop_standstills(candidates, beats)
+    count_cycles(lead, candidates)
     return lead, candidates
 
 
 def detect(x, fs):
     lead, candidates = search(x, fs)
     x, beats = lead.x, choose(candidates)
+    for beat in (beat for beat in beats if beat.cyclic):
+        beat.find_lobes(lead.trace, PAD + beat.frame)
     votes = sum(beat.polarity_vote for beat in beats)
     found = []
     for frame, up in (beat.peak((votes > 0) - (votes < 0)) for beat in beats):

@@ -33,11 +33,14 @@ class Templates:
         n, m = len(beats), min(len(beats), 96)
         picks = [(i * n + i * 37 % m * (n - m) // m) // m for i in range(m)]
         self.all, self.patterns = Pattern([beats[i] for i in picks]), []
+        self.signed = []  # (sign, pattern) of every kind
         for up in (False, True):
             kinds = [], []
             for beat in (beats[i] for i in picks if beats[i].up == up):
                 kinds[qrs.dot(beat.slopes, beat.slopes) > 3.7 * ONE**2].append(beat)
-            self.patterns.append(sorted(map(Pattern, kinds), key=lambda kind: -kind.weight))
+            means = [Pattern(kind) for kind in kinds]
+            self.signed += [(1 if up else -1, mean) for mean in means]
+            self.patterns.append(sorted(means, key=lambda kind: -kind.weight))
         weights = [min(clarity(beats[i]), clarity(beats[i - 1])) for i in picks if i >= 2]
         intervals = [(beats[i].frame - beats[i - 2].frame) / 2 for i in picks if i >= 2]
         self.interval = harmonic_mean(intervals, weights) if weights else 80
@@ -107,6 +110,6 @@ def review_inputs(candidates, index, beats, templates):
         *(2 * contrast(interval, templates.interval), 2 * contrast(gap, 1.5 * templates.interval)),
         contrast(templates.all.weight, 0.2),
         sum(qrs.doubt(o.score) for o in (c, *earlier[:5], *later[:5])) // 5,
-        *(c.sharpness, contrast(c.size, c.block.distant)),
+        *(*c.texture, c.brink, contrast(c.size, c.block.distant)),
     ]
     return c.shape + context

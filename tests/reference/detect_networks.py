@@ -3,8 +3,8 @@
 from reference.network import ONE, layer, tables_in
 
 TABLES = tables_in("detect_networks.h")
-DILATIONS = (1, 2, 4, 8, 16, 32, 3)
-CONTEXT_REACH = 2 + sum(DILATIONS)
+DILATIONS = (1, 2, 4, 8, 16, 2)
+CONTEXT_REACH = 2 * (1 + sum(DILATIONS))
 
 
 def score(scorer, inputs):
@@ -15,8 +15,10 @@ def score(scorer, inputs):
 
 
 def context(cells):
-    """(beat, heartless) for each cell but the CONTEXT_REACH at each end."""
-    rows = layer(TABLES["context_0"], cells, taps=5)
+    """(beat, heartless, cyclic) for each cell but the CONTEXT_REACH at each end."""
+    rows = [a + b for a, b in zip(cells[::2], cells[1::2], strict=True)]
+    rows = layer(TABLES["context_0"], rows, taps=3)
     for number, dilation in enumerate(DILATIONS, 1):
         rows = layer(TABLES[f"context_{number}"], rows, 3, dilation, "RESIDUAL")
-    return [row[:2] for row in layer(TABLES["context_8"], rows, activation="LINEAR")]
+    rows = layer(TABLES["context_7"], rows, activation="LINEAR")
+    return [row[start : start + 3] for row in rows for start in (0, 4)]

@@ -84,8 +84,10 @@ class Candidate:
         rises += [trace[at + b] - trace[at + a] for a, b in ((-18, -12), (12, 17), (17, 24))]
         self.shape = [int(clamp(ONE * rise / curvature, -4 * ONE, 4 * ONE)) for rise in rises]
         self.shape += [contrast(self.size, size) for size in around]
-        self.slopes = self.shape[:24]
+        self.slopes, self.around = self.shape[:24], around
+        self.find_lobes(trace, at)
 
+    def find_lobes(self, trace, at):
         top, bottom = (pick(range(at - 8, at + 8), key=trace.__getitem__) for pick in (max, min))
         baseline = sum(trace[at + i] for i in (-12, -10, 10, 12)) / 4
         balance = (trace[top] + trace[bottom] - 2 * baseline) / (trace[top] - trace[bottom])

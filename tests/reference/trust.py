@@ -7,12 +7,14 @@ from types import SimpleNamespace
 
 from reference import detect
 from reference import detect_networks as networks
-from reference.detect import BLOCK, CELL
+from reference.detect_context import BLOCK, CELL
 from reference.detect_neighbours import peer_likeness
-from reference.qrs import ONE, REFRACTORY, clamp, contrast, odds
+from reference.qrs import ONE, PAD, REFRACTORY, clamp, contrast, odds
 
 REACH, FAR, LEAST_CLUE = 13, 1_000_000, -6 * ONE
-NO_CLUE = SimpleNamespace(score=-10 * ONE, clearance=-ONE, size=-ONE, likeness=0)
+NO_CLUE = SimpleNamespace(
+    score=-10 * ONE, clearance=-ONE, size=-ONE, likeness=0, hiss=0, suddenness=0
+)
 
 
 def _runs(x):
@@ -52,13 +54,18 @@ def evidence(lead, candidates):
             if likeness < 460 and peer < len(beats):
                 likeness = max(likeness, peer_likeness(c, beats[peer]))
         sizes = {"clearance": contrast(c.size, 6 * c.floor), "size": contrast(c.size, usual)}
+        sizes |= {"hiss": c.texture[1], "suddenness": c.texture[2]}
         clues.append(SimpleNamespace(frame=c.frame, score=c.score, likeness=likeness, **sizes))
     for i, block in enumerate(lead.blocks):
         cells = range(i * BLOCK // CELL, (i + 1) * BLOCK // CELL)
         studied = i in lead.studied
-        heartless = mean([lead.opinions[cell][1] for cell in cells]) if studied else LEAST_CLUE
+        heard = [lead.opinions[cell] for cell in cells] if studied else []
+        heartless = mean([opinion.heartless for opinion in heard]) if studied else LEAST_CLUE
+        cyclic = 2 * ONE * sum(opinion.cyclic > 0 for opinion in heard) // len(cells)
+        trace = lead.trace[PAD + i * BLOCK :][:BLOCK]
         sizes = contrast(block.largest, usual), contrast(6 * block.mean, usual)
-        backdrops.append((*sizes, odds(heartless), ONE * studied))
+        extent = contrast(max(trace) - min(trace), 3 * usual)
+        backdrops.append((*sizes, extent, cyclic, odds(heartless), ONE * studied))
     return clues, backdrops
 
 
@@ -99,16 +106,18 @@ def span_inputs(clues, backdrops, beats, first, end, frames):
     changes, longest = [abs(b - a) for a, b in pairwise(intervals)], max(intervals, default=0)
     start = clamp((first + BLOCK // 2) // BLOCK, 0, len(backdrops) - 1)
     stop = max((end - BLOCK // 2) // BLOCK, start) + 1
-    largest, means, heartless, studied = zip(*backdrops[start:stop], strict=True)
+    largest, means, extents, cyclic, heartless, studied = zip(*backdrops[start:stop], strict=True)
     return [
         *(contrast(200 * len(found), end - first), min(scores), max(scores), mean(scores)),
         *(odds(max(left_out, default=LEAST_CLUE)), contrast(200 * len(left_out), end - first)),
         contrast(400 * sum(clamp(doubt, 0, 2 * ONE) for doubt in doubts), (end - first) * ONE),
         *(min(clearances), mean(clearances), min(sizes), max(sizes) - min(sizes)),
-        *(min(likenesses), mean(likenesses), contrast(min(intervals, default=0), 40)),
+        *(min(likenesses), mean(likenesses), mean([clue.hiss for clue in found])),
+        *(mean([clue.suddenness for clue in found]), contrast(min(intervals, default=0), 40)),
         *(contrast(longest, 300), 2 * contrast(longest, mean(intervals))),
         contrast(8 * mean(changes), mean(intervals)),
-        *(max(largest), max(means), mean(means), 0, max(heartless), mean(heartless), mean(studied)),
+        *(max(largest), max(means), mean(means), mean(extents), mean(cyclic)),
+        *(0, max(heartless), mean(heartless), mean(studied)),
     ]
 
 

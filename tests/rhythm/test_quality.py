@@ -67,13 +67,14 @@ def test_trust_is_calibrated(data_dir):
     names = ("nstdb", "cudb", "tele", "cinc2014")
     windows, expected, right = sum(trust.beat_scores(n, bool)[f"{n} bands"] for n in names)
     assert np.abs(expected - right).sum() < 0.06 * windows.sum()
-    assert np.all(np.abs(expected - right) < 0.2 * windows)
+    # The fit makes a trusted mistake dearer than a needless doubt, so middling scores err low.
+    assert np.all((-0.3 * windows < expected - right) & (expected - right < 0.1 * windows))
 
 
 def test_hand_held_strips_are_told_from_noisy_ones(data_dir):
     counts = trust.graded_strips(bool)
     (normal, usable), (noisy, yet_usable) = counts["cinc2017 N"], counts["cinc2017 ~"]
-    assert usable > 0.97 * normal and yet_usable < 0.35 * noisy
+    assert usable > 0.99 * normal and yet_usable < 0.35 * noisy
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from typing import Any
 from ecgfast._base._arrays import Array
 from fit import tables
 from fit.models.detect import context, corpus, scorers
-from fit.models.detect.probe import SCORERS, Probe
+from fit.models.detect.probe import Probe
 from fit.run import Run
 from protocols import trust
 
@@ -16,12 +16,14 @@ DATABASES = ("mitdb", "svdb", "ludb", "cinc2014", "tele", "cudb", "vfdb", "cinc2
 
 def fit(run: Run) -> dict[str, Array]:
     probe, stretches = Probe(), corpus.stretches(run)
-    print("context", file=sys.stderr)
-    weights = context.fit(run, probe, stretches)
-    for scorer in SCORERS:
-        print(scorer, file=sys.stderr)
+    weights: dict[str, Array] = {}
+    for name in ("screen", "review", "context", "verdict", "trust"):
+        print(name, file=sys.stderr)
         probe.load(weights)
-        weights |= scorers.fit(run, scorer, *scorers.examples(run, probe, stretches, scorer))
+        if name == "context":
+            weights |= context.fit(run, probe, stretches)
+        else:
+            weights |= scorers.fit(run, name, *scorers.examples(run, probe, stretches, name))
     return weights
 
 

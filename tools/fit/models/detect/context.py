@@ -12,14 +12,17 @@ from fit.models.detect.probe import CELL_HZ, CELL_INPUTS, Probe
 from fit.models.detect.stretch import Stretch, inside
 from fit.run import Run
 
-UNITS, STEM_TAPS, DILATIONS = 32, 5, (1, 2, 4, 8, 16, 32, 3)
-STEPS = 18_000
-BATCH_CELLS = 2400
+UNITS, DILATIONS = 32, (1, 2, 4, 8, 16, 2)
+STEPS = 30_000
+BATCH_CELLS = 3200
 SNIPPET_CELLS, SPACER_CELLS = (130, 330), (6, 40)
+SIGNED_INPUTS = 8  # of a cell's, those that turn over with the lead
+CELL_OUTPUTS = 4
 FARTHEST_MARK = 3  # cells from its beat
-HEARTLESS_WEIGHT = 0.04
+HEARTLESS_WEIGHT, CYCLIC_WEIGHT = 0.04, 0.05
+FAST_S = 0.55
 # The columns of the targets.
-REACH, EMPTY, HEARTLESS, GRADED = range(4)
+REACH, EMPTY, HEARTLESS, GRADED, CYCLIC, CYCLIC_KNOWN = COLUMNS = range(6)
 
 
 class Network(torch.nn.Module):
@@ -27,23 +30,23 @@ class Network(torch.nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.stem = torch.nn.Linear(STEM_TAPS * CELL_INPUTS, UNITS)
+        self.stem = torch.nn.Linear(3 * 2 * CELL_INPUTS, UNITS)
         self.biases = torch.nn.Parameter(torch.zeros(len(DILATIONS), UNITS))
-        self.head = torch.nn.Linear(UNITS, 2)
+        self.head = torch.nn.Linear(UNITS, 2 * CELL_OUTPUTS)
         torch.nn.init.constant_(self.head.bias, -2.5)
         # No Parameter, as `Orthogonal` moves them and AdamW the rest.
         self.taps = (0.04 * torch.randn(len(DILATIONS), 3 * UNITS, UNITS)).requires_grad_()
 
     def forward(self, cells: torch.Tensor) -> torch.Tensor:
-        shifts = range(STEM_TAPS // 2, -(STEM_TAPS // 2) - 1, -1)
-        h = self.stem(torch.cat([cells.roll(shift, 0) for shift in shifts], 1)).relu_()
+        rows = cells.view(-1, 2 * CELL_INPUTS)
+        h = self.stem(torch.cat([rows.roll(1, 0), rows, rows.roll(-1, 0)], 1)).relu_()
         for taps, bias, apart in zip(
             self.taps.unbind(), self.biases.unbind(), DILATIONS, strict=True
         ):
             before, own, after = taps.split(UNITS)
             sums = torch.addmm(bias, h, own).addmm_(h.roll(apart, 0), before)
             h = h + sums.addmm_(h.roll(-apart, 0), after).relu_()
-        return self.head(h)
+        return self.head(h).view(-1, CELL_OUTPUTS)
 
     def tables(self) -> dict[str, Array]:
         middle = zip(self.taps.transpose(1, 2), self.biases, strict=True)
@@ -77,8 +80,8 @@ class Orthogonal:
 
 def _targets(stretch: Stretch, cells: int) -> Array:
     """By cell: how far from it its beat may be found, whether it is surely no beat, whether no
-    heart can be read there, and whether that is known."""
-    targets, a_cell = np.zeros((cells, 4), np.int8), stretch.fs / CELL_HZ
+    heart can be read there, whether the rhythm is cyclic, and whether those two are known."""
+    targets, a_cell = np.zeros((cells, len(COLUMNS)), np.int8), stretch.fs / CELL_HZ
     middles = (np.arange(cells) + 0.5) * a_cell
     unknown, illegible = inside(middles, stretch.unknown), inside(middles, stretch.illegible)
     at = np.minimum((stretch.beats / a_cell + 1 / 8).astype(int), cells - 1)
@@ -89,6 +92,11 @@ def _targets(stretch: Stretch, cells: int) -> Array:
     targets[at, REACH] = reach * ~unknown[at]
     targets[:, HEARTLESS] = illegible | (stretch.grade == "noisy")
     targets[:, GRADED] = illegible | bool(stretch.grade) | (~unknown & (not stretch.loose))
+    targets[:, CYCLIC] = cyclic = inside(middles, stretch.cyclic)
+    targets[:, CYCLIC_KNOWN] = cyclic | illegible | bool(stretch.grade) | ~unknown
+    if stretch.ventricular and len(at) > 1:
+        intervals = np.interp(np.arange(cells), at[1:], np.diff(at)) / CELL_HZ
+        targets[intervals < FAST_S, CYCLIC_KNOWN] = 0
     return targets
 
 
@@ -121,23 +129,25 @@ class Batches:
     def loss(self, network: Network) -> torch.Tensor:
         rng, snippets, at = self.rng, [], 0
         inputs = np.zeros((BATCH_CELLS, CELL_INPUTS), np.float32)
-        targets = np.zeros((BATCH_CELLS, 4), np.int8)
+        targets = np.zeros((BATCH_CELLS, len(COLUMNS)), np.int8)
         while (at := at + rng.integers(*SPACER_CELLS)) < BATCH_CELLS - SNIPPET_CELLS[0] // 2:
             number = self._next_stretch()
             cells = self.inputs[number]
             length = min(rng.integers(*SNIPPET_CELLS), len(cells), BATCH_CELLS - at)
             start = rng.integers(len(cells) - length + 1)
-            gain = (1 if rng.random() < 0.5 else -1) / layers.ONE
-            inputs[at : at + length] = gain * cells[start : start + length]
+            inputs[at : at + length] = cells[start : start + length]
+            if rng.random() < 0.5:
+                inputs[at : at + length, :SIGNED_INPUTS] *= -1
             targets[at : at + length] = self.targets[number][start : start + length]
             snippets.append((number, at, length))
             at += length
-        beat, heartless = network(torch.from_numpy(inputs)).unbind(1)
+        beat, heartless, cyclic, _ = network(torch.from_numpy(inputs / layers.ONE)).unbind(1)
         marks = np.flatnonzero(targets[:, REACH])
         best = beat[_around(marks, targets[marks, REACH]) % BATCH_CELLS].amax(1)
-        _, empty, illegible, graded = torch.from_numpy(targets).float().unbind(1)
+        _, empty, illegible, graded, repeats, known = torch.from_numpy(targets).float().unbind(1)
         losses = softplus(beat) * empty
         losses = losses + HEARTLESS_WEIGHT * graded * (softplus(heartless) - illegible * heartless)
+        losses = losses + CYCLIC_WEIGHT * known * (softplus(cyclic) - repeats * cyclic)
         losses = losses.index_add(0, torch.from_numpy(marks), softplus(-best))
         by_cell = losses.detach().numpy()
         for number, at, length in snippets:

@@ -5,41 +5,51 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.random import Generator
 
-import ecgfast
 from ecgfast import synth
 from ecgfast._base._arrays import Array
-from fit.models.detect import spoiling
+from fit.models.detect import spoiling, strips, ventricular
 from fit.models.detect.stretch import NO_BEATS, Stretch
 from fit.run import Run
 from protocols import beats as protocol
-from protocols import data, hearts, shapes, tachycardia
+from protocols import data, hearts, shapes
 from protocols.shapes import log_uniform
 
 # nstdb's stress records are made of the first two. The others' marks are 300 ms from their beats.
 NEVER_FITTED = ("mitdb/118", "mitdb/119", "cinc2014/1242", "cinc2014/1858")
 RATES = (100, 125, 128, 200, 250, 250, 256, 300, 360, 360, 500, 500, 1000)
 LONGEST_SECONDS = 120
-HOURS = {"spoilt": 44, "invented": 50, "synthetic": 3, "heartless": 8, "too fast": 1}
+HOURS = {
+    "spoilt": 54,
+    "invented": 44,
+    "sine-like": 4,
+    "synthetic": 5,
+    "heartless": 10,
+    "too fast": 1,
+}
 # Of each source: its share of the spoilt stretches, and the weight of its first and other leads.
 SOURCES = {
-    "mitdb": (0.28, 1.5, 0.5),
-    "svdb": (0.14, 0.8, 0.3),
-    "ludb": (0.2, 1.0, 1.0),
-    "cinc2014": (0.16, 1.5, 0),
-    "tele": (0.07, 3.0, 0),
-    "cudb": (0.1, 2.0, 0),
-    "ventricular": (0.05, 2.0, 2.0),
+    "mitdb": (0.25, 1.5, 0.5),
+    "svdb": (0.13, 0.8, 0.3),
+    "ludb": (0.16, 1.0, 1.0),
+    "cinc2014": (0.12, 1.5, 0),
+    "cinc2017": (0.17, 0.5, 0),
+    "tele": (0.06, 3.0, 0),
+    "cudb": (0.07, 2.0, 0),
+    "ventricular": (0.04, 1.0, 1.0),
 }
 # Kinds that are made more often than the others.
 EMPHASIS = {"complete block": 2, "ventricular tachycardia": 1.5, "atrial pacing": 1.5}
-EMPHASIS |= {"pacing without capture": 1.5, "late T": 1.5, "small beats among large": 1.5}
+EMPHASIS |= {"pacing without capture": 1.5, "late T": 1.5, "small beats among large": 2.5}
 EMPHASIS |= {"bare pulses": 0.3, "atrial ectopy": 0.5, "sinus arrest": 0.7}
+EMPHASIS |= {"ventricular standstill": 1.5, "small wide beats": 1.5}
 
 
 def stretches(run: Run) -> list[Stretch]:
-    records = {name: list(_records(run, name)) for name in SOURCES}
+    held = strips.read(run)
+    unmarked = {"ventricular": ventricular.recorded(run), "cinc2017": strips.model_labelled(held)}
+    records = {name: list(unmarked.get(name) or _records(run, name)) for name in SOURCES}
     found = [s for name in SOURCES for record in records[name] for s in _plain(record, name)]
-    found += _graded_strips(run)
+    found += strips.graded(held)
     patients = [
         patient
         for path in data.records("ludb")
@@ -50,6 +60,9 @@ def stretches(run: Run) -> list[Stretch]:
     makers: dict[str, Callable[[Generator], Stretch]] = {
         "spoilt": lambda rng: spoiling.spoil(rng, _vary(rng, records), noises, 0.75),
         "invented": lambda rng: spoiling.spoil(rng, _invent(rng, patients), noises, 0.3),
+        "sine-like": lambda rng: spoiling.spoil(
+            rng, ventricular.invented(rng, float(rng.choice(RATES))), noises, 0.2
+        ),
         "synthetic": _synthetic,
         "too fast": lambda rng: _too_fast(rng, records),
         "heartless": lambda rng: spoiling.heartless(rng, noises, float(rng.choice(RATES))),
@@ -65,41 +78,13 @@ def stretches(run: Run) -> list[Stretch]:
 
 def _records(run: Run, name: str) -> Iterator[Stretch]:
     """Whole records, as (samples, leads)."""
-    if name == "ventricular":
-        yield from _ventricular(run)
-        return
     for record in protocol.ludb() if name == "ludb" else protocol.database(name):
         if run.may_fit(key := f"{name}/{record.name}") and key not in NEVER_FITTED:
             x = record.signal.reshape(len(record.signal), -1)
             stretch = Stretch(x, record.fs, record.beats, record.unmarked, loose=name == "cinc2014")
             if name == "tele":
                 stretch = stretch._replace(illegible=record.unmarked)
-            yield stretch.cut(0, len(x))
-
-
-def _ventricular(run: Run) -> Iterator[Stretch]:
-    """Fast ventricular rhythms have no reference beats. Those that repeat get a model-labelled beat
-    each period, and those that clearly do not are fibrillation."""
-    episodes = []
-    for path in filter(run.may_fit, data.records("vfdb")):
-        record = ecgfast.read(path)
-        spans = tachycardia.episodes(path, ("(VT", "(VFL", "(VF", "(VFIB"))
-        episodes += [(lead[a:b], record.fs) for a, b in spans for lead in record.signal.T]
-    for record in protocol.database("cudb"):
-        if run.may_fit(f"cudb/{record.name}"):
-            episodes += [(record.signal[a:b].ravel(), record.fs) for a, b in record.unmarked]
-    for x, fs in episodes:
-        length = round(8 * fs)
-        for part in (x[start : start + length] for start in range(0, len(x) - length, length)):
-            period, likeness = tachycardia.period(part, fs)
-            stretch = Stretch(part[:, None], fs, NO_BEATS)
-            if likeness < 0.45:
-                yield stretch._replace(illegible=stretch.everywhere)
-            elif likeness > 0.7 and 60 * fs / period < 280:
-                beats = tachycardia.periodic_beats(part, fs, period)
-                if np.all(np.abs(np.diff(beats) / period - 1) < 0.25):
-                    ends = np.array([[0, beats[0] - period / 2], [beats[-1] + period / 2, length]])
-                    yield stretch._replace(beats=beats, unknown=ends.astype(int))
+            yield stretch._replace(ventricular=name == "cudb").cut(0, len(x))
 
 
 def _plain(record: Stretch, source: str) -> Iterator[Stretch]:
@@ -108,18 +93,6 @@ def _plain(record: Stretch, source: str) -> Iterator[Stretch]:
         whole = record._replace(x=lead, weight=SOURCES[source][1 + (number > 0)], plain=True)
         for start in range(0, len(lead) - round(2 * record.fs), length):
             yield whole.cut(start, length)
-
-
-def _graded_strips(run: Run) -> Iterator[Stretch]:
-    """cinc2017 says only whether a strip can be read."""
-    folder = data.folder() / "cinc2017"
-    for line in (folder / "REFERENCE.csv").read_text().split():
-        name, label = line.split(",")
-        if run.may_fit(folder / name):
-            record = ecgfast.read(folder / name)
-            grade, weight = ("noisy", 1.0) if label == "~" else ("clear", 0.3)
-            strip = Stretch(record.signal.ravel(), record.fs, NO_BEATS, weight=weight, grade=grade)
-            yield strip._replace(unknown=strip.everywhere)
 
 
 def _vary(rng: Generator, records: dict[str, list[Stretch]]) -> Stretch:
@@ -165,7 +138,8 @@ def _invent(rng: Generator, patients: list[shapes.Patient]) -> Stretch:
     heart = hearts.make(kind, rng, seconds, float(rng.choice(RATES)), patient)
     hiss = log_uniform(rng, 0.001, 0.03) * (rng.random() < 0.85)
     x = heart.signal + hiss * rng.standard_normal(len(heart.signal))
-    return Stretch(x, heart.fs, heart.beats, weight=1.5)
+    fast = kind in ("ventricular tachycardia", "ventricular runs")
+    return Stretch(x, heart.fs, heart.beats, weight=1.5, ventricular=fast, invented=True)
 
 
 def _synthetic(rng: Generator) -> Stretch:
@@ -174,7 +148,7 @@ def _synthetic(rng: Generator) -> Stretch:
     x, _, beats, _ = synth.ecg(
         rng.choice([4, 10, 30], p=[0.3, 0.55, 0.15]),
         fs * log_uniform(rng, 0.9, 1.1),
-        bpm=rng.uniform(22, 250),
+        bpm=min(rng.uniform(22, 275), 250),
         seed=int(rng.integers(2**31)),
         morphology=rng.choice(synth.MORPHOLOGIES),
         rhythm=rng.choice(synth.RHYTHMS, p=[0.7, 0.15, 0.15]),

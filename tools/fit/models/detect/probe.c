@@ -8,7 +8,7 @@
 int16_t screen_0 TABLE, screen_1 TABLE, screen_2 TABLE, review_0 TABLE, review_1 TABLE,
     review_2 TABLE, verdict_0 TABLE, verdict_1 TABLE, verdict_2 TABLE, trust_0 TABLE, trust_1 TABLE,
     trust_2 TABLE, context_0 TABLE, context_1 TABLE, context_2 TABLE, context_3 TABLE,
-    context_4 TABLE, context_5 TABLE, context_6 TABLE, context_7 TABLE, context_8 TABLE;
+    context_4 TABLE, context_5 TABLE, context_6 TABLE, context_7 TABLE;
 
 /* A logged row is its place and then its inputs. */
 static int watched = -1, watched_inputs;
@@ -37,8 +37,12 @@ int64_t probe_cells(const float *x, int64_t length, double fs, int16_t *rows) {
     const ecgfast_samples lead = {x, 1, length, ECGFAST_FLOAT32};
     ecgfast_detect *detect = start_on(length, fs);
     prepare_lead(detect, &lead);
+    ecgfast_find_candidates(&detect->findings);
+    template_set learnt;
+    if (!review_doubtful(&detect->findings, &learnt))
+        ecgfast_templates_learn(&detect->findings, &learnt);
     const int32_t cells = detect->findings.frames / CELL_FRAMES;
-    ecgfast_context_inputs(&detect->findings, 0, cells, rows);
+    ecgfast_context_inputs(&detect->findings, &learnt, 0, cells, false, rows);
     free(detect);
     return cells;
 }
@@ -49,8 +53,9 @@ int64_t probe_candidates(const float *x, int64_t length, double fs, int16_t *row
     watched = scorer, watched_inputs = scorers[scorer][0].inputs, next_row = rows;
     prepare_lead(detect, &lead);
     ecgfast_find_candidates(&detect->findings);
+    template_set learnt;
     if (scorer == REVIEW)
-        review_doubtful(&detect->findings);
+        review_doubtful(&detect->findings, &learnt);
     if (scorer == VERDICT)
         ecgfast_review(&detect->findings);
     watched = -1;

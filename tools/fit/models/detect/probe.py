@@ -21,12 +21,12 @@ from fit.models.detect.stretch import Stretch
 CORE = Path(__file__).parents[4] / "csrc"
 # As in csrc/beats/networks.c: the inputs of each scorer, and the units of its hidden layers.
 SCORERS = {
-    "screen": (42, 32, 16),
-    "review": (82, 48, 16),
-    "verdict": (90, 48, 16),
-    "trust": (48, 32, 16),
+    "screen": (46, 32, 16),
+    "review": (86, 48, 16),
+    "verdict": (94, 48, 16),
+    "trust": (56, 48, 16),
 }
-CELL_INPUTS, CELL_HZ, FRAME_HZ = 8, 25, 100
+CELL_INPUTS, CELL_HZ, FRAME_HZ = 16, 25, 100
 
 
 def _address(array: Array) -> ctypes.c_void_p:
@@ -66,9 +66,7 @@ class Probe:
 
     def in_package(self) -> AbstractContextManager[object]:
         """Within this context, ecgfast detects with the probe's weights."""
-        functions = {
-            name: getattr(self._binding, name) for name in ("find_beats", "inquire", "judge")
-        }
+        functions = {name: getattr(self._binding, name) for name in ("find_beats", "judge")}
         return mock.patch.multiple(_native.build_of(detect), **functions)
 
     def _call(self, function: str, stretch: Stretch, *more: object) -> int:

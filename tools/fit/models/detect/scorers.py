@@ -14,18 +14,21 @@ from fit.models.detect.probe import FRAME_HZ, SCORERS, Probe
 from fit.models.detect.stretch import Stretch, inside
 from fit.run import Run
 
-STEPS = {"screen": 14_000, "review": 16_000, "verdict": 9000, "trust": 5000}
+STEPS = {"screen": 14_000, "review": 16_000, "verdict": 9000, "trust": 10_000}
 BATCH = 1024
 # In frames: a candidate this near a beat is one; this near, it is left out unless it is the beat's
 # nearest; and no further than this may the nearest be.
 ON_BEAT, BESIDE_BEAT, NEAREST = 6, 11, 14
 # The corpus is far noisier and stranger than most recordings. Unless plain ones count for more, the
 # first networks doubt ordinary beats, and the slow context network runs on them.
-PLAIN_WEIGHTS = {"screen": 5, "review": 5, "verdict": 2}
+PLAIN_WEIGHTS = {"screen": 5, "review": 5, "verdict": 2, "trust": 2}
 BEAT_WEIGHT = 1.6  # in noise, a beat's odds are split among the candidates near it
-TAMPERED = 0.2  # the share of the stretches in which trust is also shown wrong beats
+TAMPERED = 0.15  # the share of the stretches in which trust is also shown wrong beats
+# For trust. The worst mistakes are a rate where there is no heart, and a wrong one for an unusual
+# heart whose signal is clean.
+HEARTLESS_WEIGHT, MISLED_WEIGHT = 2.5, 3
 # For a strip of each grade: the chance that a window is right, and its weight, as they are few.
-GRADES = {"clear": (0.95, 7), "noisy": (0.1, 12)}
+GRADES = {"clear": (0.97, 9), "noisy": (0.1, 13)}
 
 Examples = tuple[Array, Array, Array]  # inputs, labels from 0 to 1 (below 0 if unclear), weights
 
@@ -62,6 +65,15 @@ def _tampered(rng: Generator, beats: Array, stretch: Stretch) -> Array:
     return beats[beats < len(stretch.x)]
 
 
+def _has_rate(found: Array, truth: Array, start: int, stop: int) -> bool:
+    ours, theirs = (b[(b >= start) & (b < stop)] for b in (found, truth))
+    if min(len(ours), len(theirs)) < 3:
+        return abs(len(ours) - len(theirs)) < 2
+    period = np.median(np.diff(theirs))
+    longest = np.diff(ours, prepend=start + period / 2, append=stop - period / 2).max()
+    return abs(np.diff(ours).mean() / period - 1) < 0.08 and longest < 1.7 * period
+
+
 def _windows(probe: Probe, stretch: Stretch, rng: Generator) -> Examples:
     beats, edges = probe.beats(stretch), window_edges(len(stretch.x), stretch.fs)
     if rng.random() < TAMPERED and not stretch.grade:
@@ -70,19 +82,29 @@ def _windows(probe: Probe, stretch: Stretch, rng: Generator) -> Examples:
     if stretch.grade:
         chance, weight = GRADES[stretch.grade]
         return inputs, np.full(len(weights), chance), weight * weights
+    weights *= PLAIN_WEIGHTS["trust"] if stretch.plain else 1
     # A beat that the stretch's ends cut through changes no rate.
     ends = np.array([[0, 0.12 * stretch.fs], [len(stretch.x) - 0.12 * stretch.fs, len(stretch.x)]])
     excused = np.vstack([stretch.unknown, ends.astype(int)])
     score = score_beats(stretch.beats, beats, stretch.fs)
     errors = np.concatenate([score.missed, score.false])
     wrong = np.histogram(errors[~inside(errors, excused)], edges)[0] > 0
+    for first, last in stretch.cyclic:  # either peak of a cycle may be its beat
+        for i in np.flatnonzero((edges[:-1] < last) & (edges[1:] > first)):
+            start, stop = max(edges[i], first), min(edges[i + 1], last)
+            others = errors[(errors >= edges[i]) & (errors < edges[i + 1])]
+            wrong[i] = not (
+                inside(others, np.vstack([excused, stretch.cyclic])).all()
+                and _has_rate(beats, stretch.beats, start, stop)
+            )
     places = np.linspace(edges[:-1], edges[1:], 20, endpoint=False, axis=1).ravel()
     illegible, unknown = (
         inside(places, spans).reshape(-1, 20).mean(axis=1)
         for spans in (stretch.illegible, stretch.unknown)
     )
     labels = np.where(wrong | (illegible > 0.25), 0, np.where(unknown > 0.45, -1, 1))
-    return inputs, labels, weights
+    weights *= np.where(wrong & stretch.invented, MISLED_WEIGHT, 1)
+    return inputs, labels, weights * (HEARTLESS_WEIGHT if illegible.all() else 1)
 
 
 def examples(run: Run, probe: Probe, stretches: list[Stretch], scorer: str) -> Examples:

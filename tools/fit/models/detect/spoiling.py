@@ -8,7 +8,7 @@ from scipy import signal
 
 import ecgfast
 from ecgfast._base._arrays import Array
-from fit.models.detect.stretch import NO_BEATS, Stretch
+from fit.models.detect.stretch import NO_BEATS, SPANS, Stretch
 from protocols import data, faults, shapes
 from protocols.shapes import either_sign, log_uniform
 
@@ -54,7 +54,17 @@ def _noise(rng: Generator, noises: Noises, samples: int, fs: float) -> Array:
 def _no_heart(rng: Generator, noises: Noises, samples: int, fs: float) -> Array:
     if rng.random() < 0.25:
         return _recorded(rng, noises[rng.choice(["em", "em", "ma", "bw"])], samples, fs)
-    kinds = [*faults.HEARTLESS, faults.white, faults.white, faults.pulse, faults.railed]
+    kinds = [
+        *faults.HEARTLESS,
+        faults.white,
+        faults.white,
+        faults.pulse,
+        faults.railed,
+        faults.wrapped,
+        faults.glitches,
+        faults.glitches,
+        faults.hum,
+    ]
     return kinds[rng.integers(len(kinds))](rng, samples, fs)
 
 
@@ -66,7 +76,7 @@ def heartless(rng: Generator, noises: Noises, fs: float) -> Stretch:
     stretch = Stretch(x, fs, NO_BEATS, weight=2.0)
     if rng.random() < 0.15:
         x[_span(rng, stretch, 1, 10)] = rng.choice([0, np.nan])
-    if rng.random() < 0.06:  # a converter that overflows and wraps around
+    if rng.random() < 0.04:  # a converter that overflows and wraps around
         x[:] = x % log_uniform(rng, 1, 5)
     return stretch._replace(illegible=stretch.everywhere)
 
@@ -101,7 +111,7 @@ def _add_waves(x: Array, at: Array, wave: shapes.Wave, fs: float) -> None:
 def _reshape(rng: Generator, stretch: Stretch) -> Stretch:
     """Gives a heart, most usefully a real one, a condition that it did not have."""
     x, fs, beats, samples = stretch.x, stretch.fs, stretch.beats, len(stretch.x)
-    if len(beats) < 2 or len(stretch.unknown) or stretch.loose:
+    if len(beats) < 2 or len(stretch.unknown) or stretch.loose or len(stretch.cyclic):
         return stretch
     interval, chance = np.median(np.diff(beats)) / fs, rng.random()
     if chance < 0.03:  # a pause
@@ -141,11 +151,11 @@ def _record(rng: Generator, stretch: Stretch) -> Stretch:
         x = signal.resample_poly(x, ratio.numerator, ratio.denominator, padtype="line")
         places = {
             name: np.floor(getattr(stretch, name) * float(ratio)).astype(int)
-            for name in ("beats", "unknown", "illegible")
+            for name in ("beats", *SPANS)
         }
         stretch = stretch._replace(fs=fs * ratio, **places)
-    if rng.random() < 0.06:
-        x = np.round(x / log_uniform(rng, 0.03, 0.5) + rng.random())
+    if rng.random() < 0.1:
+        x = np.round(x / rng.uniform(0.03, 0.5) + rng.random())
         x /= np.ptp(x) + 1e-9
     return stretch._replace(x=x)
 
@@ -153,16 +163,16 @@ def _record(rng: Generator, stretch: Stretch) -> Stretch:
 def _break(rng: Generator, stretch: Stretch, noises: Noises) -> Stretch:
     """What goes wrong with leads and amplifiers."""
     x, fs = stretch.x, stretch.fs
-    if rng.random() < 0.08:
-        span = _span(rng, stretch, 5, 200)
-        x[span] *= log_uniform(rng, 3, 14) ** either_sign(rng)
+    if rng.random() < 0.13:
+        span = _span(rng, stretch, 3, 100)
+        x[span] = (x[span] - np.median(x[span])) * log_uniform(rng, 3, 14) ** -either_sign(rng, 0.7)
     if rng.random() < 0.07:
         span = _span(rng, stretch, 0.003, 0.3)
         bump = np.hanning(len(x[span]) + 2)[1:-1] ** rng.integers(2)
         x[span] += log_uniform(rng, 8, 80) * either_sign(rng) * bump
     if rng.random() < 0.03 and np.abs(np.percentile(x, [10, 90])).max() < 0.4:
         np.clip(x, -log_uniform(rng, 0.4, 2), log_uniform(rng, 0.4, 2), out=x)
-    if rng.random() < 0.06:
+    if rng.random() < 0.08:
         for _ in range(1 + int(len(x) / fs / 7)):
             span = _span(rng, stretch, 0.03, 1)
             x[span] = np.nan
