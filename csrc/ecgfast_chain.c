@@ -3,11 +3,10 @@
 #include <string.h>
 
 #include "beats/stream/stream.h"
+#include "filters/monitor_band.c"
 
-enum { HARMONICS = 2, LOWPASS_ORDER = 2, SLOWEST_NORMAL_BPM = 60, FASTEST_NORMAL_BPM = 100 };
+enum { HARMONICS = 2, SLOWEST_NORMAL_BPM = 60, FASTEST_NORMAL_BPM = 100 };
 
-/* sqrt(sqrt(2) - 1): two stages with this share of a cut-off are together 3 dB down at it. */
-#define STAGE_CUTOFF 0.6436f
 #define LONGEST_INTERVAL_S 4.0f
 /* Bridges the chatter of the AD8232's leads-off outputs at mains frequency. */
 #define SETTLING_S 0.2f
@@ -22,12 +21,9 @@ ecgfast_status ecgfast_chain_init(ecgfast_chain *chain, ecgfast_real fs, uint8_t
     if (status == ECGFAST_OK && chain->cancels_mains)
         status = ecgfast_mains_init(&chain->mains, fs, mains, HARMONICS);
     if (status == ECGFAST_OK)
-        status = ecgfast_wander_init(chain->wander, fs, STAGE_CUTOFF * wander);
-    if (status == ECGFAST_OK)
-        status = ecgfast_biquad_init_lowpass(&chain->lowpass, LOWPASS_ORDER, fs, lowpass);
+        status = design_band(&chain->band, fs, wander, lowpass);
     if (status != ECGFAST_OK)
         return status;
-    chain->wander[1] = chain->wander[0];
     chain->fs = fs;
     chain->longest_interval = (uint16_t)(LONGEST_INTERVAL_S * fs);
     chain->settling_time = (uint16_t)(SETTLING_S * fs);
@@ -44,9 +40,7 @@ static void forget_rate(ecgfast_chain *chain) {
 void ecgfast_chain_reset(ecgfast_chain *chain) {
     if (chain->cancels_mains)
         ecgfast_mains_reset(&chain->mains);
-    ecgfast_wander_reset(&chain->wander[0]);
-    ecgfast_wander_reset(&chain->wander[1]);
-    ecgfast_biquad_reset(&chain->lowpass, 1);
+    reset_band(&chain->band);
     ecgfast_detector_reset(&chain->detector);
     forget_rate(chain);
     chain->previous = 0;
@@ -106,9 +100,7 @@ ecgfast_chain_output ecgfast_chain_step(ecgfast_chain *chain, ecgfast_real sampl
     uint32_t lag = 0;
     if (ecgfast_stream_step(&chain->detector, sample, moved, &lag))
         out.beat_lag = (uint16_t)lag;
-    sample = ecgfast_wander_step(&chain->wander[0], sample);
-    sample = ecgfast_wander_step(&chain->wander[1], sample);
-    out.filtered = ecgfast_biquad_step(&chain->lowpass, 1, sample);
+    out.filtered = run_band(&chain->band, sample);
     follow_rate(chain, out.beat_lag);
     out.bpm = chain->bpm;
     out.state = ecgfast_chain_label(chain->bpm);

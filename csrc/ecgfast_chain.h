@@ -44,9 +44,16 @@ typedef struct {
 
 /* The fields are private. Times are in samples. */
 typedef struct {
+    ecgfast_real kept, gain, pull, inertia;
+    struct {
+        ecgfast_real stages[2][3], level, slope;
+        bool started;
+    } memory;
+} ecgfast_chain_band;
+
+typedef struct {
     ecgfast_mains mains;
-    ecgfast_wander wander[2];
-    ecgfast_biquad lowpass;
+    ecgfast_chain_band band;
     ecgfast_detector detector;
     ecgfast_real fs, previous;
     uint16_t intervals[ECGFAST_CHAIN_INTERVALS]; /* the newest first; 0 where there is none yet */

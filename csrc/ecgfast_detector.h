@@ -17,30 +17,47 @@
 
 ECGFAST_BEGIN_DECLS
 
-/* The fields of these structs are private. Times are in frames of 10 ms / time_scale. */
+/* The fields of these structs are private. Times are in frames of 10 ms / time_scale, or in quads
+ * of four frames. */
 
-/* Turns samples into the smoothed trace, one value a frame. */
+/* Turns samples into frames. */
 typedef struct {
-    ecgfast_real group_sum; /* of the samples being averaged into one, at high rates */
+    uint32_t phase;         /* of the next sample after the frame that is being gathered */
+    ecgfast_real sums[2];   /* of that frame's samples; of their shares in the next frame */
+    uint16_t weights[2];    /* of those sums */
+    ecgfast_real detail;    /* the largest in that frame */
+    uint8_t still;          /* frames in a row in which the input did not change */
+    uint8_t lively;         /* frames since it last stood still */
+    bool moved, held;       /* it has changed in this frame; it stands still, as in a dropout */
     ecgfast_real recent[9]; /* for the spike test */
-    ecgfast_real sums[2];   /* of the two frames being gathered */
-    ecgfast_real weights[2];
-    ecgfast_real frames[7]; /* for smoothing */
-    ecgfast_real offset;    /* joins the trace across gaps */
-    uint32_t phase;         /* of the next sample after the older of those two frames */
+    ecgfast_real group_sum; /* of the samples being averaged into one, at high rates */
     uint16_t grouped, group_present;
-    uint8_t run;        /* frames in a row that were present, until the smoother is full */
-    uint8_t missing[6]; /* a bit a frame, the newest in the lowest bit */
-    uint8_t still;      /* frames in a row in which the input did not change */
-    uint8_t lively;     /* frames since it last stood still */
-    bool moved, held;   /* it has changed in this frame; it stands still, as in a dropout */
 } ecgfast_detector_front;
 
-/* The largest few of some kind of event in the last 0.42 s. */
+/* The smoothed frames. */
+typedef struct {
+    uint8_t missing[6];     /* a bit a frame, the newest in the lowest bit */
+    uint8_t run;            /* frames in a row that were present, as far as it matters */
+    ecgfast_real offset;    /* joins the trace across gaps */
+    ecgfast_real frames[7]; /* for smoothing */
+    ecgfast_real levels[52];
+} ecgfast_detector_trace;
+
+/* The signal around the candidates. */
+typedef struct {
+    ecgfast_real curvature_sum, detail;   /* of the quad that is being filled */
+    ecgfast_real quick_floor, slow_floor; /* running means of the curvature's size */
+    ecgfast_real largest;                 /* the largest candidate of late */
+    uint8_t filled;                       /* frames in that quad */
+    uint8_t seen;                         /* quads of signal, up to the slow floor's length */
+    ecgfast_real details[11];             /* of the quads before, the newest first */
+} ecgfast_detector_background;
+
+/* The largest few peaks of the curvature in the last 0.42 s. */
 typedef struct {
     ecgfast_real sizes[4];
-    uint8_t ages[4];
-} ecgfast_detector_events;
+    uint8_t ages[4], elapsed; /* `elapsed` has yet to be added to the ages */
+} ecgfast_detector_peaks;
 
 /* Some kind of candidate: their mean slopes, and how alike they are. */
 typedef struct {
@@ -48,28 +65,35 @@ typedef struct {
     int16_t repetition;
 } ecgfast_detector_family;
 
+/* What candidates are compared by. */
+typedef struct {
+    ecgfast_real size, detail;
+    int16_t sharpness, likeness, score;
+} ecgfast_detector_traits;
+
 /* A candidate that may yet be reported. */
 typedef struct {
-    ecgfast_real size, peak, balance;
-    int16_t score, likeness;
-    uint16_t age;
-    bool waiting, up;
-    uint8_t sharpness;
+    ecgfast_detector_traits traits;
+    int16_t peak, balance; /* in 1/256 */
+    uint8_t age;
 } ecgfast_detector_candidate;
+
+/* One kind of complex. */
+typedef struct {
+    ecgfast_real size;
+    int16_t slopes[16];
+} ecgfast_detector_template;
 
 /* What the beats so far were like. */
 typedef struct {
-    ecgfast_real level, last_size, last_peak, polarity_votes;
-    int16_t templates[2][16]; /* slopes of the complexes that point down and up */
-    int16_t last_score, mean_score, mean_likeness;
     uint16_t since, intervals[2], mean_interval, unevenness;
-    uint8_t count;
-    int8_t polarity;
-    bool unconfirmed; /* the last one has not been reported */
-    bool last_up;
-    ecgfast_real anchor_size; /* the anchor is the latest of the large beats */
     uint16_t anchor_age, anchor_interval;
-    uint8_t anchor_sharpness, mean_sharpness;
+    int16_t polarity_votes;
+    int8_t polarity;
+    int8_t favour; /* above 0 if the second template has been the commoner */
+    uint8_t count;
+    ecgfast_detector_traits usual, last, anchor; /* the anchor is the latest of the large beats */
+    ecgfast_detector_template templates[2];      /* a size is negative if the complex points down */
 } ecgfast_detector_memory;
 
 typedef struct {
@@ -79,20 +103,20 @@ typedef struct {
     uint16_t group;
     uint8_t repeats;
     bool despikes;
+    uint8_t detail_reach;
 
     ecgfast_detector_front front;
-    ecgfast_real trace[49];
-    ecgfast_real quick_floor, slow_floor; /* running means of the curvature's size */
-    ecgfast_real largest;                 /* the largest candidate of late */
-    ecgfast_detector_candidate best;
+    ecgfast_detector_trace trace;
+    ecgfast_detector_background background;
+    ecgfast_detector_peaks peaks;
     ecgfast_detector_memory beats;
+    ecgfast_detector_candidate queue[3]; /* the oldest first */
+    uint8_t waiting;                     /* in the queue */
     /* Of the candidates, beats or not: */
     int16_t doubt;
     ecgfast_detector_family prominent; /* the larger ones */
-    uint16_t seen;                     /* frames of signal, up to the slow floor's length */
     ecgfast_detector_family rejected;  /* the larger of those that are no beats */
     ecgfast_real rejected_size;
-    ecgfast_detector_events peaks, spikes; /* of the curvature; cut out of the samples */
     uint32_t flushed;
 } ecgfast_detector;
 

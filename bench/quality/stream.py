@@ -12,7 +12,7 @@ from protocols import data, hearts, shapes
 sys.path.append(str(Path(__file__).parents[2] / "tools"))
 from fit import patients
 
-TRIALS, SECONDS, RATES, NOISE = 100, 40, (250, 360, 500), 0.005
+TRIALS, SECONDS, RATES, NOISE = 200, 40, (250, 360, 500), 0.005
 RHYTHMS = (
     ("sinus", None),
     ("complete block", 30),
@@ -21,6 +21,7 @@ RHYTHMS = (
     ("tall T", None),
     ("atrial flutter", None),
     ("small beats among large", None),
+    ("small wide beats", None),
     ("pacing without capture", 40),
     ("dual pacing", None),
     ("ventricular tachycardia", 220),
@@ -44,7 +45,7 @@ def databases(unseen: frozenset[str]) -> None:
 def rhythms(unseen: frozenset[str]) -> None:
     records = [path for path in data.records("ludb") if patients.patient(path) in unseen]
     waves = [lead for path in records for lead in shapes.ludb_patients(path)]
-    print(f"\n| Of {TRIALS} leads | Rate within 5 % | F1 of all, % |\n|---|--:|--:|")
+    print(f"\n| Of {TRIALS} leads | Rate within 5 %, % | F1 of all, % |\n|---|--:|--:|")
     for kind, bpm in RHYTHMS:
         rng, scores = np.random.default_rng(0), []
         for trial in range(TRIALS):
@@ -54,7 +55,8 @@ def rhythms(unseen: frozenset[str]) -> None:
             ends = [[0, fs // 2], [SECONDS * fs - fs // 2, SECONDS * fs]]
             scores.append(score_beats(heart.beats, found, fs, exclude=ends))
         right = sum(abs(s.fp - s.fn) <= 0.05 * (s.tp + s.fn) for s in scores)
-        print(f"| {kind}{f' at {bpm}' if bpm else ''} | {right} | {100 * sum(scores).f1:.1f} |")
+        name = f"{kind} at {bpm}" if bpm else kind
+        print(f"| {name} | {100 * right / TRIALS:.1f} | {100 * sum(scores).f1:.1f} |")
 
 
 if __name__ == "__main__":

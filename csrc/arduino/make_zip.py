@@ -16,7 +16,7 @@ def main(target: Path) -> None:
             if (path := file.relative_to(CORE)).parts[0] not in NOT_CORE:
                 archive.write(file, f"ecgfast/{path.as_posix()}")
         for file in sorted(SKETCH.iterdir()):
-            if file.suffix in (".ino", ".cpp", ".h"):
+            if file.suffix in (".ino", ".cpp", ".h", ".S"):
                 archive.write(file, f"ecgfast/examples/{SKETCH.name}/{file.name}")
     print(f"Wrote {target}. In the Arduino IDE: Sketch > Include Library > Add .ZIP Library.")
 

@@ -10,7 +10,7 @@ from ecgfast._base._arrays import IndexArray, as_signal, check_count
 from ecgfast._base._errors import InputError
 from ecgfast._base._stream import Stateful
 from ecgfast._beats._detect import check_rate
-from ecgfast._beats._detector_formats import from_format_1
+from ecgfast._beats._detector_formats import from_format_1, from_format_2
 from ecgfast._native import chain as binding
 
 # Samples converted to float64 at once.
@@ -31,7 +31,7 @@ class Detector(Stateful):
         start: The index of the first sample, for a stream that is joined late.
     """
 
-    _FORMAT = 2
+    _FORMAT = 3
     _state: bytearray
 
     def __init__(self, fs: float, *, time_scale: float = 1.0, start: int = 0) -> None:
@@ -44,6 +44,8 @@ class Detector(Stateful):
         super().__setstate__(stored)
         if stored["format"] == 1:
             self._state = from_format_1(self._state)
+        if stored["format"] <= 2:
+            self._state = from_format_2(self._state)
 
     @property
     def fs(self) -> float:
@@ -62,7 +64,7 @@ class Detector(Stateful):
         process = _native.build_of(binding).process
         with self._lock:
             found = [
-                process(self._state, lead[start : start + _SLICE].astype(np.float64, copy=False))
+                process(self._state, np.ascontiguousarray(lead[start : start + _SLICE], np.float64))
                 for start in range(0, max(len(lead), 1), _SLICE)
             ]
         return np.concatenate(found)

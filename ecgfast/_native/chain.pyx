@@ -12,7 +12,9 @@ cdef extern from "ecgfast_detector.h" nogil:
     ctypedef struct ecgfast_detector:
         pass
     ecgfast_status ecgfast_detector_init(ecgfast_detector *, float fs, float time_scale)
-    bint ecgfast_detector_step(ecgfast_detector *, float sample, uint32_t *lag)
+    size_t ecgfast_detector_process(
+        ecgfast_detector *, const float *, size_t, ecgfast_index start, ecgfast_index *beats
+    )
     bint ecgfast_detector_flush(ecgfast_detector *, uint32_t *lag)
 
 
@@ -77,15 +79,26 @@ cdef stream *stream_in(bytearray state) except NULL:
     return <stream *><char *>state
 
 
-cdef inline bint advance(stream *s, double sample, ecgfast_index *beat) noexcept nogil:
-    cdef uint32_t lag
-    if isnan(s.origin) and fabs(sample) < 1e30:
-        s.origin = sample
-    s.position += 1
-    if not ecgfast_detector_step(&s.detector, <float>(sample - s.origin), &lag):
-        return False
-    beat[0] = s.position - 1 - lag
-    return True
+cdef enum:
+    ROUNDED_AT_ONCE = 2048
+
+
+cdef size_t advance(
+    stream *s, const double *samples, size_t count, ecgfast_index *beats
+) noexcept nogil:
+    cdef float rounded[ROUNDED_AT_ONCE]
+    cdef size_t i
+    cdef double origin = s.origin
+    for i in range(count):
+        if not isnan(origin):
+            break
+        if fabs(samples[i]) < 1e30:
+            origin = samples[i]
+    for i in range(count):
+        rounded[i] = <float>(samples[i] - origin)
+    s.origin = origin
+    s.position += count
+    return ecgfast_detector_process(&s.detector, rounded, count, s.position - count, beats)
 
 
 def start_stream(double fs, double time_scale, int64_t position):
@@ -101,21 +114,22 @@ def start_stream(double fs, double time_scale, int64_t position):
 
 def step(bytearray state, double sample):
     cdef ecgfast_index beat
-    if advance(stream_in(state), sample, &beat):
+    if advance(stream_in(state), &sample, 1, &beat):
         return np.array([beat], np.int64)
     return np.empty(0, np.int64)
 
 
-def process(bytearray state, const double[:] samples):
+def process(bytearray state, const double[::1] samples):
     cdef stream *s = stream_in(state)
-    cdef Py_ssize_t i
-    cdef size_t count = 0
+    cdef size_t taken, done = 0, count = 0, length = samples.shape[0]
     # Even at the lowest rate, beats are eight samples apart.
     beats = np.empty(samples.shape[0] // 8 + 4, np.int64)
     cdef int64_t[::1] room = beats
     with nogil:
-        for i in range(samples.shape[0]):
-            count += advance(s, samples[i], &room[count])
+        while done < length:
+            taken = min(length - done, <size_t>ROUNDED_AT_ONCE)
+            count += advance(s, &samples[done], taken, &room[count])
+            done += taken
     return beats[:count].copy()
 
 

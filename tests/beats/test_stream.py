@@ -8,6 +8,7 @@ import pytest
 
 import ecgfast
 from ecgfast import synth
+from ecgfast._beats._detector_formats import _FORMAT_3
 from ecgfast.metrics import score_beats
 from protocols import beats as protocol
 from protocols import board, data, hearts, shapes
@@ -42,7 +43,7 @@ def test_the_rate_is_right_in_misleading_rhythms(patients, kind, bpm, fs):
         found = protocol.streamed(heart.signal + rng.normal(0, 0.004, 40 * fs), fs)
         right.append(score_beats(heart.beats, found, fs, exclude=[0, 3 * fs]).f1 > 0.95)
     assert len(right) >= 20
-    assert np.mean(right) >= 0.8
+    assert np.mean(right) >= 0.85
 
 
 @pytest.mark.parametrize("fs", [128, 360, 1000])
@@ -96,12 +97,18 @@ def test_a_converted_state_is_that_of_a_detector_that_ran_all_along():
     for cut, _, detector in stored:
         fresh = ecgfast.Detector(FS)
         fresh.process(x[:cut])
-        assert len(detector._state) == len(fresh._state)
-        for part in (slice(119), slice(124, 332), slice(-16, None)):
-            assert detector._state[part] == fresh._state[part]
+        converted, own = (np.frombuffer(d._state, _FORMAT_3)[0] for d in (detector, fresh))
+        for name in ("settings", "detail_reach", "phase", "run", "position", "origin"):
+            np.testing.assert_equal(converted[name], own[name], err_msg=name)
+        np.testing.assert_allclose(converted["weights"], own["weights"], atol=4)
+        for name in ("sums", "recent", "frames"):
+            np.testing.assert_allclose(converted[name], own[name], 0.01, 0.1, err_msg=name)
+        window = own["levels"][(own["filled"] + 3) % 4 :][:49]
+        np.testing.assert_allclose(converted["levels"][3:], window, atol=0.1)
 
 
-def test_a_damaged_released_pickle_is_refused():
-    stored = {"format": 1, "state": {"_state": bytearray(10)}}
+@pytest.mark.parametrize("number", [1, 2])
+def test_a_damaged_released_pickle_is_refused(number):
+    stored = {"format": number, "state": {"_state": bytearray(10)}}
     with pytest.raises(ecgfast.InputError, match="damaged"):
         ecgfast.Detector.__new__(ecgfast.Detector).__setstate__(stored)

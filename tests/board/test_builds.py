@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -90,6 +91,15 @@ def test_the_sketch_builds_from_the_zip_and_runs_with_no_display(uno, tmp_path):
     np.testing.assert_array_equal(run.beats, host.beats)
     assert np.abs(run.columns["filtered"] - host.filtered).max() <= 0.5
     assert len(run.times) == len(adc) + len(run.serial)  # nothing on the display's pins
+
+
+def test_the_sketchs_multiplication_is_exact(uno, tmp_path):
+    sources = Path(__file__).with_name("products.c"), build.SKETCH / "multiply.S"
+    build.check_call("avr-gcc", "-Os", "-mmcu=atmega328p", *sources, "-o", tmp_path / "products")
+    sent = simulate(uno, tmp_path / "products", []).serial
+    a, b, product = np.frombuffer(sent, np.float32).reshape(8000, 3).T
+    with np.errstate(all="ignore"):
+        np.testing.assert_array_equal(product, a * b)
 
 
 def test_make_simulate_saves_the_screen(uno, tmp_path):

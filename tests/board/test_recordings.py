@@ -62,7 +62,7 @@ def test_sampling_keeps_time(trial):
 
 def test_the_board_has_room_to_spare(trial):
     run = trial.run
-    assert 0.1 < run.cpu <= {250: 0.6, 500: 0.9}[trial.fs]
+    assert 0.1 < run.cpu <= {250: 0.35, 500: 0.65}[trial.fs]
     assert run.stack > 0 and run.static_ram + run.stack <= 1800
     assert run.flash <= 30720  # a Nano's bootloader takes the rest
     assert run.baud == 500000

@@ -1,4 +1,6 @@
 /* Both detectors on a made-up heart, and on hostile samples, in buffers of the promised size. */
+#include <string.h>
+
 #include "check.h"
 #include "ecgfast_detect.h"
 #include "ecgfast_detector.h"
@@ -34,6 +36,14 @@ static size_t streamed(const ecgfast_real *x, size_t length, double fs, ecgfast_
     ecgfast_detector detector;
     CHECK(ecgfast_detector_init(&detector, (ecgfast_real)fs, 1) == ECGFAST_OK);
     size_t count = ecgfast_detector_process(&detector, x, length, 0, beats);
+    ecgfast_detector stepped; /* a block must give the bits that its samples give */
+    ecgfast_detector_init(&stepped, (ecgfast_real)fs, 1);
+    size_t agreed = 0;
+    for (uint32_t i = 0, lag; i < length; i++)
+        if (ecgfast_detector_step(&stepped, x[i], &lag))
+            CHECK(agreed < count && beats[agreed++] == i - lag);
+    CHECK(agreed == count && stepped.rejected_size == detector.rejected_size);
+    CHECK(!memcmp(&stepped.background, &detector.background, sizeof stepped.background));
     for (uint32_t lag; ecgfast_detector_flush(&detector, &lag);)
         beats[count++] = (ecgfast_index)length - 1 - lag;
     return count;
@@ -81,14 +91,14 @@ int main(void) {
     CHECK(ecgfast_detector_init(&detector, 49, 1) == ECGFAST_BAD_RATE);
     CHECK(ecgfast_detector_init(&detector, NAN, 1) == ECGFAST_BAD_RATE);
     CHECK(ecgfast_detector_init(&detector, 250, 0) == ECGFAST_BAD_SETTING);
-    CHECK(sizeof detector <= 150 * sizeof(ecgfast_real));
+    CHECK(sizeof detector <= 180 * sizeof(ecgfast_real));
     CHECK(ecgfast_detect_size(1000, 49, 1) == 0);
     CHECK(ecgfast_detect_size(INT64_C(1) << 60, 200000, 1) < 250000 * sizeof(ecgfast_real));
 
     finds_every_beat(100, 600);
-    const double rates[] = {50, 77.7, 128, 250, 360, 499.6, 1000, 4999, 11025};
+    const double rates[] = {50, 77.7, 128, 250, 360, 499.6, 700, 1000, 4999, 11025};
     uint32_t seed = 1;
-    for (int i = 0; i < 9; i++) {
+    for (int i = 0; i < 10; i++) {
         finds_every_beat(rates[i], 5);
         for (size_t length = 1; length < 20000; length += 1 + length / 2)
             survives(rates[i], length, &seed);

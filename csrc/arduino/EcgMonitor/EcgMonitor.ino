@@ -53,7 +53,7 @@ void setup() {
     // settings.h has checked the settings, so this cannot fail.
     ecgfast_chain_init(&chain, kSampleHz, kMainsHz, kWanderHz, kLowpassHz);
     if (kDisplay) {
-        pinMode(kButtonPin, INPUT_PULLUP);
+        Pin<kButtonPin>::set_high(); // the pull-up
         panel::begin();
         sweep::begin();
         readout::begin();

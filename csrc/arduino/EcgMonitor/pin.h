@@ -20,6 +20,10 @@ template <uint8_t kNumber> class Pin {
     static void set_low() {
         port() &= static_cast<uint8_t>(~kMask);
     }
+    // A pin starts as an input. Setting an input high turns its pull-up on.
+    static void make_output() {
+        (kNumber < 8 ? DDRD : kNumber < 14 ? DDRB : DDRC) |= kMask;
+    }
 
   private:
     static_assert(kNumber <= A5, "digital pins are D0 to D13 and A0 to A5");

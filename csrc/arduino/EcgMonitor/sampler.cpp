@@ -37,19 +37,18 @@ ISR(ADC_vect) {
     if (!samples.full())
         samples.push(word);
     shifted_tick += 1u << kTickShift;
+    sleep_disable(); // ends a rest, even one that is just about to begin
 }
 
 namespace sampler {
 
 void begin() {
-    // No pull-ups: they would lift the AD8232's outputs above its 3.3 V supply.
-    pinMode(kLeadOffPlusPin, INPUT);
-    pinMode(kLeadOffMinusPin, INPUT);
-
+    // LO+ and LO- stay plain inputs: pull-ups would lift them above the AD8232's 3.3 V supply.
     static_assert(kEcgPin >= A0 && kEcgPin <= A7, "kEcgPin must be an analogue input");
     ADCSRA = kAdcClock;
     ADMUX = _BV(REFS0) | (kEcgPin - A0); // against the 5 V supply
 
+    TIMSK0 = 0; // stops millis(), whose interrupt would delay samples and take 1 % of the CPU
     TCCR1B = 0;
     TCCR1A = 0;
     TCNT1 = 0;
@@ -72,14 +71,9 @@ bool take(Sample &sample) {
 
 void rest() {
     sleep_enable();
-    cli();
-    while (samples.empty()) {
-        sei(); // takes effect after the next instruction, so no interrupt slips in before the sleep
-        sleep_cpu();
-        cli();
-    }
-    sei();
-    sleep_disable();
+    if (samples.empty())
+        while (bit_is_set(SMCR, SE))
+            sleep_cpu();
 }
 
 } // namespace sampler

@@ -1,5 +1,7 @@
 // The panel interface for a 160 x 128 ST7735, ST7735R or ST7735S on the four-line serial bus.
 // Nothing is ever read back, so the sketch behaves alike with no display attached.
+#include <util/delay.h>
+
 #include "panel.h"
 #include "pin.h"
 #include "settings.h"
@@ -47,12 +49,12 @@ void send_range(Command command, uint8_t first, uint8_t count) {
 
 void start_bus() {
     Pin<kDisplaySelectPin>::set_high();
-    pinMode(kDisplaySelectPin, OUTPUT);
-    pinMode(kDisplayCommandPin, OUTPUT);
-    pinMode(kDisplayResetPin, OUTPUT);
-    pinMode(SS, OUTPUT);
-    pinMode(MOSI, OUTPUT);
-    pinMode(SCK, OUTPUT);
+    Pin<kDisplaySelectPin>::make_output();
+    Pin<kDisplayCommandPin>::make_output();
+    Pin<kDisplayResetPin>::make_output();
+    Pin<SS>::make_output();
+    Pin<MOSI>::make_output();
+    Pin<SCK>::make_output();
     SPCR = _BV(SPE) | _BV(MSTR); // mode 0, high bit first
     SPSR = _BV(SPI2X);           // 8 MHz
 }
@@ -64,11 +66,11 @@ namespace panel {
 void begin() {
     start_bus();
     Pin<kDisplayResetPin>::set_low();
-    delay(1);
+    _delay_ms(1);
     Pin<kDisplayResetPin>::set_high();
-    delay(kSettleMs);
+    _delay_ms(kSettleMs);
     send_command(kSleepOut);
-    delay(kSettleMs);
+    _delay_ms(kSettleMs);
 
     send_command(kPixelFormat);
     send(kSixteenBitPixels);

@@ -1,8 +1,10 @@
-"""The network of the streaming detector.
+"""The two networks of the streaming detector: the scorer, and the review in hindsight.
 
-Its inputs hold its own earlier verdicts, so fitting goes in rounds: the C detector runs with the
-weights so far, and the network is trained further on what it was asked.
+Their inputs hold their own earlier verdicts, so fitting goes in rounds: the C detector runs with
+the weights so far on new stretches, and the networks are trained further on what they were asked.
 """
+
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.random import Generator
@@ -11,33 +13,35 @@ from ecgfast._base._arrays import Array
 from ecgfast.metrics import BeatScore
 from fit import tables
 from fit.models.stream import corpus
-from fit.models.stream.network import Examples, Network
-from fit.models.stream.probe import FRAME_HZ, Probe, frame_count
+from fit.models.stream.network import Examples, Network, chance_of
+from fit.models.stream.probe import FRAME_HZ, NETWORKS, Probe, frame_count
 from fit.models.stream.spoiling import Stretch
 from fit.run import Run
 from protocols import beats as protocol
 
 DATABASES = ("mitdb", "svdb", "nstdb", "cinc2014", "tele", "cudb", "ludb")
-# In each round: the stretches that are run, the number of steps, and the learning rate. A round
-# also learns from the examples of the one before, unless that was the first.
+# In each round: the share of the corpus that is made, the scorer's steps, and the learning rate.
 ROUNDS = (
-    (slice(0, None, 10), 1200, 0.008),
-    (slice(1, None, 4), 3000, 0.008),
-    (slice(0, None, 2), 8000, 0.008),
-    (slice(1, None, 2), 12000, 0.005),
-    (slice(0, None, 2), 12000, 0.003),
+    (0.02, 600, 0.008),
+    (0.06, 2000, 0.008),
+    (0.2, 5000, 0.008),
+    (0.7, 12000, 0.006),
+    (1.0, 20000, 0.005),
+    (1.4, 34000, 0.0035),
 )
-LAST_ROUNDS = ((3500, 0.002), (8000, 0.0012))
-MISSED_BEAT_COST, COUNTED_P_COST = 1.3, 2.0
+FIRST_KEPT = 3  # from this round on, the examples are kept for all later ones
+REVIEW_STEPS = 0.3  # for each of the scorer's
+MISSED_BEAT_COST = 1.15  # against a false one
 # In frames: a candidate this near a beat is one; this near, it is left out unless it is the beat's
 # nearest; and no further than this may the nearest be.
 ON_BEAT, BESIDE_BEAT, NEAREST = 6, 11, 14
+LONGEST_WAIT = 160  # as in the core
 
 
 def label(stretch: Stretch, frames: Array) -> Array:
     """1 for the candidates that are beats, 0 for those that are not, and -1 if it is unclear."""
     beats = stretch.beats * FRAME_HZ / stretch.fs
-    labels = np.zeros(len(frames), np.int8)
+    labels = np.zeros(len(frames), np.float32)
     if len(beats):
         nearest = np.searchsorted((beats[1:] + beats[:-1]) / 2, frames)
         distance = np.abs(frames - beats[nearest])
@@ -45,8 +49,9 @@ def label(stretch: Stretch, frames: Array) -> Array:
         np.minimum.at(least, nearest, distance)
         labels[distance <= BESIDE_BEAT] = -1
         labels[(distance <= ON_BEAT) | (distance == least[nearest]) & (distance <= NEAREST)] = 1
-    for first, last in stretch.unknown * FRAME_HZ / stretch.fs:
-        labels[(frames >= first) & (frames <= last)] = -1
+    if len(stretch.unknown):
+        firsts, lasts = np.sort(stretch.unknown, axis=0).T * (FRAME_HZ / stretch.fs)
+        labels[np.searchsorted(firsts, frames, "right") > np.searchsorted(lasts, frames)] = -1
     return labels
 
 
@@ -56,77 +61,83 @@ def hints(stretch: Stretch, rng: Generator) -> Array:
     return np.where(label(stretch, frames) == 1, 6, -6) + rng.normal(0, 3, len(frames))
 
 
-def misleading(stretch: Stretch, rng: Generator) -> Array:
-    """Errors for 2 s in 15, or blindness at the start, from which the network learns to recover."""
-    frames = np.arange(frame_count(stretch.x, stretch.fs))
-    nudges = np.zeros(len(frames))
-    if rng.random() < 0.35:
-        nudges[(frames + rng.integers(1500)) % 1500 < 200] = rng.uniform(-8, 10)
-    if rng.random() < 0.12:
-        nudges[: rng.integers(800)] = -25
+def misleading(stretch: Stretch, rng: Generator) -> Array | None:
+    """Now and then, errors or blindness at the start, from which the networks learn to recover."""
+    fault = rng.random()
+    if fault > 0.35:
+        return None
+    nudges = np.zeros(frame_count(stretch.x, stretch.fs))
+    if fault < 0.08:
+        nudges[: rng.integers(600)] = -25
+    else:
+        start = rng.integers(len(nudges))
+        nudges[max(start - 200, 0) : start] = rng.uniform(-8, 14)
     return nudges
 
 
-def collect(probe: Probe, stretches: list[Stretch], first: bool, rng: Generator) -> Examples:
-    parts = []
+def collect(
+    probe: Probe, stretches: Iterable[Stretch], first: bool, rng: Generator
+) -> dict[str, Examples]:
+    """What each network is asked on these stretches."""
+    parts: dict[str, list[Examples]] = {name: [] for name in NETWORKS}
     for stretch in stretches:
-        log = probe.run(stretch.x, stretch.fs, (hints if first else misleading)(stretch, rng))
-        labels = label(stretch, log.frames)
-        known = labels >= 0
-        weights = np.full(known.sum(), stretch.weight, np.float32)
-        parts.append((log.inputs[known], labels[known].astype(np.float32), weights))
+        nudges = (hints if first else misleading)(stretch, rng)
+        for name, asked in probe.run(stretch.x, stretch.fs, nudges)[1].items():
+            labels = label(stretch, asked.frames)
+            chance = np.minimum(3 * chance_of(asked.scores, labels), 1)
+            kept = (labels >= 0) & (rng.random(len(labels)) < chance)
+            if name == "review" and nudges is not None and not first:  # it must trust the scores
+                ahead = asked.frames[:, None] + [0, LONGEST_WAIT]
+                kept &= ~nudges.take(ahead, mode="clip").any(1)
+            weights = stretch.weight * (1 + (MISSED_BEAT_COST - 1) * labels[kept]) / chance[kept]
+            parts[name].append(
+                Examples(asked.inputs[kept], labels[kept], weights.astype(np.float32))
+            )
+    return {name: joined(examples) for name, examples in parts.items()}
+
+
+def joined(parts: list[Examples]) -> Examples:
     return Examples(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def fit(run: Run) -> Array:
-    stretches, probe, rng = list(corpus.stretches(run)), Probe(), run.rng("stream rounds")
-    network, before = None, []
-    for some, steps, rate in ROUNDS:
-        new = collect(probe, stretches[some], network is None, rng)
-        examples = Examples(*map(np.concatenate, zip(new, *before, strict=True)))
-        before = [new] if network else []
-        network = network or Network(probe.sizes, examples.inputs)
-        network.learn(examples, run.scaled(steps), rate, rng)
-        probe.load(network.table(probe.gain))
-    return finish(network, probe, stretches, run)
+def fit(run: Run) -> dict[str, Array]:
+    source, probe, rng = corpus.Corpus(run), Probe(), run.rng("stream rounds")
+    networks: dict[str, Network] = {}
+    weights: dict[str, Array] = {}
+    kept: dict[str, Examples] = {}
+    for number, (share, steps, rate) in enumerate(ROUNDS):
+        new = collect(probe, source.stretches(share * run.effort), number == 0, rng)
+        for name, part in zip(NETWORKS, (1, REVIEW_STEPS), strict=True):
+            examples = joined([kept[name], new[name]]) if number > FIRST_KEPT else new[name]
+            kept[name] = examples
+            if number == 0:
+                networks[name] = Network(probe.sizes[name], probe.gain, examples.inputs)
+            networks[name].learn(examples, run.scaled(part * steps), rate, rng)
+            weights[name] = networks[name].table()
+            probe.load(name, weights[name])
+    return weights
 
 
-def finish(network: Network, probe: Probe, stretches: list[Stretch], run: Run) -> Array:
-    """Two gentle rounds against the costliest errors: a missed beat, and a counted P wave."""
-    rng, parts = run.rng("stream last rounds"), []
-    blocks, rarities = list(corpus.blocks(run)), list(corpus.rarities(run))
-    for half, (steps, rate) in enumerate(LAST_ROUNDS):
-        usual = collect(probe, stretches[1 - half :: 2], False, rng)
-        usual.weights[usual.labels == 1] *= MISSED_BEAT_COST
-        blocked = collect(probe, blocks, False, rng)
-        blocked.weights[blocked.labels == 0] *= COUNTED_P_COST
-        parts += [usual, blocked, collect(probe, rarities, False, rng)]
-        examples = Examples(*map(np.concatenate, zip(*parts, strict=True)))
-        network.learn(examples, run.scaled(steps), rate, rng)
-        table = network.table(probe.gain)
-        probe.load(table)
-    return table
-
-
-def write(table: Array) -> None:
+def write(weights: dict[str, Array]) -> None:
     about = (
         "base/network.h has the layout. Fitted to PhysioNet's MIT-BIH Arrhythmia, Supraventricular"
         " Arrhythmia and Noise Stress Test Databases, the Creighton University database, the 2014"
         " challenge's records and LUDB, and to the TELE database; docs/streaming.md credits them."
     )
-    declaration = "ECGFAST_DENSE_TABLE detector_weights"
-    tables.write("detector.h", {declaration: table}, model="stream", about=about)
+    declared = {f"ECGFAST_DENSE_TABLE detector_{name}": table for name, table in weights.items()}
+    tables.write("detector.h", declared, model="stream", about=about)
 
 
-def score(table: Array, run: Run) -> dict[str, BeatScore]:
+def score(weights: dict[str, Array], run: Run) -> dict[str, BeatScore]:
     probe, scores = Probe(), {}
-    probe.load(table)
+    for name, table in weights.items():
+        probe.load(name, table)
     for database in DATABASES:
         for record in protocol.ludb() if database == "ludb" else protocol.database(database):
             if run.is_left_out(f"{database}/{record.name}"):
                 for number, lead in enumerate(record.signal.T):
                     row = database + ", second lead" * (number > 0 and database != "ludb")
-                    found = record.score(probe.run(lead, record.fs).beats)
+                    found = record.score(probe.run(lead, record.fs)[0])
                     scores[row] = scores.get(row, BeatScore()) + found
     return scores
 

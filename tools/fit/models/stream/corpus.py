@@ -1,6 +1,6 @@
 """The stretches that the streaming detector learns from: real, varied, made up, and heartless."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 
@@ -9,78 +9,46 @@ from numpy.random import Generator
 from scipy import signal
 
 from ecgfast import synth
+from ecgfast._base._arrays import Array
 from fit import patients
 from fit.models.stream.spoiling import DESPIKE_HZ, NOWHERE, Spoiler, Stretch
 from fit.run import Run
 from protocols import beats as protocol
 from protocols import data, faults, hearts, shapes
 from protocols.beats import Annotated
-from protocols.shapes import log_uniform
+from protocols.shapes import either_sign, log_uniform
 
-RATES = (100, 125, 128, 200, 250, 250, 256, 360, 500, 500, 512, 1000)
+RATES = (100, 125, 128, 200, 250, 256, 300, 360, 400, 500, 512, 1000)
+RATE_CHANCES = np.array([2, 2, 3, 3, 9, 2, 1, 7, 1, 7, 1, 2]) / 40
 LONGEST_S = 160
 MISMARKED = ("cinc2014/1242", "cinc2014/1858")  # their marks are 300 ms from the complexes
 # For each database: the share of each lead's stretches that is taken as it is, and their weight.
 AS_RECORDED = {
-    "mitdb": ((1, 2.0), (0.6, 1.0)),
+    "mitdb": ((1, 5.0), (0.6, 1.0)),
     "svdb": ((0.6, 2.0), (0.2, 1.0)),
-    "cinc2014": ((1, 0.7),),
-    "tele": ((1, 4.0),),
-    "cudb": ((1, 1.0),),
+    "cinc2014": ((1, 1.2),),
+    "tele": ((1, 5.0),),
+    "cudb": ((1, 2.5),),
     "ludb": ((1, 2.0),) * 12,
 }
-VARIED = {"mitdb": 0.42, "ludb": 0.38, "svdb": 0.16, "cinc2014": 0.04}
-# These rhythms mislead a detector that knows only the past, and are made more often.
-HARD = ("complete block", "late T", "pacing without capture", "ventricular tachycardia")
-HARD += ("ventricular standstill", "small beats among large", "sinus")
-
-# Rhythms with spikes that no complex follows at once, and the share that is kept if they are blunt.
-LONE_SPIKES = {"pacing without capture": 0.02, "atrial pacing": 0.3, "dual pacing": 0.5}
-
-
-def stretches(run: Run) -> Iterator[Stretch]:
-    corpus = _Corpus(replace(run, left_out=run.left_out | patients.kept_back()))
-    yield from corpus.as_recorded()
-    for make, hours in (
-        (corpus.noisy, 50),
-        (corpus.upset, 14),
-        (corpus.standstill, 4),
-        (corpus.plain_heart, 40),
-        (corpus.spoilt_heart, 13),
-        (corpus.late_start, 12),
-        (corpus.heartless, 6),
-    ):
-        seconds = run.scaled(3600 * hours)
-        while seconds > 0:
-            stretch = make()
-            seconds -= len(stretch.x) / stretch.fs
-            yield stretch._replace(x=stretch.x.astype(np.float32))
-
-
-def blocks(run: Run) -> Iterator[Stretch]:
-    """Heart blocks made of real waves. Many are short, as the start is the hardest part."""
-    rng, unseen = run.rng("stream blocks"), run.left_out | patients.kept_back()
-    records = [path for path in data.records("ludb") if patients.patient(path) not in unseen]
-    waves = [lead for path in records for lead in shapes.ludb_patients(path)]
-    kinds = ["complete block"] * 4 + ["second-degree block", "ventricular standstill"]
-    for _ in range(run.scaled(2400)):
-        fs, seconds = float(rng.choice(RATES[:-1])), rng.choice([6, 15, 30])
-        heart = hearts.make(rng.choice(kinds), rng, seconds, fs, waves[rng.integers(len(waves))])
-        x = heart.signal + rng.normal(0, log_uniform(rng, 0.002, 0.03), len(heart.signal))
-        yield Stretch(x.astype(np.float32), fs, heart.beats, NOWHERE, 2.5)
-
-
-def rarities(run: Run) -> Iterator[Stretch]:
-    """Plain cases of which the rest has too few."""
-    rng = run.rng("stream rarities")
-    for make, count in (
-        (_mains_alone, 300),
-        (_hiss, 200),
-        (_small_wide_beats, 250),
-        (_cut_short, 1000),
-    ):
-        for _ in range(run.scaled(count)):
-            yield make(rng, float(rng.choice([250, 250, 360, *RATES[:-1]])))
+VARIED = {"mitdb": 0.5, "ludb": 0.3, "svdb": 0.13, "cinc2014": 0.03, "cudb": 0.04}
+# These rhythms mislead a detector that knows only the past, and are made so many times as often.
+HARD = {
+    "pacing without capture": 6,
+    "atrial flutter": 4,
+    "complete block": 3,
+    "late T": 3,
+    "tall T": 3,
+    "ventricular tachycardia": 3,
+    "ventricular standstill": 3,
+    "small beats among large": 3,
+    "sinus": 3,
+    "small wide beats": 2,
+    "dual pacing": 2,
+}
+BLOCKS = ("complete block",) * 4 + ("second-degree block", "ventricular standstill")
+# Rhythms with spikes that no complex follows at once.
+LONE_SPIKES = ("pacing without capture", "atrial pacing", "dual pacing")
 
 
 def _mains_alone(rng: Generator, fs: float) -> Stretch:
@@ -100,17 +68,12 @@ def _hiss(rng: Generator, fs: float) -> Stretch:
     return Stretch(rng.standard_normal(samples), fs, np.empty(0, int), NOWHERE, 8.0)
 
 
-def _small_wide_beats(rng: Generator, fs: float) -> Stretch:
-    """Every other beat is small and wide, so that only its T wave tells it from a P wave."""
-    x = rng.normal(0, rng.choice([0, 0.003, 0.01]), int(16 * fs))
-    beats = np.arange(int(rng.uniform(0.3, 1) * fs), len(x), int(rng.uniform(0.5, 0.95) * fs))
-    t = np.arange(-int(0.2 * fs), int(0.6 * fs))
-    for wide, height in ((0, 1), (1, log_uniform(rng, 0.2, 0.7))):
-        wave = shapes.invented_complex(rng, bool(wide)).wave
-        places = beats[int(wide) :: 2, None] + t
-        levels = np.broadcast_to(height * np.interp(t / fs, wave.t, wave.y), places.shape)
-        np.add.at(x, places[places < len(x)], levels[places < len(x)])
-    return Stretch(x, fs, beats, NOWHERE, 4.0)
+def _steps(rng: Generator, fs: float) -> Stretch:
+    """An amplifier that jumps from rail to rail."""
+    t = np.arange(int(10 * fs)) / fs
+    x = np.sin(2 * np.pi * (log_uniform(rng, 0.2, 2) * t + rng.random())) > rng.uniform(-0.5, 0.5)
+    x = x + rng.choice([0, 0, 0.002]) * rng.standard_normal(len(t))
+    return Stretch(x, fs, np.empty(0, int), NOWHERE, 4.0)
 
 
 def _cut_short(rng: Generator, fs: float) -> Stretch:
@@ -141,13 +104,11 @@ def _without_failures(record: Annotated) -> Annotated:
     return record._replace(unmarked=np.vstack([record.unmarked, spans]))
 
 
-def _has_sharp_spikes(heart: hearts.Heart) -> bool:
-    """Whether the sharpest wave rises in under 6 ms."""
-    at, reach = int(np.abs(np.diff(heart.signal, 2)).argmax()) + 1, round(0.01 * heart.fs)
-    spike = heart.signal[max(at - reach, 0) : at + reach + 1]
-    return (
-        heart.fs >= DESPIKE_HZ and np.ptp(spike) < 0.006 * heart.fs * np.abs(np.diff(spike)).max()
-    )
+def _troughs(heart: hearts.Heart) -> Array:
+    """In a fast ventricular rhythm, a trough marks a beat as well as a crest does."""
+    fast = (np.diff(heart.beats) < 0.32 * heart.fs) & (heart.labels[1:] == "V")
+    pairs = np.column_stack([heart.beats[:-1], heart.beats[1:]])[fast]
+    return pairs + np.array([0.07, -0.07]) * heart.fs
 
 
 def _cut(record: Annotated, start: int, length: int, leads: int | slice) -> Stretch:
@@ -158,10 +119,10 @@ def _cut(record: Annotated, start: int, length: int, leads: int | slice) -> Stre
     return Stretch(x, record.fs, beats - start, unknown)
 
 
-class _Corpus:
+class Corpus:
     def __init__(self, run: Run) -> None:
+        run = replace(run, left_out=run.left_out | patients.kept_back())
         self.rng: Generator = run.rng("stream corpus")
-        self.effort = run.effort
         self.records = {database: _records(run, database) for database in AS_RECORDED}
         folder = data.folder() / "ludb"
         self.patients = [
@@ -171,18 +132,51 @@ class _Corpus:
         ]
         self.spoiler = Spoiler(self.rng)
 
-    def as_recorded(self) -> Iterator[Stretch]:
+    def stretches(self, share: float) -> Iterator[Stretch]:
+        """New ones at each call: that share of the real records, and of these hours."""
+        yield from self.as_recorded(share)
+        for make, hours in self.makers():
+            seconds = 3600 * hours * share
+            while seconds > 0:
+                stretch = make()
+                seconds -= len(stretch.x) / stretch.fs
+                yield stretch
+
+    def makers(self) -> list[tuple[Callable[[], Stretch], float]]:
+        return [
+            (self.noisy, 36),
+            (self.in_motion, 24),
+            (self.upset, 14),
+            (self.standstill, 4),
+            (self.plain_heart, 66),
+            (self.block, 14),
+            (self.spoilt_heart, 10),
+            (self.late_start, 8),
+            (self.heartless, 6),
+            (lambda: _mains_alone(self.rng, self._rate()), 1),
+            (lambda: _hiss(self.rng, self._rate()), 2),
+            (lambda: _steps(self.rng, self._rate()), 0.5),
+            (lambda: _cut_short(self.rng, self._rate()), 0.15),
+        ]
+
+    def as_recorded(self, part: float) -> Iterator[Stretch]:
         for database, leads in AS_RECORDED.items():
             for record in self.records[database]:
                 length = int(LONGEST_S * record.fs)
                 for lead, (share, weight) in enumerate(leads):
                     for start in range(0, len(record.signal), length):
-                        if self.rng.random() < share * self.effort:
-                            yield _cut(record, start, length, lead)._replace(weight=weight)
+                        if self.rng.random() < share * part:
+                            stretch = _cut(record, start, length, lead)
+                            fs = record.fs * log_uniform(self.rng, 0.99, 1.01)  # moves the frames
+                            yield stretch._replace(fs=fs, weight=weight * max(share * part, 1))
 
     def noisy(self) -> Stretch:
         seconds = self.rng.choice([4, 10, 40, LONGEST_S], p=[0.15, 0.3, 0.3, 0.25])
         return self.spoiler.spoil(self._varied(seconds), 0.9)._replace(weight=1.7)
+
+    def in_motion(self) -> Stretch:
+        """Recorded electrode motion, the commonest trouble, over a heart that beats on."""
+        return self.spoiler.shake(self._varied(self.rng.choice([40, 80])))._replace(weight=2.0)
 
     def upset(self) -> Stretch:
         """It starts anywhere, and has a change of gain, a huge spike or a dropout, but no noise."""
@@ -194,13 +188,20 @@ class _Corpus:
 
     def plain_heart(self) -> Stretch:
         """With little noise, so that no error can be excused."""
-        stretch = self._heart(self.rng.choice([5, 12, 30, 50]))
+        stretch = self._heart(self.rng.choice([5, 10, 20, 34]))
         level = log_uniform(self.rng, 0.001, 0.025) * (self.rng.random() < 0.9)
         x = stretch.x + level * faults.white(self.rng, len(stretch.x), stretch.fs)
         return stretch._replace(x=x, weight=2.5)
 
+    def block(self) -> Stretch:
+        """Many are short, as the start is the hardest part."""
+        rng, fs = self.rng, self._rate()
+        heart = hearts.make(rng.choice(BLOCKS), rng, rng.choice([6, 16, 30]), fs, self._patient())
+        x = heart.signal + rng.normal(0, log_uniform(rng, 0.002, 0.03), len(heart.signal))
+        return Stretch(x, fs, heart.beats, NOWHERE, 4.0)
+
     def spoilt_heart(self) -> Stretch:
-        return self.spoiler.spoil(self._heart(self.rng.choice([8, 20, 50])), 0.9, 0.5)
+        return self.spoiler.spoil(self._heart(self.rng.choice([8, 16, 30])), 0.9, 0.5)
 
     def late_start(self) -> Stretch:
         """After a flat line or noise, of which the detector must not have learnt too much."""
@@ -215,12 +216,25 @@ class _Corpus:
         return Stretch(np.append(start, stretch.x), stretch.fs, beats, unknown, 3.0)
 
     def heartless(self) -> Stretch:
-        rng, fs = self.rng, float(self.rng.choice(RATES))
+        rng, fs = self.rng, self._rate()
         samples = int(rng.choice([2, 4, 10, 40], p=[0.4, 0.25, 0.25, 0.1]) * fs)
         x = self.spoiler.nothing(samples, fs)
         if rng.random() < 0.3:
             x = x + self.spoiler.nothing(samples, fs) * log_uniform(rng, 0.01, 1)
         return Stretch(x, fs, np.empty(0, int), NOWHERE, 3.0)
+
+    def _rate(self) -> float:
+        return float(self.rng.choice(RATES, p=RATE_CHANCES))
+
+    def _patient(self) -> shapes.Patient:
+        """A real complex, with its own P wave or another's, which may be made ragged."""
+        one, other = (self.patients[i] for i in self.rng.integers(len(self.patients), size=2))
+        p = other.p.scaled(either_sign(self.rng, 0.8)) if self.rng.random() < 0.5 else one.p
+        if self.rng.random() < 0.25:
+            rags = faults.band_noise(self.rng, len(p.y), 500, 15, log_uniform(self.rng, 30, 100))
+            depth = self.rng.uniform(0, 0.12) * np.ptp(p.y)
+            p = p._replace(y=p.y + depth * rags * np.hanning(len(rags)))
+        return one._replace(p=p)
 
     def _varied(self, seconds: float) -> Stretch:
         """A real stretch, seen from another direction, at another pace and sampling rate."""
@@ -242,7 +256,7 @@ class _Corpus:
         return stretch._replace(x=x, fs=fs)
 
     def _heart(self, seconds: float) -> Stretch:
-        rng, fs = self.rng, float(self.rng.choice(RATES[:-1]))
+        rng, fs = self.rng, self._rate()
         if rng.random() < 0.12:
             x, _, beats, _ = synth.ecg(
                 seconds,
@@ -253,20 +267,12 @@ class _Corpus:
                 rhythm=rng.choice(synth.RHYTHMS, p=[0.7, 0.15, 0.15]),
             )
             return Stretch(x, fs, beats, NOWHERE)
-        kind = rng.choice([*hearts.KINDS, *HARD, *HARD])
-        patient = self.patients[rng.integers(len(self.patients))] if rng.random() < 0.6 else None
-        heart = hearts.make(kind, rng, seconds, fs, patient)
-        # A blunted spike is just like a narrow complex, and those must not be rejected.
-        while (
-            kind in LONE_SPIKES
-            and not _has_sharp_spikes(heart)
-            and rng.random() > LONE_SPIKES[kind]
-        ):
-            fs = float(rng.choice(RATES))
-            heart = hearts.make(kind, rng, seconds, fs, patient)
-        if kind in LONE_SPIKES:
-            return Stretch(heart.signal, fs, heart.beats, NOWHERE)
-        return Stretch(self._band_limited(heart.signal, fs, 0.1), fs, heart.beats, NOWHERE)
+        kind = rng.choice([kind for kind in hearts.KINDS for _ in range(HARD.get(kind, 1))])
+        while kind in LONE_SPIKES and fs < DESPIKE_HZ and rng.random() < 0.8:
+            fs = self._rate()  # at low rates a spike is much like a narrow complex
+        heart = hearts.make(kind, rng, seconds, fs, self._patient() if rng.random() < 0.6 else None)
+        x = self._band_limited(heart.signal, fs, 0 if kind in LONE_SPIKES else 0.1)
+        return Stretch(x, fs, heart.beats, _troughs(heart))
 
     def _band_limited(self, x: np.ndarray, fs: float, chance: float) -> np.ndarray:
         """As by a monitor or a wearable, with that probability."""

@@ -69,6 +69,13 @@ class Spoiler:
             stretch = stretch.without_beats(span)
         return self.upset(stretch) if rng.random() < 0.3 else stretch
 
+    def shake(self, stretch: Stretch) -> Stretch:
+        """Electrode motion, from some time on."""
+        stretch = stretch.normalised()
+        moving = stretch.x[self.rng.integers(len(stretch.x) // 3 + 1) :]
+        moving += log_uniform(self.rng, 0.1, 1.2) * self._recorded("em", len(moving), stretch.fs)
+        return stretch
+
     def upset(self, stretch: Stretch) -> Stretch:
         """One fault, or none."""
         rng, x, fs = self.rng, stretch.x.copy(), stretch.fs
@@ -106,7 +113,8 @@ class Spoiler:
         """A signal with no beats in it."""
         if self.rng.random() < 0.12:
             return self._recorded(self.rng.choice(list(RECORDED)), samples, fs)
-        kinds = [*faults.HEARTLESS, *[faults.white] * 6, faults.hum, faults.railed, faults.railed]
+        kinds = [*faults.NOISES, *[faults.white] * 6, faults.hum, *[faults.railed] * 3]
+        kinds += [faults.breathing, faults.pulse, faults.ventricular_fibrillation]
         return kinds[self.rng.integers(len(kinds))](self.rng, samples, fs)
 
     def _noise(self, samples: int, fs: float) -> Array:
