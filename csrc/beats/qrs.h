@@ -96,10 +96,6 @@ ECGFAST_INLINE int32_t qrs_clamp(int32_t value, int32_t low, int32_t high) {
     return value < low ? low : value > high ? high : value;
 }
 
-ECGFAST_INLINE ecgfast_real qrs_largest_lane(ecgfast_vec values) {
-    return ecgfast_largest_lane(values);
-}
-
 /* The place of the lowest bit that is set; there must be one. */
 ECGFAST_INLINE int qrs_lowest_bit(uint32_t bits) {
 #ifdef __GNUC__
