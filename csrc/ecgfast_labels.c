@@ -9,6 +9,7 @@
 #include "labels/shapes.c"
 #include "labels/beats.c"
 #include "labels/atrial.c"
+#include "labels/runs.c"
 #include "labels/ventricular.c"
 /* clang-format on */
 
@@ -22,7 +23,7 @@ const ecgfast_label_weights ecgfast_shipped_label_weights = {
 static const ecgfast_label_inputs no_copies = {NULL, NULL, NULL, NULL, NULL};
 
 /* The most rows that the stages hold at a time, besides each lead's own. */
-enum { SURVEY_ROWS = 200, ATRIAL_ROWS = 125 };
+enum { SURVEY_ROWS = 240, ATRIAL_ROWS = 135 };
 
 size_t ecgfast_labels_blocks(double fs, size_t length) {
     if (!(fs >= ECGFAST_LABELS_MIN_RATE && fs <= ECGFAST_LABELS_MAX_RATE) || length == 0)
@@ -35,7 +36,7 @@ size_t ecgfast_labels_survey_memory(double fs, size_t length, size_t lead_count,
     if (blocks == 0)
         return 0;
     return frames_bytes(fs, blocks) + ventricular_bytes(blocks) +
-           (2 * blocks + spike_room(fs) + SMOOTHING_ROOM) * sizeof(real) +
+           (2 * blocks + 3 * spike_room(fs) + SMOOTHING_ROOM) * sizeof(real) +
            rows_bytes(count, SURVEY_ROWS + lead_count * LEAD_ROWS) +
            lead_count * sizeof(lead_shapes);
 }
@@ -45,14 +46,10 @@ static void watch_ventricles(const int16_t *weights, const ecgfast_label_inputs 
                              ecgfast_arena arena) {
     uint8_t *states = ecgfast_take_bytes(&arena, lead->blocks);
     find_suspects(lead, states, arena);
-    judge_ventricles(weights, lead, states, sums, votes, arena);
+    int16_t *copy = copies->block ? copies->block + number * lead->blocks * BLOCK_INPUTS : NULL;
+    judge_ventricles(weights, lead, states, sums, votes, copy, arena);
     for (size_t block = 0; copies->suspect && block < lead->blocks; block++)
         copies->suspect[number * lead->blocks + block] = states[block] == BLOCK_SUSPECT;
-    for (size_t first = 0; copies->trace && first < lead->blocks; first += LONGEST_RUN) {
-        const size_t left = lead->blocks - first;
-        scaled_trace(lead, (ptrdiff_t)first, left < LONGEST_RUN ? left : LONGEST_RUN,
-                     copies->trace + (number * lead->blocks + first) * BLOCK_FRAMES, arena);
-    }
 }
 
 static timing time_beats(sheet *s, const ecgfast_index *beats, double fs) {
@@ -62,37 +59,37 @@ static timing time_beats(sheet *s, const ecgfast_index *beats, double fs) {
     return new_timing(s, intervals);
 }
 
+static void copy_lead(const lead_shapes *lead, int16_t *lines) {
+    write_lines(&lead->measures, lines, LEAD_INPUTS);
+    for (size_t i = 0; i < lead->measures.count; i++)
+        if (!(lead->live[i] > 0))
+            memset(lines + i * LEAD_INPUTS, 0, LEAD_INPUTS * sizeof *lines);
+}
+
 /* From each lead's own measures to the findings. */
 static void label_beats(sheet s, const ecgfast_label_weights *weights,
-                        const ecgfast_label_inputs *copies, const timing *t,
-                        const lead_shapes *leads, size_t lead_count, ecgfast_finding *findings) {
+                        const ecgfast_label_inputs *copies, const timing *t, lead_shapes *leads,
+                        size_t lead_count, ecgfast_finding *findings) {
     real *shown = new_row(&s); /* by so many leads */
-    inputs to = new_inputs(&s, RELATIVE_INPUTS);
-    put_timing(&to, s, t);
-    for (const lead_shapes *lead = leads; lead < leads + lead_count; lead++) {
-        write_lines(&to, lead->inputs, LEAD_INPUTS);
+    for (const lead_shapes *lead = leads; lead < leads + lead_count; lead++)
         for (size_t i = 0; i < s.count; i++)
             shown[i] += lead->live[i];
-    }
     const screening screen = screen_beats(&s, weights->screen, leads, lead_count, shown);
     for (size_t number = 0; number < lead_count; number++) {
-        const lead_shapes *lead = leads + number;
-        to.filled = 0;
-        compare_with_usual(&to, s, lead, &screen);
-        write_lines(&to, lead->inputs + TIMING_INPUTS + OWN_INPUTS, LEAD_INPUTS);
-        for (size_t i = 0; copies->lead && i < s.count * LEAD_INPUTS; i++)
-            copies->lead[number * s.count * LEAD_INPUTS + i] =
-                lead->live[i / LEAD_INPUTS] > 0 ? lead->inputs[i] : 0;
+        compare_with_usual(&leads[number].measures, s, leads + number, &screen);
+        if (copies->lead)
+            copy_lead(leads + number, copies->lead + number * s.count * LEAD_INPUTS);
     }
-    int16_t *beat_inputs = new_lines(&s.arena, s.count, BEAT_INPUTS);
-    sum_up_leads(s, weights->lead, leads, lead_count, beat_inputs);
-    to.filled = 0;
-    put_rhythm(&to, s, t, &screen, shown);
-    write_lines(&to, beat_inputs + SUMMARY_UNITS, BEAT_INPUTS);
+    inputs rhythm = new_inputs(&s, RHYTHM_INPUTS);
+    put_rhythm(&rhythm, s, t, &screen, shown);
     if (copies->rhythm)
-        write_lines(&to, copies->rhythm, RHYTHM_INPUTS);
-    decide(s, weights->beat, beat_inputs, shown, findings);
-    keep_p_waves(leads, lead_count, s.count, findings);
+        write_lines(&rhythm, copies->rhythm, RHYTHM_INPUTS);
+    start_findings(s, leads, lead_count, findings);
+    const selection chosen = select_beats(&s, screen.doubted);
+    int16_t *beat_inputs = new_lines(&s.arena, chosen.count, BEAT_INPUTS);
+    sum_up_leads(weights->lead, leads, lead_count, &chosen, beat_inputs, s.arena);
+    select_lines(&rhythm, &chosen, beat_inputs + SUMMARY_UNITS, BEAT_INPUTS);
+    decide(weights->beat, beat_inputs, &chosen, screen.doubted, findings, s.arena);
 }
 
 static ecgfast_status check_survey(const ecgfast_samples *leads, size_t lead_count, double fs,
@@ -135,10 +132,10 @@ ecgfast_status ecgfast_labels_survey_with(const ecgfast_label_weights *weights,
         if (count == 0)
             continue;
         real *paced = new_row(&spare);
-        inputs to = new_inputs(&spare, OWN_INPUTS);
-        measure_shapes(&to, spare, leads + number, &lead, fs, beats, shapes + number, paced);
-        compare_neighbours(&to, spare, shapes + number, &t, paced);
-        write_lines(&to, shapes[number].inputs + TIMING_INPUTS, LEAD_INPUTS);
+        inputs *to = &shapes[number].measures;
+        put_timing(to, spare, &t);
+        measure_shapes(to, spare, leads + number, &lead, fs, beats, &t, shapes + number, paced);
+        compare_neighbours(to, spare, shapes + number, &t, paced);
     }
     for (size_t block = 0; block < blocks; block++)
         ventricular_odds[block] =
@@ -167,17 +164,21 @@ ecgfast_status ecgfast_labels_atrial_with(const ecgfast_label_weights *weights,
                                           int16_t *odds, void *memory, size_t bytes) {
     if (bytes < ecgfast_labels_atrial_memory(count))
         return ECGFAST_NO_ROOM;
-    if (count == 0)
-        return ECGFAST_OK;
     sheet s = new_sheet(count, (ecgfast_arena){memory});
-    const timing t = new_timing(&s, intervals);
-    int16_t *atrial_inputs = new_lines(&s.arena, count, ATRIAL_INPUTS);
-    inputs to = new_inputs(&s, ATRIAL_INPUTS);
-    put_atrial(&to, s, &t, findings);
-    write_lines(&to, atrial_inputs, ATRIAL_INPUTS);
-    if (copies->atrial)
-        memcpy(copies->atrial, atrial_inputs, count * ATRIAL_INPUTS * sizeof *atrial_inputs);
-    judge_atria(s, weights->atrial, atrial_inputs, odds);
+    const real *irregular = irregularity(&s, intervals, findings);
+    int16_t *judged = new_lines(&s.arena, count, 1);
+    if (copies->atrial && count)
+        judge_stretch(s, weights->atrial, intervals, findings, copies->atrial, judged);
+    for (size_t i = 0, stop = 0; i < count; i++) {
+        if (i >= stop && irregular[i] > 0) {
+            const size_t first = i < ATRIAL_MARGIN ? 0 : i - ATRIAL_MARGIN;
+            stop = run_end(irregular, i, count, 2 * ATRIAL_MARGIN);
+            const size_t end = stop + ATRIAL_MARGIN < count ? stop + ATRIAL_MARGIN : count;
+            judge_stretch(new_sheet(end - first, s.arena), weights->atrial, intervals + first,
+                          findings ? findings + first : NULL, NULL, judged + first);
+        }
+        odds[i] = irregular[i] > 0 ? judged[i] : CALM_ODDS;
+    }
     return ECGFAST_OK;
 }
 
@@ -185,4 +186,9 @@ ecgfast_status ecgfast_labels_atrial(const ecgfast_real *intervals, const ecgfas
                                      size_t count, int16_t *odds, void *memory, size_t bytes) {
     return ecgfast_labels_atrial_with(&ecgfast_shipped_label_weights, &no_copies, intervals,
                                       findings, count, odds, memory, bytes);
+}
+
+void ecgfast_labels_extend_runs(const ecgfast_real *intervals, ecgfast_finding *findings,
+                                size_t count) {
+    extend_runs(intervals, findings, count);
 }

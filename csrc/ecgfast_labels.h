@@ -55,6 +55,11 @@ size_t ecgfast_labels_atrial_memory(size_t count);
 ecgfast_status ecgfast_labels_atrial(const ecgfast_real *intervals, const ecgfast_finding *findings,
                                      size_t count, int16_t *odds, void *memory, size_t bytes);
 
+/* Makes 'S', or 'V', all the beats of each tachycardia that starts and stops at once. Give it a
+ * whole record's beats, once those of atrial fibrillation have been made 'N'. */
+void ecgfast_labels_extend_runs(const ecgfast_real *intervals, ecgfast_finding *findings,
+                                size_t count);
+
 ECGFAST_END_DECLS
 
 #endif

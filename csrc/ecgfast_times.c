@@ -1,5 +1,6 @@
 #include "ecgfast_times.h"
 
+#include "base/ahead.h"
 #include "times/cut.c"
 #include "times/shapes.c"
 
@@ -43,13 +44,14 @@ void ecgfast_times_process(ecgfast_times *timer, const ecgfast_samples *leads,
                            const ecgfast_index *beats, size_t count, double *shifts) {
     /* A cell of an even number of samples is centred half a sample early. */
     const double centre = timer->bin % 2 ? 0 : -0.5;
+    const ecgfast_index margin = ecgfast_times_margin(timer);
     for (size_t i = 0; i < count; i++) {
         bool any = false;
         for (size_t l = 0; l < timer->lead_count; l++) {
             lead_state *lead = &timer->leads[l];
-            if (i + 1 < count)
-                prefetch(&leads[l], beats[i + 1], ecgfast_times_margin(timer));
             lead->has_beat = cut_beat(timer, &leads[l], beats[i], lead->beat);
+            if (i + 2 < count) /* beats lie too far apart for the processor to foresee the reads */
+                ecgfast_fetch_ahead(&leads[l], beats[i + 2] - margin, beats[i + 2] + margin);
             any |= lead->has_beat;
         }
         shifts[i] = any ? centre + (double)time_beat(timer) * (double)timer->bin : 0;

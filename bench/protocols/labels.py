@@ -2,6 +2,7 @@
 
 import csv
 import functools
+import itertools
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,7 +18,7 @@ from ecgfast.metrics._events import RHYTHMS, reference_events
 from ecgfast.metrics._labels import labelled_beats
 from ecgfast.rhythm import signal_quality
 from ecgfast.rhythm._events import ATRIAL_FIBRILLATION, Event, find_events
-from ecgfast.rhythm._fibrillation import atrial, runs
+from ecgfast.rhythm._fibrillation import atrial, intervals_before, runs
 from protocols import data, variability
 
 Weights = dict[str, Array] | None
@@ -110,7 +111,7 @@ def event_score(record: Marked, found: Found, label: str) -> EventScore:
 
 def bare_score(path: Path, weights: Weights = None) -> EventScore:
     times, episodes, left_out = bare_beats(path)
-    inside = atrial(np.diff(times, prepend=times[0]), None, weights)
+    inside = atrial(intervals_before(times, 1), None, weights)
     spans = times[np.maximum(runs(inside) - 1, 0)]
     return score_events(episodes, spans, times[-1], exclude=left_out)
 
@@ -145,19 +146,31 @@ def _database_scores(
             yield (database, "0", ATRIAL_FIBRILLATION), bare_score(path, weights)
             continue
         if database in ("mitdb", "svdb"):
-            sinus = [each for each in variability.stretches(path) if not each.fibrillates]
-            rmssd = functools.partial(variability.from_signal, weights=weights)
-            yield (database, "1", RMSSD), np.array(variability.outcomes(sinus, rmssd))
+            yield from _rmssd_scores(path, weights)
         record = load(path)
         for leads in range(1, record.signal.shape[1] + 1):
             found = analyse(record.signal[:, :leads], record.fs, weights)
             for label in RHYTHMS:
-                yield (database, str(leads), label), event_score(record, found, label)
+                score = event_score(record, found, label)
+                yield (database, str(leads), label), score
+                if database in ("vfdb", "cudb") and leads == 1:
+                    yield ("vfdb and cudb", "1", label), score
             if database in ("mitdb", "svdb", "nstdb"):
-                for name, score in label_scores(record, found).items():
-                    yield (database, str(leads), name), score
+                for name, beats in label_scores(record, found).items():
+                    yield (database, str(leads), name), beats
                     if path.name in DS2:
-                        yield ("DS2", str(leads), name), score
+                        yield ("DS2", str(leads), name), beats
+
+
+def _rmssd_scores(path: Path, weights: Weights) -> Iterator[tuple[tuple[str, str, str], Array]]:
+    """Every stretch counts, though none is given in atrial fibrillation."""
+    database = path.parent.name
+    for stretch, leads in itertools.product(variability.stretches(path), (1, 2)):
+        rmssd = functools.partial(variability.from_signal, leads=leads, weights=weights)
+        counts = np.array(variability.outcomes([stretch], rmssd))
+        yield (database, str(leads), RMSSD), counts
+        if database == "mitdb" and not stretch.fibrillates:
+            yield ("mitdb without fibrillation", str(leads), RMSSD), counts
 
 
 def report(totals: Scores) -> None:
@@ -172,9 +185,10 @@ def report(totals: Scores) -> None:
         ratios = [f"{100 * r:.2f}" for r in (score.sensitivity, score.positive_predictivity, last)]
         counts = [f"{score.missed} of {score.episodes}", score.false] if by_time else ["", ""]
         print("", database, what, leads, *ratios, *counts, "", sep=" | ")
-    for (database, _, what), counts in totals.items():
-        if what == RMSSD:
-            close, unknown, off = counts
-            print(
-                f"\n{database}, RMSSD from one lead: {close} close, {unknown} not given, {off} off"
-            )
+    print(
+        "\n| RMSSD | Leads | Stretches | Close % | Not given % | Off % |\n|---|---|---|---|---|---|"
+    )
+    for database, leads, _ in sorted(key for key in totals if key[2] == RMSSD):
+        counts = totals[database, leads, RMSSD]
+        shares = [f"{share:.1f}" for share in 100 * counts / counts.sum()]
+        print("", database, leads, counts.sum(), *shares, "", sep=" | ")

@@ -53,9 +53,9 @@ def main() -> None:
     for database in ("mitdb", "svdb"):
         every = [s for path in data.records(database) for s in variability.stretches(path)]
         sinus = [stretch for stretch in every if not stretch.fibrillates]
-        rows = [(name, sinus, route) for name, route in routes.items()]
-        if others := [stretch for stretch in every if stretch.fibrillates]:
-            rows.append(("ecgfast, one lead, atrial fibrillation", others, variability.from_signal))
+        rows = [(name, every, route) for name, route in routes.items()]
+        if len(sinus) < len(every):
+            rows.append(("ecgfast, one lead, without fibrillation", sinus, variability.from_signal))
         for name, chosen, route in rows:
             counts = variability.outcomes(chosen, route)
             shares = " | ".join(f"{100 * count / len(chosen):.1f} %" for count in counts)

@@ -185,11 +185,10 @@ static double power_at(const double *z, const double *turns, size_t k) {
     return (re * re + im * im) / 4;
 }
 
-/* What a cubic spline keeps of a sine's amplitude, at `cycles` for each knot. */
-static double spline_gain(double cycles) {
-    if (cycles == 0)
-        return 1;
-    const double sine = sin(ECGFAST_PI * cycles), sinc = sine / (ECGFAST_PI * cycles);
+/* What a cubic spline keeps of a sine's amplitude, at an `angle` of pi times its cycles for each
+ * knot, which has that `sine`. */
+static double spline_gain(double angle, double sine) {
+    const double sinc = angle > 0 ? sine / angle : 1;
     return sinc * sinc * sinc * sinc * 3 / (3 - 2 * sine * sine);
 }
 
@@ -217,8 +216,11 @@ static double add_segment(const hrv_series *series, size_t first, size_t stop, d
     transform(x, turns);
     /* Above half the heart rate there are only images of what lies below it. */
     const double cycles_a_bin = covered / count / 1000 / (step * POINTS);
+    const double angle = ECGFAST_PI * cycles_a_bin, turn = 2 * cos(angle);
+    double sine = 0, previous = -sin(angle);
     for (size_t bin = 0; bin < ECGFAST_HRV_BINS && (double)bin * cycles_a_bin <= 0.5; bin++) {
-        const double gain = spline_gain((double)bin * cycles_a_bin);
+        const double gain = spline_gain((double)bin * angle, sine), next = turn * sine - previous;
+        previous = sine, sine = next;
         sums[bin] += 2 * step * power_at(x, turns, bin) / (gain * gain);
     }
     return energy;

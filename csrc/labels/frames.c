@@ -5,8 +5,9 @@ enum {
     LOWEST_HALVED_HZ = 120, /* the rate is halved while it stays above twice the mains' */
     CUTOFF_HZ = 30,
     MOST_REACH = 14, /* of the low-pass filter, in halved samples: 56 ms at 240 Hz */
+    LOW_PASS_STEP = 4 * ECGFAST_LANES,
     TILE_FRAMES = 4 * BLOCK_FRAMES,
-    TILE_HALVED = TILE_FRAMES * 5 / 2 + 2 * MOST_REACH + ECGFAST_CHUNK,
+    TILE_HALVED = TILE_FRAMES * 5 / 2 + 2 * MOST_REACH + LOW_PASS_STEP + 2,
     SCALE_PROBES = 31
 };
 
@@ -60,10 +61,13 @@ static const real *read_padded(const ecgfast_samples *lead, ecgfast_index start,
     return room;
 }
 
-/* In place: the result starts `reach` samples later. */
-static void low_pass(const resampler *plan, real *x, size_t count) {
-    enum { PARTS = ECGFAST_CHUNK / ECGFAST_LANES };
-    for (real *at = x; at < x + count; at += ECGFAST_CHUNK) {
+/* In place: the result starts `reach` samples later. Meanwhile the lead is fetched from `next`. */
+static void low_pass(const resampler *plan, real *x, size_t count, const ecgfast_samples *lead,
+                     ecgfast_index next) {
+    enum { PARTS = LOW_PASS_STEP / ECGFAST_LANES };
+    const ecgfast_index fetched = (ecgfast_index)LOW_PASS_STEP << plan->halvings;
+    for (real *at = x; at < x + count; at += LOW_PASS_STEP, next += fetched) {
+        ecgfast_fetch_ahead(lead, next, next + fetched);
         const real *middle = at + plan->reach;
         ecgfast_vec sums[PARTS];
         for (int j = 0; j < PARTS; j++)
@@ -86,9 +90,9 @@ static void resample_tile(const resampler *plan, const ecgfast_samples *lead, si
     const size_t wanted = (size_t)((offset + TILE_FRAMES * step) >> 16) + 2;
     const size_t reach = (size_t)plan->reach, halved = wanted + 2 * reach;
     const size_t count = halved << plan->halvings;
-    const real *x = read_padded(
-        lead, ((ecgfast_index)start - plan->reach) * ((ecgfast_index)1 << plan->halvings), count,
-        tile);
+    const ecgfast_index from =
+        ((ecgfast_index)start - plan->reach) * ((ecgfast_index)1 << plan->halvings);
+    const real *x = read_padded(lead, from, count, tile);
     memset(missing, 0, TILE_FRAMES);
     const bool whole = ecgfast_finite_prefix(x, count) == count;
     if (!whole || plan->halvings == 0)
@@ -101,8 +105,8 @@ static void resample_tile(const resampler *plan, const ecgfast_samples *lead, si
     }
     for (int left = plan->halvings - 1; left >= 0; left--, x = tile)
         ecgfast_series_halve(x, tile, halved << left);
-    memset(tile + halved, 0, ECGFAST_CHUNK * sizeof *tile);
-    low_pass(plan, tile, wanted);
+    memset(tile + halved, 0, LOW_PASS_STEP * sizeof *tile);
+    low_pass(plan, tile, wanted, lead, from + (ecgfast_index)count);
 
     real pairs[TILE_FRAMES + 1][2], level[TILE_FRAMES + 1];
     for (uint32_t i = 0; i <= TILE_FRAMES; i++)
@@ -172,8 +176,8 @@ static frames new_frames(const ecgfast_samples *samples, double fs, size_t block
 }
 
 static int missing_among(const uint8_t *missing, int count) {
-    int total = 0;
+    uint8_t total = 0; /* `count` is at most a block */
     for (int i = 0; i < count; i++)
-        total += missing[i];
+        total = (uint8_t)(total + missing[i]);
     return total;
 }

@@ -8,11 +8,13 @@
 enum {
     /* Each lead of each beat: its timing, its own shape, and that shape against the usual one. */
     TIMING_INPUTS = 12,
-    OWN_INPUTS = 26,
-    RELATIVE_INPUTS = 26,
-    LEAD_INPUTS = TIMING_INPUTS + OWN_INPUTS + RELATIVE_INPUTS,
+    OWN_INPUTS = 28,
+    RELATIVE_INPUTS = 30,
+    SCREEN_INPUTS = TIMING_INPUTS + OWN_INPUTS,
+    LEAD_INPUTS = SCREEN_INPUTS + RELATIVE_INPUTS,
     RHYTHM_INPUTS = 16, /* each beat: its timing against the usual beats' */
-    ATRIAL_INPUTS = 24
+    ATRIAL_INPUTS = 26,
+    BLOCK_INPUTS = 30 /* each lead of each block, for ventricular fibrillation */
 };
 
 /* Each is the tables of a network's layers, one after another. */
@@ -26,8 +28,8 @@ extern const ecgfast_label_weights ecgfast_shipped_label_weights;
 typedef struct {
     int16_t *lead;    /* (leads, beats, LEAD_INPUTS), all 0 where the lead does not show the beat */
     int16_t *rhythm;  /* (beats, RHYTHM_INPUTS) */
-    int16_t *trace;   /* (leads, blocks, 64): what the ventricular network would read */
-    int16_t *suspect; /* (leads, blocks): 1 where it is run */
+    int16_t *block;   /* (leads, blocks, BLOCK_INPUTS) */
+    int16_t *suspect; /* (leads, blocks): 1 where the ventricular network is heard */
     int16_t *atrial;  /* (beats, ATRIAL_INPUTS) */
 } ecgfast_label_inputs;
 

@@ -53,9 +53,9 @@ static real contrast(real a, real b) {
     return (a - b) / (a + b + TINY);
 }
 
-/* About log(a / b), and never beyond ±8. */
+/* About log(a / b), and never beyond ±8. Rounding may have left either a little below 0. */
 static real log_ratio(real a, real b) {
-    const real ratio = root(root((ecgfast_most(a, 0) + TINY) / (ecgfast_most(b, 0) + TINY)));
+    const real ratio = root(root((size_of(a) + TINY) / (size_of(b) + TINY)));
     return 8 * (ratio - 1) / (ratio + 1);
 }
 
@@ -197,6 +197,14 @@ static void write_lines(const inputs *from, int16_t *lines, size_t width) {
     }
 }
 
+/* The same for the selected beats alone. */
+static void select_lines(const inputs *from, const selection *chosen, int16_t *lines,
+                         size_t width) {
+    for (size_t line = 0; line < chosen->count; line++, lines += width)
+        for (size_t k = 0; k < from->filled; k++)
+            lines[k] = from->rows[k * from->stride + chosen->beats[line]];
+}
+
 static void put_contrast(inputs *to, const real *a, const real *b) {
     real *restrict row = to->scratch;
     for (size_t i = 0; i < to->count; i++)
@@ -231,7 +239,7 @@ static real *cosines(sheet *s, const real *a, const real *b, size_t rows) {
 /* ---- Running a network ---- */
 
 static int16_t *new_lines(ecgfast_arena *arena, size_t lines, size_t width) {
-    return memset(ecgfast_take_bytes(arena, 2 * lines * width), 0, 2 * lines * width);
+    return ecgfast_take_bytes(arena, lines * width * sizeof(int16_t));
 }
 
 /* Runs the layer whose table is at *table, and moves that on to the next layer's. `in` must have

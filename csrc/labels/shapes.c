@@ -13,11 +13,11 @@ static lead_shapes new_lead_shapes(sheet *s) {
     lead.duration = new_row(s);
     lead.noise = new_row(s);
     lead.likeness = unset_rows(s, NEIGHBOURS);
-    lead.inputs = new_lines(&s->arena, s->count, LEAD_INPUTS);
+    lead.measures = new_inputs(s, LEAD_INPUTS);
     return lead;
 }
 
-enum { LEAD_ROWS = 6 + WAVE_ROWS + NEIGHBOURS + LEAD_INPUTS / 2 };
+enum { LEAD_ROWS = 7 + WAVE_ROWS + NEIGHBOURS + LEAD_INPUTS / 2 };
 
 /* For each beat, the sum over its neighbours of their likeness to it times their value. */
 static real *like_sums(sheet *s, const lead_shapes *lead, const real *value) {
@@ -69,23 +69,28 @@ static void put_p_against_sinus(inputs *to, sheet s, const lead_shapes *lead, co
     put_log_ratio(to, distances(&s, p, sinus, POINTS), energies(&s, sinus, POINTS));
 }
 
-/* Fills the likeness, and gives 12 inputs. */
+/* Where two of the next function's inputs lie among a lead's. */
+enum { ALIKE_INPUT = SCREEN_INPUTS - 12, SAME_P_INPUT = ALIKE_INPUT + 4 };
+
+/* Fills the likeness, and gives 13 inputs. */
 static void compare_neighbours(inputs *to, sheet s, const lead_shapes *lead, const timing *t,
                                const real *paced) {
     const real *qrs = lead->waves + QRS_ROW * s.stride, *p = lead->waves + NEAR_P_ROW * s.stride;
     const real *p_energy = energies(&s, p, NEAR_P_POINTS), *energy = lead->energy;
+    const real *live = lead->live;
     real *nearest = new_row(&s), *next = new_row(&s), *same_p = new_row(&s);
     for (size_t lag = 1; lag <= NEIGHBOURS; lag++) {
         sheet spare = s;
         real *restrict fit = products(&spare, qrs, qrs + lag, QRS_POINTS);
         real *restrict p_fit = products(&spare, p, p + lag, NEAR_P_POINTS);
         real *restrict likeness = lead->likeness + (lag - 1) * s.stride;
-        for (size_t i = 0; i < s.count; i++) {
-            fit[i] = 2 * fit[i] / (energy[i] + energy[i + lag] + TINY);
-            likeness[i] = lead->live[i] * lead->live[i + lag] * ALIKE * ALIKE /
+        for (size_t i = 0; i < s.count; i++)
+            fit[i] = 2 * fit[i] / (energy[i] + (energy + lag)[i] + TINY);
+        for (size_t i = 0; i < s.count; i++)
+            likeness[i] = live[i] * (live + lag)[i] * ALIKE * ALIKE /
                           (ALIKE * ALIKE + ecgfast_square(1 - fit[i]));
-            p_fit[i] *= 2 * likeness[i] / (p_energy[i] + p_energy[i + lag] + TINY);
-        }
+        for (size_t i = 0; i < s.count; i++)
+            p_fit[i] *= 2 * likeness[i] / (p_energy[i] + (p_energy + lag)[i] + TINY);
         for (size_t i = 0; i < s.count; i++) {
             nearest[i] = ecgfast_most(nearest[i], ecgfast_most(fit[i], (fit - lag)[i]));
             same_p[i] += p_fit[i] + (p_fit - lag)[i];
@@ -105,6 +110,7 @@ static void compare_neighbours(inputs *to, sheet s, const lead_shapes *lead, con
     put_unlikeness(to, next - 1);
     put_unlikeness(to, next);
     put(to, same_p, 4);
+    put_unlikeness(to, cosines(&s, p, p - 1, NEAR_P_POINTS));
     put(to, like_mean(&s, lead, alike, t->early), 8);
     put(to, like_mean(&s, lead, alike, t->late), 8);
     put(to, like_mean(&s, lead, alike, paced), 1);
@@ -148,6 +154,20 @@ static const real *overall_means(sheet *s, const vicinity *near, const real *val
     return means;
 }
 
+/* Gives how well so many rows of `usual` fit the beat's, at the best of its first `shifts` rows. */
+static void put_best_fit(inputs *to, sheet s, const real *beat, const real *usual, size_t rows,
+                         size_t shifts) {
+    const real *energy = energies(&s, usual, rows);
+    real *restrict least = distances(&s, beat, usual, rows);
+    for (size_t shift = 1; shift < shifts; shift++) {
+        sheet spare = s;
+        const real *off = distances(&spare, beat + shift * s.stride, usual, rows);
+        for (size_t i = 0; i < s.count; i++)
+            least[i] = ecgfast_least(least[i], off[i]);
+    }
+    put_log_ratio(to, least, energy);
+}
+
 static void compare_qrs(inputs *to, sheet s, const lead_shapes *lead, const vicinity *near,
                         const real *usual, const real *alike) {
     const real *qrs = lead->waves, *usual_energy = energies(&s, usual, QRS_POINTS);
@@ -167,12 +187,16 @@ static void compare_qrs(inputs *to, sheet s, const lead_shapes *lead, const vici
     const real *slopes = steps(&spare, qrs, QRS_POINTS);
     const real *usual_slopes = steps(&spare, usual, QRS_POINTS);
     put_unlikeness(to, cosines(&spare, slopes, usual_slopes, QRS_POINTS - 1));
+    put_best_fit(to, spare, slopes, usual_slopes + 2 * s.stride, QRS_POINTS - 5, 5);
+    put_best_fit(to, spare, slopes, usual_slopes + 4 * s.stride, 5, 6);
     const real *overall = overall_means(&s, near, qrs, QRS_POINTS);
     put_unlikeness(to, cosines(&s, qrs, overall, QRS_POINTS));
+    put_contrast(to, lead->duration, overall_means(&s, near, lead->duration, 1));
+    put_log_ratio(to, lead->sharpness, overall_means(&s, near, lead->sharpness, 1));
 }
 
-/* Gives RELATIVE_INPUTS. The last ECGFAST_P_WAVE_MEASURES of them tell of the P wave, and the very
- * last is how clearly the usual beat has one. */
+/* Gives RELATIVE_INPUTS. The last few tell of the P wave, and the very last is how clearly the
+ * usual beat has one. */
 static void compare_with_usual(inputs *to, sheet s, const lead_shapes *lead,
                                const screening *screen) {
     const vicinity near = new_vicinity(&s, usual_weights(&s, lead, screen), 5);

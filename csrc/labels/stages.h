@@ -5,6 +5,7 @@
 #ifndef ECGFAST_LABELS_STAGES_H
 #define ECGFAST_LABELS_STAGES_H
 
+#include "../base/ahead.h"
 #include "../base/gaps.h"
 #include "../base/network.h"
 #include "../base/series.h"
@@ -16,7 +17,8 @@ typedef ecgfast_real real;
 enum {
     FRAME_HZ = 100,
     BLOCK_FRAMES = 64,
-    NEIGHBOURS = 16, /* beats to each side that a beat is compared with */
+    NEIGHBOURS = 16,                   /* beats to each side that a beat is compared with */
+    CALM_ODDS = -6 * ECGFAST_ODDS_ONE, /* of fibrillation, where no network need be asked */
     /* The rows that hold a beat's waves, and where each wave starts among them. */
     QRS_POINTS = 20,
     P_POINTS = 11,
@@ -74,12 +76,18 @@ typedef struct {
     real *waves; /* WAVE_ROWS rows */
     real *energy, *slope_energy, *sharpness, *duration, *noise;
     real *likeness;  /* NEIGHBOURS rows: to the next beat, the next but one ..., from 0 to 1 */
-    int16_t *inputs; /* LEAD_INPUTS for each beat */
+    inputs measures; /* LEAD_INPUTS of them */
 } lead_shapes;
 
-/* What the screening network makes of each beat, as probabilities. */
+/* What the screening network makes of each beat. */
 typedef struct {
-    real *usual, *ventricular;
+    real *usual, *ventricular; /* probabilities */
+    real *doubted;             /* 0 if it is plainly normal in every lead that shows it */
 } screening;
+
+/* The beats that the larger networks read: the doubted ones, and those within their reach. */
+typedef struct {
+    size_t count, *beats;
+} selection;
 
 #endif

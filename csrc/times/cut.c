@@ -87,17 +87,3 @@ static bool cut_beat(ecgfast_times *timer, const ecgfast_samples *lead, ecgfast_
     const ecgfast_real *top = beat + timer->half + timer->reach;
     return top[-1] != 0 || top[0] != 0 || top[1] != 0;
 }
-
-/* Beats lie too far apart for the processor to foresee the reads. */
-static void prefetch(const ecgfast_samples *lead, ecgfast_index mark, ecgfast_index margin) {
-#if ECGFAST_VECTOR_BYTES
-    const ptrdiff_t size = lead->type == ECGFAST_FLOAT64 ? 8 : lead->type == ECGFAST_INT16 ? 2 : 4;
-    const ptrdiff_t step = size * lead->stride;
-    if (mark < margin || mark + margin > lead->length || step < 0 || step * margin > 2048)
-        return;
-    for (ptrdiff_t at = (ptrdiff_t)(mark - margin) * step; at < (mark + margin) * step; at += 64)
-        __builtin_prefetch((const char *)lead->data + at);
-#else
-    (void)lead, (void)mark, (void)margin;
-#endif
-}

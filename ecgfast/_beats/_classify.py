@@ -11,7 +11,7 @@ from ecgfast._base._stop import check_stop
 from ecgfast._beats._detect import check_rate, detect_pieces
 from ecgfast._native import build_of
 from ecgfast._native import labels as binding
-from ecgfast.rhythm._fibrillation import Mask, atrial, covered, ventricular_spans
+from ecgfast.rhythm._fibrillation import Mask, atrial, covered, intervals_before, ventricular_spans
 
 Labels = NDArray[np.str_]
 
@@ -107,11 +107,14 @@ def survey_pieces(
         findings[kept:kept_end] = found[kept - low : kept_end - low]
         piece_odds = piece_odds[first - early : last - early]
         odds[first : first + len(piece_odds)] = piece_odds
-    spans = np.round(ventricular_spans(odds, beats / block) * block).astype(np.int64)
-    spans = np.minimum(spans, length)
-    codes = findings[:, 0]
+    codes, spans = findings[:, 0], ventricular_spans(odds)
     # Nothing is a beat while the ventricles fibrillate, and no beat is early while the atria do.
-    codes[covered(beats.searchsorted(spans), len(beats))] = ord("Q")
-    irregular = atrial(np.diff(beats, prepend=beats[:1]) / rate, findings, weights)
+    if len(spans):
+        spans = np.minimum(np.round(spans * block).astype(np.int64), length)
+        codes[covered(beats.searchsorted(spans), len(beats))] = ord("Q")
+    intervals = intervals_before(beats, rate)
+    irregular = atrial(intervals, findings, weights)
     codes[irregular & (codes == ord("S"))] = ord("N")
+    core.extend_runs(intervals, findings)
+    irregular &= codes != ord("S")
     return Survey(findings, irregular, spans, weights)

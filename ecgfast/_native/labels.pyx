@@ -22,6 +22,7 @@ cdef extern from "ecgfast_labels.h" nogil:
     size_t ecgfast_labels_blocks(double fs, size_t length)
     size_t ecgfast_labels_survey_memory(double fs, size_t length, size_t leads, size_t count)
     size_t ecgfast_labels_atrial_memory(size_t count)
+    void ecgfast_labels_extend_runs(const float *, ecgfast_finding *, size_t count)
 
 
 cdef extern from "labels/networks.h" nogil:
@@ -29,6 +30,7 @@ cdef extern from "labels/networks.h" nogil:
         LEAD_INPUTS
         RHYTHM_INPUTS
         ATRIAL_INPUTS
+        BLOCK_INPUTS
 
     ctypedef struct ecgfast_label_weights:
         const int16_t *screen
@@ -40,7 +42,7 @@ cdef extern from "labels/networks.h" nogil:
     ctypedef struct ecgfast_label_inputs:
         int16_t *lead
         int16_t *rhythm
-        int16_t *trace
+        int16_t *block
         int16_t *suspect
         int16_t *atrial
 
@@ -98,7 +100,7 @@ def survey(record, double fs, const int64_t[::1] beats, dict weights=None, dict 
     cdef ecgfast_label_inputs copies
     copies.lead = _copy_to(inputs, "lead", (lead_count, count, LEAD_INPUTS))
     copies.rhythm = _copy_to(inputs, "rhythm", (count, RHYTHM_INPUTS))
-    copies.trace = _copy_to(inputs, "trace", (lead_count, blocks, 64))
+    copies.block = _copy_to(inputs, "block", (lead_count, blocks, BLOCK_INPUTS))
     copies.suspect = _copy_to(inputs, "suspect", (lead_count, blocks))
     findings, odds = np.empty((count, FINDING_COLUMNS), np.int16), np.empty(blocks, np.int16)
     cdef ecgfast_finding *first_finding = <ecgfast_finding *>_start(findings)
@@ -145,3 +147,12 @@ def atrial(const float[::1] intervals, findings=None, dict weights=None, dict in
             &chosen, &copies, &intervals[0], found, count, first_odds, memory, size)
     free(memory)
     return odds
+
+
+def extend_runs(const float[::1] intervals, int16_t[:, ::1] findings):
+    """Labels all the beats of each tachycardia that starts and stops at once, in place."""
+    if findings.shape[0] != intervals.shape[0] or findings.shape[1] != FINDING_COLUMNS:
+        raise ValueError("findings needs a line for each beat")
+    with nogil:
+        ecgfast_labels_extend_runs(
+            &intervals[0], <ecgfast_finding *>&findings[0, 0], intervals.shape[0])

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ecgfast._base._arrays import Array, IndexArray
-from ecgfast.rhythm._fibrillation import Mask, atrial, runs
+from ecgfast.rhythm._fibrillation import Mask, atrial, intervals_before, runs
 from ecgfast.rhythm._quality import Quality
 
 if TYPE_CHECKING:
@@ -63,6 +63,7 @@ def find_events(
     events = [
         Event(label, start, end)
         for label, spans in found.items()
+        if len(spans)
         for start, end in (spans / quality.fs).tolist()
     ]
     return sorted(events, key=lambda event: event.start)
@@ -71,16 +72,16 @@ def find_events(
 def _atrial_fibrillation(
     survey: "Survey", bounds: IndexArray, labels: Array, sound: Mask, rate: float
 ) -> IndexArray:
-    if not len(labels):
+    codes, inside = labels.view(np.uint32), survey.atrial_fibrillation
+    corrected = (codes != survey.findings[:, 0]).any()  # by the user
+    if not (corrected or inside.any()):
         return np.empty((0, 2), np.int64)
-    findings, inside = survey.findings.copy(), survey.atrial_fibrillation
-    intervals = np.diff(bounds[:-1]) / rate
-    intervals[0] = 0
-    if (labels != survey.labels).any():  # the user has corrected some
-        findings[:, 0] = labels.view(np.uint32)
+    findings, intervals = survey.findings.copy(), intervals_before(bounds[1:-1], rate)
+    if corrected:
+        findings[:, 0] = codes
         inside = atrial(intervals, findings, survey.weights)
     # The labels rest on that judgement. It must also hold without the beats found in noise.
-    if inside.any() and not sound[1:-1].all():
+    if not sound[1:-1].all():
         findings[~(sound[:-1] | sound[1:]), 0] = ord("Q")
         inside = inside & atrial(intervals * sound[:-1], findings, survey.weights)
     # An episode runs from the beat before its first to its last, or on to the record's end.
@@ -93,6 +94,8 @@ def _tachycardia(beats: IndexArray, labels: Array, sound: Mask, rate: float) -> 
     """Runs in which every three ventricular beats in a row are faster than 100 a minute."""
     ventricular = labels.view(np.uint32) == ord("V")
     joined = ventricular[:-1] & ventricular[1:] & sound[1:-1]
+    if not joined.any():
+        return np.empty((0, 2), np.int64)
     fast = joined[:-1] & joined[1:] & (beats[2:] - beats[:-2] < 2 * _TACHYCARDIA_S * rate)
     first, stop = runs(fast).T
     return _union(np.column_stack([beats[first], beats[stop + 1]]))
@@ -106,13 +109,18 @@ def _pauses(bounds: IndexArray, sound: Mask, rate: float) -> IndexArray:
 
 def _clear_of(spans: IndexArray, bounds: IndexArray) -> Mask:
     """Whether the stretch from each bound to the next overlaps none of the ordered spans."""
+    if not len(spans):
+        return np.ones(len(bounds) - 1, bool)
     begun = spans[:, 0].searchsorted(bounds[1:], "left")
     clear: Mask = begun == spans[:, 1].searchsorted(bounds[:-1], "right")
     return clear
 
 
 def _union(*lists: IndexArray) -> IndexArray:
-    starts, stops = np.sort(np.concatenate(lists), axis=0).T
+    spans: IndexArray = np.concatenate(lists)
+    if len(spans) < 2:
+        return spans
+    starts, stops = np.sort(spans, axis=0).T
     opens = np.ones(len(starts) + 1, bool)
     opens[1:-1] = starts[1:] > stops[:-1]
     return np.column_stack([starts[opens[:-1]], stops[opens[1:]]])

@@ -12,27 +12,30 @@ Mask = NDArray[np.bool_]
 
 _PIECE_BEATS = 4096
 _FEWEST_BEATS = 8  # of an episode; fewer intervals may be irregular by chance
-_SURE_ATRIAL = 0.5  # an episode's log odds reach this somewhere
-_PREDICTABLE = 0.85  # of the variance
-_FEWEST_TO_PREDICT = 30
+# An episode is where the log odds are above the first of these, if they reach the second.
+_ATRIAL_ODDS = -1.5, 1
+_VENTRICULAR_ODDS = -1, 2.5
 
 # In blocks of 0.64 s.
 _VENTRICULAR_MEAN = 7
 _FEWEST_BLOCKS = 5
-_SURE_VENTRICULAR = 1.5
 _LONGEST_LAPSE = 12  # an artefact hides fibrillation for so long; a heart that recovers, for longer
-_FASTEST_BEATING = 0.5  # an interval at 188 a minute
-_STEADY_INTERVALS = 8
-_STEADY = 0.08  # the most by which an interval differs from the one before
 
 
 def fibrillating(times: FloatArray, *, time_scale: float = 1.0) -> Mask:
     """Whether each beat lies in atrial fibrillation, from rising times in seconds alone."""
-    return atrial(np.diff(times, prepend=times[:1]) * time_scale)
+    return atrial(intervals_before(times, 1 / time_scale))
+
+
+def intervals_before(beats: Array, rate: float) -> NDArray[np.float32]:
+    """As the core takes them: the seconds since the beat before, and 0 for the first."""
+    intervals = np.zeros(len(beats), np.float32)
+    intervals[1:] = np.minimum((beats[1:] - beats[:-1]) / rate, 1e6)
+    return intervals
 
 
 def atrial(
-    intervals: FloatArray,
+    intervals: NDArray[np.float32],
     findings: NDArray[np.int16] | None = None,
     weights: dict[str, Array] | None = None,
 ) -> Mask:
@@ -41,65 +44,38 @@ def atrial(
     `intervals` are the seconds since the beat before, or 0 where that is unknown.
     """
     odds = atrial_odds(intervals, findings, weights)
-    episodes = _sure_runs(odds, _SURE_ATRIAL * binding.ODDS_ONE, _FEWEST_BEATS)
-    chaotic = [not _is_predictable(intervals[first:stop]) for first, stop in episodes]
-    return covered(episodes[np.array(chaotic, bool)], len(intervals))
-
-
-def _is_predictable(intervals: FloatArray) -> bool:
-    """Whether each change of interval follows from the two before, as in deep breathing.
-
-    In fibrillation, whose intervals are independent, those explain a third of the variance.
-    """
-    changes = np.diff(intervals[intervals > 0])
-    if len(changes) < _FEWEST_TO_PREDICT:
-        return False
-    before, after = np.column_stack([changes[:-2], changes[1:-1]]), changes[2:]
-    errors = after - before @ np.linalg.lstsq(before, after)[0]
-    return bool(errors @ errors < (1 - _PREDICTABLE) * (after @ after))
+    return covered(_sure_runs(odds, *_ATRIAL_ODDS, _FEWEST_BEATS), len(intervals))
 
 
 def atrial_odds(
-    intervals: FloatArray, findings: NDArray[np.int16] | None, weights: dict[str, Array] | None
+    intervals: NDArray[np.float32],
+    findings: NDArray[np.int16] | None,
+    weights: dict[str, Array] | None,
 ) -> NDArray[np.int16]:
     core, odds = build_of(binding), np.empty(len(intervals), np.int16)
-    seconds = np.minimum(intervals, 1e6).astype(np.float32)
     for first in range(0, len(odds), _PIECE_BEATS):
         check_stop()
         wide = slice(max(first - core.ATRIAL_REACH, 0), first + _PIECE_BEATS + core.ATRIAL_REACH)
-        piece = core.atrial(seconds[wide], None if findings is None else findings[wide], weights)
+        piece = core.atrial(intervals[wide], None if findings is None else findings[wide], weights)
         odds[first : first + _PIECE_BEATS] = piece[first - wide.start :][:_PIECE_BEATS]
     return odds
 
 
-def ventricular_spans(odds: NDArray[np.int16], beats: FloatArray) -> IndexArray:
-    """A row (first, stop) for each episode of ventricular fibrillation or flutter.
-
-    These and `beats` are counted in blocks.
-    """
-    if not (odds > 0).any():
+def ventricular_spans(odds: NDArray[np.int16]) -> IndexArray:
+    """A row (first, stop), in blocks, for each episode of ventricular fibrillation or flutter."""
+    if odds.max() <= 0:
         return np.empty((0, 2), np.int64)
     seen, reach = odds != binding.NO_SIGNAL, _VENTRICULAR_MEAN // 2
     sums, counts = (
         np.convolve(values, np.ones(_VENTRICULAR_MEAN))[reach:-reach]
         for values in (odds * seen, seen)
     )
-    possible = seen & ~_beating(beats, len(odds))
-    mean = possible * sums / np.maximum(counts, 1)
-    episodes = _sure_runs(mean, _SURE_VENTRICULAR * binding.ODDS_ONE, _FEWEST_BLOCKS)
-    lapses = episodes.ravel()[1:-1].reshape(-1, 2)
-    brief = lapses[lapses[:, 1] - lapses[:, 0] <= _LONGEST_LAPSE]
-    return runs((covered(episodes, len(odds)) | covered(brief, len(odds))) & possible)
-
-
-def _beating(beats: FloatArray, blocks: int) -> Mask:
-    """The blocks in which beats, however wide, come steadily and too slowly for flutter."""
-    intervals = np.diff(beats)
-    slow = intervals[1:] > _FASTEST_BEATING
-    found = runs(slow & (np.abs(np.diff(intervals)) < _STEADY * intervals[1:]))
-    first, stop = found[found[:, 1] - found[:, 0] >= _STEADY_INTERVALS - 1].T
-    edges = np.round(np.column_stack([beats[first], beats[stop + 1]])).astype(np.int64)
-    return covered(np.minimum(edges, blocks), blocks)
+    mean = np.where(seen, sums / np.maximum(counts, 1), binding.NO_SIGNAL)
+    episodes = _sure_runs(mean, *_VENTRICULAR_ODDS, _FEWEST_BLOCKS)
+    lapses, lengths = episodes.ravel()[1:-1].reshape(-1, 2), np.diff(episodes)[:, 0]
+    longest = np.minimum(np.maximum(lengths[1:], lengths[:-1]) / 3, _LONGEST_LAPSE)
+    brief = lapses[lapses[:, 1] - lapses[:, 0] <= longest]
+    return runs((covered(episodes, len(odds)) | covered(brief, len(odds))) & seen)
 
 
 def runs(mask: Mask) -> IndexArray:
@@ -115,11 +91,12 @@ def covered(spans: IndexArray, count: int) -> Mask:
     return np.repeat(np.arange(len(edges) - 1) % 2 == 1, np.diff(edges))
 
 
-def _sure_runs(odds: Array, sure: float, shortest: int) -> IndexArray:
-    """The runs of positive odds that are that long, and somewhere that sure."""
-    found = runs(odds > 0)
-    if not len(found):
-        return found
-    peaks = np.maximum.reduceat(odds, found[:, 0])
-    kept: IndexArray = found[(peaks >= sure) & (found[:, 1] - found[:, 0] >= shortest)]
+def _sure_runs(odds: Array, least: float, sure: float, shortest: int) -> IndexArray:
+    """The runs above the `least` log odds that are that long, and somewhere that sure."""
+    certain = odds >= sure * binding.ODDS_ONE
+    if not certain.any():
+        return np.empty((0, 2), np.int64)
+    found = runs(odds > least * binding.ODDS_ONE)
+    long = found[:, 1] - found[:, 0] >= shortest
+    kept: IndexArray = found[np.logical_or.reduceat(certain, found[:, 0]) & long]
     return kept

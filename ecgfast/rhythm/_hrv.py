@@ -28,7 +28,7 @@ _SLOWEST_INTERVAL_S = 20.0  # a median above this is milliseconds or samples
 _LATEST_S = 1e11
 _MOST_WINDOWS = 1_000_000
 # WFDB's symbols for beats of sinus origin, bundle-branch block included.
-_NORMAL = [ord(symbol) for symbol in "NLRB"]
+_IS_NORMAL = np.array([chr(code) in "NLRB" for code in range(128)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -236,7 +236,8 @@ def nn_intervals(
     events = events or []
     # A pause is left out by its length, and the intervals on either side of it are sound.
     spans: Array = np.array([event[1:3] for event in events if event[0] != "pause"], np.float64)
-    is_nn &= ~touching(times, _merged(spans.reshape(-1, 2)))
+    if len(spans):
+        is_nn &= ~touching(times, _merged(spans))
     fibrillation = spans_of(events, _FIBRILLATION)
     return Intervals(times, is_nn, start, end, fibrillation, time_scale)
 
@@ -257,6 +258,8 @@ def _are_normal(labels: ArrayLike, count: int) -> Array:
             f"not {names.dtype} of shape {names.shape}"
         )
     # As code points: comparing strings takes longer than measuring them does.
-    codes = np.ascontiguousarray(names.astype("U2")).view(np.uint32).reshape(-1, 2)
-    normal: Array = np.isin(codes[:, 0], _NORMAL, kind="sort") & (codes[:, 1] == 0)
+    if names.dtype != "U1":
+        names = names.astype("U2")
+        names = np.where(np.char.str_len(names) == 1, names, "").astype("U1")
+    normal: Array = _IS_NORMAL.take(np.ascontiguousarray(names).view(np.uint32), mode="clip")
     return normal

@@ -115,6 +115,7 @@ static void survives_rubbish(uint32_t seed) {
         CHECK(label == 'N' || label == 'S' || label == 'V' || label == 'Q');
     }
     CHECK(judge_atria(findings, count, 0) == ECGFAST_OK);
+    ecgfast_labels_extend_runs(intervals, findings, count);
 }
 
 int main(void) {

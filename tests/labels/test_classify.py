@@ -21,14 +21,14 @@ def ectopic():
 
 
 def given_to(kind, label):
-    """For each of a dozen invented patients, the labels of the beats that should have `label`."""
+    """For each of 48 invented patients, the labels of the beats that should have `label`."""
     rng = np.random.default_rng(7)
-    for _ in range(12):
+    for _ in range(48):
         heart = hearts.make(kind, rng, 30, 500, shapes.invented_patient(rng))
         x = heart.signal + rng.normal(0, 0.005, len(heart.signal))
         beats, first = np.unique(heart.beats, return_index=True)
         wanted = heart.labels[first] == label
-        yield ecgfast.classify(x, 500, beats)[wanted], wanted.mean()
+        yield ecgfast.classify(x, 500, beats)[wanted]
 
 
 def test_finds_the_beats_itself(ectopic):
@@ -58,18 +58,49 @@ def test_wide_or_irregular_is_not_ectopic(options):
         ("ventricular runs", "V", "VQ", 0.95),  # the fastest are flutter, which has no beats
         ("ventricular pacing", "Q", "Q", 0.8),
         ("atrial pacing", "N", "N", 0.9),
+        ("atrial ectopy", "S", "S", 0.8),  # unbroken bigeminy included
+        ("second-degree block", "N", "N", 0.9),
     ],
 )
 def test_rhythms(kind, label, accepted, least):
-    labels = np.concatenate([labels for labels, _ in given_to(kind, label)])
+    labels = np.concatenate(list(given_to(kind, label)))
     assert np.isin(labels, list(accepted)).mean() >= least
 
 
-def test_atrial_premature_beats():
-    # Unbroken atrial bigeminy is a documented limit.
-    found = [labels for labels, share in given_to("atrial ectopy", "S") if share < 0.4]
-    assert len(found) >= 5
-    assert np.mean(np.concatenate(found) == "S") >= 0.8
+def with_atrial_run(intervals, ectopic):
+    """A lead, and its beats, of which the `ectopic` ones have an inverted P wave."""
+    times, t = np.cumsum(intervals), np.arange(int((sum(intervals) + 0.5) * FS)) / FS
+    x = np.random.default_rng(0).normal(0, 0.005, len(t))
+    for at, p in zip(times, np.where(ectopic, -0.08, 0.15), strict=True):
+        near = slice(max(int((at - 0.3) * FS), 0), int((at + 0.45) * FS))
+        for delay, width, height in (
+            (-0.15, 0.02, p),
+            (0, 0.01, 1),
+            (0.03, 0.01, -0.3),
+            (0.22, 0.04, 0.25),
+        ):
+            x[near] += height * np.exp(-0.5 * ((t[near] - at - delay) / width) ** 2)
+    return x, np.round(times * FS).astype(int)
+
+
+@pytest.mark.parametrize("length", [12, 1200])
+def test_a_tachycardia_that_starts_and_stops_at_once_is_ectopic(length):
+    ectopic = np.repeat([False, True, False], [40, length, 40])
+    x, beats = with_atrial_run(np.where(ectopic, 0.4, 0.85), ectopic)
+    assert list(ecgfast.classify(x, FS, beats)) == list(np.where(ectopic, "S", "N"))
+
+
+@pytest.mark.parametrize("coupling", [0.45, 0.55, 0.65])
+def test_unbroken_atrial_bigeminy(coupling):
+    ectopic = np.arange(61) % 2 == 1
+    x, beats = with_atrial_run(np.where(ectopic, coupling, 1), ectopic)
+    assert list(ecgfast.classify(x, FS, beats)) == list(np.where(ectopic, "S", "N"))
+
+
+def test_a_tachycardia_that_comes_and_goes_gradually_is_normal():
+    intervals = np.interp(np.arange(400), [40, 70, 300, 360], [0.85, 0.4, 0.4, 0.85])
+    x, beats = with_atrial_run(intervals, np.zeros(400, bool))
+    assert set(ecgfast.classify(x, FS, beats)) == {"N"}
 
 
 @pytest.mark.parametrize(
@@ -155,6 +186,7 @@ def test_bad_input(arguments, words):
         ("mitdb/221", "N", 0.99),  # atrial fibrillation
         ("mitdb/220", "S", 0.85),
         ("svdb/821", "S", 0.85),
+        ("svdb/865", "S", 0.9),  # a tachycardia that lasts for 13 minutes
     ],
 )
 def test_real_records(data_dir, name, label, least):

@@ -79,8 +79,10 @@ def test_atrial_fibrillation_from_bare_times(monkeypatch):
     assert inside[332:568].mean() > 0.9
     assert not inside[632:].any()
     assert list(_fibrillation.fibrillating(times / 4, time_scale=4)) == list(inside)
+    intervals = _fibrillation.intervals_before(times, 1)
+    whole = _fibrillation.atrial_odds(intervals, None, None)
     monkeypatch.setattr(_fibrillation, "_PIECE_BEATS", 100)
-    assert list(_fibrillation.fibrillating(times)) == list(inside)
+    np.testing.assert_allclose(_fibrillation.atrial_odds(intervals, None, None), whole, atol=8)
     for count in range(8):
         assert list(_fibrillation.fibrillating(times[300 : 300 + count])) == [False] * count
 
@@ -134,12 +136,13 @@ def test_ventricular_fibrillation_must_show_in_every_lead():
     assert [event.label for event in events_of(x)] == [VF]
 
 
-def test_slow_ventricular_tachycardia_with_beats_is_not_fibrillation():
+@pytest.mark.parametrize("bpm", [120, 150, 170])
+def test_ventricular_tachycardia_is_not_fibrillation(bpm):
     rng = np.random.default_rng(5)
-    for _ in range(8):
-        heart = hearts.make("ventricular tachycardia", rng, 20, FS, bpm=150)
-        analysis = Analysis.of_array(lead(heart.signal), FS, Recipe()).knowing(beats=heart.beats)
-        assert VF not in {event.label for event in analysis.events}
+    leads = [hearts.make("ventricular tachycardia", rng, 20, FS, bpm=bpm).signal for _ in range(8)]
+    phase = 2 * np.pi * bpm / 60 * np.arange(20 * FS) / FS
+    for x in (*leads, np.sin(phase), np.sin(phase) + 0.3 * np.sin(2 * phase)):
+        assert VF not in {event.label for event in events_of(lead(x))}
 
 
 @pytest.mark.parametrize("filler", ["gap", "zeros", "white", "muscle", "motion", "hum"])

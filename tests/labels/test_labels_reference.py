@@ -49,6 +49,31 @@ def test_atrial_odds(bare):
     np.testing.assert_allclose(odds, reference.atrial_odds(intervals, findings), atol=8)
 
 
+def test_steady_or_predictable_intervals_are_not_judged():
+    rng, breathing = np.random.default_rng(0), 0.9 + 0.2 * np.sin(1.2 * np.arange(90))
+    intervals = np.concatenate([breathing, rng.uniform(0.4, 1, 20), rng.normal(0.8, 0.005, 70)])
+    calm = build_of(binding).atrial(intervals.astype(np.float32)) == reference.CALM
+    assert calm[:55].all()
+    assert calm[-35:].all()
+    assert not calm[90:110].any()
+    assert list(calm) == list(reference.atrial_odds(intervals) == reference.CALM)
+
+
+def test_runs():
+    rng, changed = np.random.default_rng(0), 0
+    for _ in range(40):
+        paces = np.repeat(rng.choice([0.35, 0.45, 0.7, 0.9], 6), rng.integers(3, 30, 6))
+        intervals = (paces * np.exp(rng.normal(0, 0.04, len(paces)))).astype(np.float32)
+        labels = rng.choice(list("NSVQ"), len(paces), p=rng.dirichlet([5, 2, 2, 1]))
+        findings = np.zeros((len(labels), binding.FINDING_COLUMNS), np.int16)
+        findings[:, 0] = labels.view(np.uint32)
+        build_of(binding).extend_runs(intervals, findings)
+        expected = reference.extended_runs(intervals, labels)
+        assert list(map(chr, findings[:, 0])) == list(expected)
+        changed += (expected != labels).any()
+    assert changed > 10
+
+
 def test_ventricular_odds():
     x = fibrillation()
     odds = build_of(binding).survey(x[:, None], 250, np.empty(0, np.int64))[1]
@@ -64,7 +89,7 @@ def test_every_code_path_gives_the_same_bits(use_isa):
     results = set()
     for isa in _native.AVAILABLE_ISAS:
         with use_isa(isa):
-            core, inputs = build_of(binding), dict.fromkeys(["lead", "rhythm", "trace", "atrial"])
+            core, inputs = build_of(binding), dict.fromkeys(["lead", "rhythm", "block", "atrial"])
             findings, odds = core.survey(x, 250, beats, None, inputs)
             arrays = findings, odds, core.atrial(intervals, findings, None, inputs)
         results.add(b"".join(array.tobytes() for array in (*arrays, *inputs.values())))

@@ -3,6 +3,7 @@
 A wave is an array (points, beats), and every other measure has a value for each beat.
 """
 
+import itertools
 from types import SimpleNamespace
 
 import numpy as np
@@ -16,7 +17,7 @@ def contrast(a, b):
 
 
 def log_ratio(a, b):
-    ratio = ((np.maximum(a, 0) + TINY) / (np.maximum(b, 0) + TINY)) ** 0.25
+    ratio = ((np.abs(a) + TINY) / (np.abs(b) + TINY)) ** 0.25
     return 8 * (ratio - 1) / (ratio + 1)
 
 
@@ -176,7 +177,17 @@ def _spikes(x, fs, centre):
     return sizes
 
 
-def shapes(x, fs, trace, beats):
+def _blocked_p_waves(trace, wholes, t):
+    rises, fits = np.convolve(trace.slope, np.ones(4))[3:], np.zeros(len(wholes))
+    for i in np.flatnonzero(t.known * (t.before > 1.3 * np.minimum(t.previous, t.after))):
+        start = GUARD + wholes[i] - 27
+        own, start = rises[start : start + 16], start - (wholes[i] - wholes[i - 1]) // 2 - 12
+        earlier = (rises[at : at + 16] for at in range(start, start + 18))
+        fits[i] = max(2 * own @ x / (energy(own) + energy(x) + TINY) for x in earlier)
+    return fits
+
+
+def shapes(x, fs, trace, beats, rhythm):
     cut = [_window(trace, int(beat * (100 / fs))) for beat in beats]
     centres, live, window = (np.array(each, float) for each in zip(*cut, strict=True))
     spikes = np.minimum(trace.gain * np.array([_spikes(x, fs, c) for c in centres]).T, 1e4) ** 2
@@ -205,6 +216,7 @@ def shapes(x, fs, trace, beats):
         4 * np.abs((qrs**3).sum(axis=0)) / (lead.energy**1.5 + TINY),
         *log_ratio(spikes, steep),
         fs < 200,
+        unlikeness(_blocked_p_waves(trace, np.floor(centres).astype(int), rhythm)),
     ]
     return lead
 
@@ -236,6 +248,7 @@ def neighbour_inputs(lead, t):
         unlikeness(shifted(following, -1)),
         unlikeness(following),
         4 * (lead.likeness * _fits(lead.waves[NEAR_P])).sum(axis=1) / (alike + 0.5),
+        unlikeness(cosine(lead.waves[NEAR_P], shifted(lead.waves[NEAR_P], -1))),
         8 * _like_mean(lead, t.early),
         8 * _like_mean(lead, t.late),
         _like_mean(lead, lead.paced),
@@ -251,6 +264,11 @@ def relative_inputs(lead, is_usual, is_ventricular):
     near = Vicinity(near.weight / (1 + outlying**2), 5)
     usual = near.mean(waves)
     fit, duration = cosine(qrs, usual[QRS]), near.mean(lead.duration)
+    slopes, usual_slopes = np.diff(qrs, axis=0), np.diff(usual[QRS], axis=0)
+
+    def best_fit(part, shifts):
+        offs = [energy(slopes[shift : shift + len(part)] - part) for shift in range(shifts)]
+        return log_ratio(np.min(offs, axis=0), energy(part))
 
     def off_in(points):
         return energy(waves[points] - usual[points])
@@ -270,8 +288,12 @@ def relative_inputs(lead, is_usual, is_ventricular):
         log_ratio(lead.sharpness, near.mean(lead.sharpness)),
         8 * contrast(lead.duration, duration),
         duration / 4,
-        unlikeness(cosine(np.diff(qrs, axis=0), np.diff(usual[QRS], axis=0))),
+        unlikeness(cosine(slopes, usual_slopes)),
+        best_fit(usual_slopes[2:17], 5),
+        best_fit(usual_slopes[4:9], 6),
         unlikeness(cosine(qrs, near.overall(qrs))),
+        8 * contrast(lead.duration, near.overall(lead.duration)),
+        log_ratio(lead.sharpness, near.overall(lead.sharpness)),
         2 * _like_mean(lead, is_usual),
         2 * _like_mean(lead, is_ventricular),
         log_ratio(lead.noise, near.mean(lead.noise)),
@@ -286,3 +308,35 @@ def relative_inputs(lead, is_usual, is_ventricular):
         log_ratio(lead.noise, lead.slope_energy),
         log_ratio(energy(usual[NEAR_P]), near.mean(off_in(NEAR_P))),
     ]
+
+
+def around(values, reach):
+    """The mean over so many blocks to each side."""
+    return sum(shifted(values, lag) for lag in range(-reach, reach + 1)) / (2 * reach + 1)
+
+
+def block_inputs(slope):
+    """For each block of a lead's slopes, guards included."""
+    levels = np.array(list(itertools.accumulate(slope, lambda level, step: 0.94 * level + step)))
+
+    def mean(values, reach):
+        return around(values.reshape(-1, BLOCK).mean(axis=1), reach)
+
+    inputs = [log_ratio(mean(x**2, 0), mean(x**2, 2)) for x in (levels, slope)]
+    for reach in (0, 1):
+        for x in (levels, slope):
+            square = mean(x**2, reach) + TINY
+            inputs += [
+                8 * mean(np.abs(x), reach) ** 2 / square,
+                2 * np.abs(mean(x**3, reach)) / square**1.5,
+                log_ratio(mean(x**4, reach) / square, square - TINY),
+            ]
+        steepness = mean(slope**2, reach)
+        inputs.append(log_ratio(steepness, mean(levels**2, reach)))
+        inputs.append(log_ratio(mean(np.diff(slope, prepend=0) ** 2, reach), steepness))
+    early = shifted(levels, -40)
+    likeness = np.array([mean(early * shifted(levels, lag - 40), 1) for lag in range(80)])
+    likeness *= 3 / (likeness[0] + TINY / 192)
+    for sign, edges in ((1, (10, 18, 26, 32, 38, 46, 60, 80)), (-1, (4, 10, 15, 20, 28, 40))):
+        inputs += [(sign * likeness[a:b]).max(axis=0) for a, b in itertools.pairwise(edges)]
+    return inputs

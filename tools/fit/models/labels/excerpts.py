@@ -21,7 +21,17 @@ from protocols.shapes import log_uniform
 NORMAL, SUPRAVENTRICULAR, VENTRICULAR, PACED, NO_BEAT = range(5)
 UNKNOWN = -1
 _KINDS = {"N": NORMAL, "S": SUPRAVENTRICULAR, "V": VENTRICULAR, "Q": PACED}
-_UNLIKE_REAL_HEARTS = ("bare pulses", "QRS far smaller than T", "pacing without capture")
+# How often each of the generated rhythms is drawn.
+_INVENTED = {
+    **dict.fromkeys(("tall T", "late T", "atrial fibrillation", "atrial flutter"), 1),
+    **dict.fromkeys(("complete block", "sinus arrest", "ventricular standstill"), 1),
+    **dict.fromkeys(("small beats among large", "ventricular tachycardia", "ventricular runs"), 1),
+    **dict.fromkeys(("atrial pacing", "ventricular pacing", "dual pacing"), 2),
+    "ventricular ectopy": 2,
+    "sinus": 4,
+    "second-degree block": 4,
+    "atrial ectopy": 7,
+}
 
 
 class Excerpt(NamedTuple):
@@ -165,7 +175,7 @@ def _interrupted(rng: Generator, excerpt: Excerpt) -> Excerpt:
     kinds = np.where(ectopic, SUPRAVENTRICULAR, excerpt.kinds)
     moved = np.cumsum(repeats)[beats] - 1
     return excerpt._replace(
-        source="rebuilt" + excerpt.source, signal=signal, beats=moved, kinds=kinds
+        source=f"interrupted/{excerpt.source}", signal=signal, beats=moved, kinds=kinds
     )
 
 
@@ -191,7 +201,8 @@ def _resting(path: Path) -> Excerpt | None:
     kinds = np.full(len(beats), PACED if "ventricular pacing" in diagnoses else NORMAL)
     atria = UNKNOWN if "flutter" in diagnoses else "atrial fibrillation" in diagnoses
     signal = record.signal.astype(np.float32)
-    found = Excerpt("ludb", signal, record.fs, beats, kinds, np.full(len(beats), int(atria)))
+    atria = np.full(len(beats), int(atria))
+    found = Excerpt(f"ludb/{path.name}", signal, record.fs, beats, kinds, atria)
     return found.cut(max(beats[0] - 200, 0), beats[-1] + 200)
 
 
@@ -209,7 +220,7 @@ def strip(path: Path, kind: str) -> Excerpt:
     trusted = ~inside(ecgfast.rhythm.signal_quality(signal, fs, beats).untrusted, beats)
     kinds = np.where(trusted & (kind == "N"), NORMAL, UNKNOWN)
     atria = np.where(trusted | (kind != "A"), kind == "A", UNKNOWN)
-    return Excerpt("cinc2017", signal, fs, beats, kinds, atria)
+    return Excerpt(f"cinc2017/{path.name}", signal, fs, beats, kinds, atria)
 
 
 def strips(run: Run, wanted: str) -> Iterator[Excerpt]:
@@ -219,19 +230,19 @@ def strips(run: Run, wanted: str) -> Iterator[Excerpt]:
 
 
 def invented(run: Run, rng: Generator, count: float) -> Iterator[Excerpt]:
-    """Rhythms that the databases lack, some with the waves of LUDB's patients."""
+    """Rhythms that the databases lack, half with the waves of LUDB's patients."""
     paths = list(filter(run.may_fit, data.records("ludb")))
-    kinds = [kind for kind in hearts.KINDS if kind not in _UNLIKE_REAL_HEARTS]
+    kinds = [kind for kind, times in _INVENTED.items() for _ in range(times)]
     for number in range(run.scaled(count)):
         kind, fs = kinds[number % len(kinds)], rng.choice([250.0, 360.0, 500.0])
         leads = _patients(paths[rng.integers(len(paths))])
-        patient = leads[rng.integers(len(leads))] if leads else None
+        patient = leads[rng.integers(len(leads))] if leads and rng.random() < 0.5 else None
         heart = hearts.make(kind, rng, rng.uniform(10, 50), fs, patient)
         signal = heart.signal + log_uniform(rng, 0.002, 0.02) * rng.normal(size=len(heart.signal))
         labels = np.array([_KINDS[label] for label in heart.labels], int)
         atria = UNKNOWN if kind == "atrial flutter" else kind == "atrial fibrillation"
         columns, atria = signal.astype(np.float32)[:, None], np.full(len(labels), int(atria))
-        found = Excerpt("invented", columns, fs, heart.beats, labels, atria)
+        found = Excerpt(f"invented/{number}", columns, fs, heart.beats, labels, atria)
         yield varied(rng, found.keeping(np.diff(heart.beats, prepend=-1) > 0))
 
 

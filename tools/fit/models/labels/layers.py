@@ -16,16 +16,18 @@ class Layer(nn.Module):
     def __init__(self, inputs: int, units: int, taps: int = 1, dilation: int = 1) -> None:
         super().__init__()
         self.linear, self.taps, self.dilation = nn.Linear(inputs * taps, units), taps, dilation
-        self.centre, self.gain = torch.zeros(inputs * taps), torch.ones(inputs * taps)
+        self.centre: Tensor | None = None
+        self.gain = torch.ones(inputs * taps)
 
-    def standardise(self, examples: Array, used: int | None = None) -> None:
-        """Centres and scales the last inputs, which are like `examples`. Only `used` are read."""
+    def standardise(self, examples: Array) -> None:
+        """Centres and scales the last inputs, which are like `examples`."""
         x = torch.from_numpy(examples[:: len(examples) // 20_000 + 1] / ONE).float()
+        self.centre = torch.zeros_like(self.gain)
         self.centre[-x.shape[1] :], self.gain[-x.shape[1] :] = x.mean(0), 1 / (x.std(0) + 0.3)
-        if used is not None:
-            self.gain[used:] = 0
 
     def folded(self) -> tuple[Tensor, Tensor]:
+        if self.centre is None:
+            return self.linear.weight, self.linear.bias
         weight = self.linear.weight * self.gain
         return weight, self.linear.bias - weight @ self.centre
 
