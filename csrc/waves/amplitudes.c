@@ -114,6 +114,11 @@ ecgfast_status ecgfast_waves_amplitudes(const ecgfast_real *lead, size_t length,
     size_t done = 0;
     /* Each turn measures the beats from one that has an anchor up to the next such. */
     for (size_t next = 0; next <= count; next++) {
+        if (next + 2 < count) {
+            const ecgfast_index *soon = points + (next + 2) * ECGFAST_POINTS;
+            for (int k = 0; k < ECGFAST_POINTS; k++)
+                prefetch(lead, (ptrdiff_t)length, (ptrdiff_t)soon[k], (ptrdiff_t)soon[k]);
+        }
         const anchor own = later,
                      found = next < count ? anchor_of(&g, points + next * ECGFAST_POINTS) : none;
         if (found.at < 0 && next < count)

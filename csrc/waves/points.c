@@ -123,6 +123,8 @@ void ecgfast_waves_write(const ecgfast_waves_stretch *stretch, ecgfast_index ori
                          ecgfast_index *points) {
     ptrdiff_t taken = -1;
     for (ptrdiff_t i = 0; i < stretch->count; i++, points += ECGFAST_POINTS) {
+        foresee(stretch, stretch->raw, i, REAL(-0.12), REAL(0.08));
+        foresee(stretch, stretch->smooth, i, REAL(-0.2), REAL(0.35));
         ptrdiff_t row[ECGFAST_POINTS];
         for (int k = 0; k < ECGFAST_POINTS; k++)
             row[k] = ECGFAST_WAVES_ABSENT;

@@ -92,6 +92,7 @@ void ecgfast_waves_place(const ecgfast_waves_stretch *stretch) {
     make_taper(stretch->fs, &bell);
     for (ptrdiff_t i = 0; i < stretch->count; i++) {
         ecgfast_waves_beat *beat = stretch->beats + i;
+        foresee(stretch, stretch->smooth, i, REAL(-CENTRE_REACH_S), REAL(CENTRE_REACH_S));
         beat->centre = find_centre(stretch, i, &bell);
         if (i > 0)
             beat->interval =
@@ -236,6 +237,10 @@ void ecgfast_waves_cut(const ecgfast_waves_stretch *stretch, ptrdiff_t i,
     const baseline line = baseline_of(stretch, grid->wave, i);
     const ecgfast_real start = ecgfast_waves_position(stretch, grid->wave, i, 0);
     const ecgfast_real level = line.level + line.drift * (start - line.knot);
+    const ecgfast_real from = WINDOWS[grid->wave].start, to = from + seconds_into(grid->wave, BINS);
+    foresee(stretch, stretch->smooth, i, from, to);
+    if (grid->wave == QRS_WAVE)
+        foresee(stretch, stretch->raw, i, from, to);
     ecgfast_real lead[BINS + 1];
     read_edges(stretch, stretch->beats + i, start, grid->edges, lead);
     if (grid->wave == QRS_WAVE)

@@ -181,6 +181,29 @@ bool ecgfast_waves_recognise(const ecgfast_waves_stretch *stretch, ptrdiff_t bea
 void ecgfast_waves_write(const ecgfast_waves_stretch *stretch, ecgfast_index origin,
                          ecgfast_index *points);
 
+/* Asks for samples that will soon be read. A long lead is not in the cache, and the processor does
+ * not foresee the jumps from beat to beat. */
+ECGFAST_INLINE void prefetch(const ecgfast_real *lead, ptrdiff_t length, ptrdiff_t first,
+                             ptrdiff_t last) {
+#if ECGFAST_VECTOR_BYTES
+    const ptrdiff_t line = 64 / sizeof *lead;
+    for (ptrdiff_t n = first; n >= 0 && n < length && n - line < last; n += line)
+        __builtin_prefetch(lead + n);
+#else
+    (void)lead, (void)length, (void)first, (void)last;
+#endif
+}
+
+/* The same two beats after beat `i`, from `from` to `to` seconds after the mark. */
+ECGFAST_INLINE void foresee(const ecgfast_waves_stretch *stretch, const ecgfast_real *lead,
+                            ptrdiff_t i, ecgfast_real from, ecgfast_real to) {
+    if (i + 2 < stretch->count) {
+        const ptrdiff_t mark = stretch->beats[i + 2].mark;
+        prefetch(lead, stretch->length, mark + (ptrdiff_t)(from * stretch->fs),
+                 mark + (ptrdiff_t)(to * stretch->fs));
+    }
+}
+
 /* 0 if none is set. */
 static inline int lowest_bit(uint32_t bits) {
 #if ECGFAST_VECTOR_BYTES
