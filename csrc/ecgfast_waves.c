@@ -22,7 +22,8 @@
 /* A template is tried for a beat with about two like neighbours, until so many have not served. */
 #define LEAST_SUPPORT (ECGFAST_NETWORK_ONE / 5)
 #define MOST_FAILURES 2
-#define LARGEST_VOTE 3
+#define LARGEST_VOTE 2
+#define VOTE_WEIGHT (REAL(1.5) / (2 * NEIGHBOURS))
 #define LONG_SEGMENT_S REAL(0.3)
 
 static size_t horizon_at(ecgfast_real fs) {
@@ -82,12 +83,13 @@ static void judge(const ecgfast_waves_desk *desk, ptrdiff_t i, const ecgfast_wav
 /* By a template of the group, or a new one from the beat's mean, or else by the beat itself. */
 static void find_wave(const ecgfast_waves_stretch *stretch, ptrdiff_t i, ecgfast_waves_desk *desk,
                       ecgfast_waves_finding *finding) {
-    if (ecgfast_waves_recognise(stretch, i, desk, finding))
+    const bool templated = desk->grid.wave != T_WAVE;
+    if (templated && ecgfast_waves_recognise(stretch, i, desk, finding))
         return;
     ecgfast_real mean[SLOTS];
     ecgfast_waves_inputs inputs;
     ecgfast_waves_gather(stretch, i, desk, mean, &inputs);
-    if (desk->template_count < MOST_TEMPLATES && desk->failures < MOST_FAILURES &&
+    if (templated && desk->template_count < MOST_TEMPLATES && desk->failures < MOST_FAILURES &&
         inputs.context[SUPPORT] >= LEAST_SUPPORT) {
         ecgfast_waves_inputs typical = inputs;
         ecgfast_waves_typify(&typical);
@@ -142,7 +144,7 @@ static void vote_on_p(const ecgfast_waves_stretch *stretch) {
                 votes += beat->likeness[k] * clamp_real(odds, 0, LARGEST_VOTE);
             }
         const bool lone = alike >= FEWEST_ALIKE && with_p < LEAST_SHARE_WITH_P * alike;
-        beat->present[P_WAVE] = !lone && beat->odds + votes / (2 * NEIGHBOURS) > 0;
+        beat->present[P_WAVE] = !lone && beat->odds + VOTE_WEIGHT * votes > 0;
     }
 }
 

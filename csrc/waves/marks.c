@@ -96,10 +96,10 @@ void ecgfast_waves_decide(int wave, const ecgfast_real *inside, const ecgfast_wa
     const int late = wave == T_WAVE ? last : BINS - 1;
     const int earliest =
         wave == QRS_WAVE ? past_spike(scores->marks[OFFSET], first + 2, last) : first + 2;
-    ecgfast_real *bins = finding->bins, ignored;
+    ecgfast_real *bins = finding->bins, focus, ignored;
     bool *sure = finding->sure;
-    bins[OFFSET] = find_bound(wave, scores->marks[OFFSET], earliest, last, late, sure + OFFSET,
-                              &finding->focus);
+    bins[OFFSET] =
+        find_bound(wave, scores->marks[OFFSET], earliest, last, late, sure + OFFSET, &focus);
     bins[ONSET] = find_bound(wave, scores->marks[ONSET], first, (int)(bins[OFFSET] - REAL(1.5)), -1,
                              sure + ONSET, &ignored);
     sure[ONSET] &= wave == T_WAVE || bins[ONSET] >= FIRST_SURE_BIN;
@@ -108,5 +108,5 @@ void ecgfast_waves_decide(int wave, const ecgfast_real *inside, const ecgfast_wa
     if (wave == QRS_WAVE || sure[ONSET] || sure[OFFSET])
         finding->odds = scores->odds;
     if (wave == P_WAVE)
-        finding->odds += ecgfast_least(FOCUS_GAIN * (finding->focus - USUAL_FOCUS), LARGEST_BONUS);
+        finding->odds += ecgfast_least(FOCUS_GAIN * (focus - USUAL_FOCUS), LARGEST_BONUS);
 }

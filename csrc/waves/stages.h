@@ -106,7 +106,6 @@ typedef struct {
 
 typedef struct {
     ecgfast_real bins[MARKS], odds;
-    ecgfast_real focus;     /* from 0 to 1: how closely the offset's chances gather */
     bool sure[MARKS], room; /* without room, the rest means nothing */
 } ecgfast_waves_finding;
 

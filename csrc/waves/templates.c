@@ -1,5 +1,6 @@
-/* Most waves look like one nearby. Such a wave needs no network: it takes that wave's bounds, each
- * moved by as much as its own half of the wave is early or late. */
+/* Most QRS complexes and P waves look like one nearby. Such a wave needs no network: it takes that
+ * wave's bounds, each moved by as much as its own half of the wave is early or late. T waves have
+ * no templates: their ends came out less exact. */
 #include "stages.h"
 
 /* A half reaches so many bins beyond its bound. */
@@ -9,11 +10,9 @@
 #define MOST_GAIN REAL(1.8)
 /* A doubtful wave is no template, so that a mistake is not copied. */
 #define LEAST_ODDS REAL(2.5)
-#define LEAST_T_FOCUS REAL(0.65) /* its end may lie on either of two distant lobes */
 
 /* The share of a half's power that a gain and a shift may leave unexplained. */
-static const ecgfast_real MISFITS[WAVES] = {
-    [QRS_WAVE] = REAL(0.05), [T_WAVE] = REAL(0.25), [P_WAVE] = REAL(0.25)};
+static const ecgfast_real MISFITS[WAVES] = {[QRS_WAVE] = REAL(0.02), [P_WAVE] = REAL(0.25)};
 
 /* Each bin's sum of the slopes within `reach`, in which noise counts for less. */
 ECGFAST_INLINE void sum_slopes(const ecgfast_real *slopes, int reach, ecgfast_real *trace) {
@@ -84,8 +83,7 @@ static void make_half(const ecgfast_real *shape, const ecgfast_real *delay, ecgf
 
 bool ecgfast_waves_remember(const ecgfast_real *mean, const ecgfast_waves_finding *finding,
                             ecgfast_waves_desk *desk) {
-    if (finding->odds <= LEAST_ODDS || !finding->sure[ONSET] || !finding->sure[OFFSET] ||
-        (desk->grid.wave == T_WAVE && finding->focus < LEAST_T_FOCUS))
+    if (finding->odds <= LEAST_ODDS || !finding->sure[ONSET] || !finding->sure[OFFSET])
         return false;
     ecgfast_waves_template *made = desk->templates + desk->template_count++;
     const ecgfast_real *bins = finding->bins;

@@ -21,7 +21,6 @@ class Finding(NamedTuple):
     bins: np.ndarray  # of the onset, peak and offset
     sure: np.ndarray  # whether the onset and the offset could be told
     odds: np.ndarray  # their logarithm
-    focus: np.ndarray  # how closely the offset's chances gather
     room: np.ndarray
 
 
@@ -50,7 +49,7 @@ def decide(wave, inside, scores, odds):
     odds = np.where(room & (starts | ends | (wave == "qrs")), odds, -np.inf)
     if wave == "p":
         odds += np.minimum(12 * (focus - 0.6), 0.4)
-    return Finding(np.c_[onset, peak, offset], np.c_[starts, ends], odds, focus, room)
+    return Finding(np.c_[onset, peak, offset], np.c_[starts, ends], odds, room)
 
 
 def bound(wave, scores, allowed):

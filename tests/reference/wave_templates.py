@@ -9,9 +9,9 @@ from reference.wave_marks import FIRST_SURE_BIN
 from reference.wave_windows import BINS, SUPPORT
 
 GROUP, MOST_TEMPLATES, MOST_FAILURES = 16, 4, 2
-LEAST_SUPPORT, LEAST_T_FOCUS = 50.5 / 256, 0.65
-MISFIT = {"qrs": 0.05, "t": 0.25, "p": 0.25}
-TRACE_BINS = {"qrs": 3, "t": 5, "p": 5}
+LEAST_SUPPORT = 50.5 / 256
+MISFIT = {"qrs": 0.02, "p": 0.25}
+TRACE_BINS = {"qrs": 3, "p": 5}
 MARGIN, MOST_SHIFT, MOST_GAIN, LEAST_ODDS = 2, 2, 1.8, 2.5
 
 
@@ -32,7 +32,6 @@ def reuse(lead, wave, view, own, typical, numbers):
     traces, means = np.pad(sums, [(0, 0), (0, 0), (TRACE_BINS[wave] // 2,) * 2])
     low, high = lead.span(wave)
     clear = (typical.odds > LEAST_ODDS) & typical.sure.all(1)
-    clear &= (wave != "t") | (typical.focus >= LEAST_T_FOCUS)
 
     def recognise(i, templates):
         for template in templates:

@@ -253,12 +253,12 @@ class Lead:
 
     def vote_on_p(self):
         """Like beats nearby speak for a doubtful P wave; one that hardly any has is noise."""
-        votes = np.clip(self.odds["p"], 0, 3)
+        votes = np.clip(self.odds["p"], 0, 2)
         lent = sum(like * shifted(votes, k) for k, like in self.likeness.items()) / len(OFFSETS)
         alike = sum(self.likeness.values())
         with_p = sum(like * (shifted(votes, k) > 0) for k, like in self.likeness.items())
         lone = (alike >= 3) & (with_p < 0.2 * alike)
-        self.present["p"] = (self.odds["p"] + lent > 0) & ~lone
+        self.present["p"] = (self.odds["p"] + 1.5 * lent > 0) & ~lone
 
     def position(self, wave, bins, beats=slice(None)):
         """The samples at which these bins, a row for each of `beats`, have their middles."""

@@ -83,8 +83,9 @@ def delineate(x, fs, beats, networks=None):
     lead = Lead(x, fs, beats[on_signal])
     for wave, layers in (networks or stored_networks()).items():
         view = lead.examine(wave)
-        own, typical = (judge(wave, layers, view, inputs) for inputs in (slice(None), TYPICAL))
-        reuse(lead, wave, view, own, typical, on_signal)
+        own = judge(wave, layers, view, slice(None))
+        if wave != "t":
+            reuse(lead, wave, view, own, judge(wave, layers, view, TYPICAL), on_signal)
         lead.keep(wave, own)
         if wave == "t":
             lead.drop_p_taken_for_t()
