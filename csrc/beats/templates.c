@@ -141,7 +141,7 @@ void ecgfast_templates_slide(const template_set *learnt, const ecgfast_real *tra
         set_filter(&of_slopes, which, mean->slopes, QRS_SLOPES, kind / 2 ? size : -size);
         set_filter(&of_curves, which, mean->curves, CURVES, kind / 2 ? size : -size);
     }
-    const ecgfast_real gain = 2 * QRS_ONE / learnt->size, limit = 1000 * QRS_ONE;
+    const ecgfast_real gain = 2 * QRS_ONE / learnt->size, limit = QRS_REAL(1000) * QRS_ONE;
     for (; cells > 0; cells -= SLID_CELLS, trace += SLID_FRAMES) {
         const int32_t count = qrs_clamp(cells, 0, SLID_CELLS);
         ecgfast_real slopes[SLID_FRAMES + SLID_SPARE], curves[SLID_FRAMES + SLID_SPARE];

@@ -3,6 +3,7 @@
 #ifndef ECGFAST_BEATS_TRACE_H
 #define ECGFAST_BEATS_TRACE_H
 
+#include "../base/ahead.h"
 #include "../base/gaps.h"
 #include "qrs.h"
 
@@ -21,25 +22,6 @@ typedef struct {
     ecgfast_real *weights;         /* `taps` for each of them */
     ecgfast_real *samples, *despiked, *frames;
 } ecgfast_tracer;
-
-/* Bytes from one sample to the next. This and the address below may wrap: they are only hints. */
-ECGFAST_INLINE uintptr_t ecgfast_sample_pitch(const ecgfast_samples *lead) {
-    const uintptr_t size = lead->type == ECGFAST_FLOAT64 ? 8 : lead->type == ECGFAST_INT16 ? 2 : 4;
-    return (uintptr_t)lead->stride * size;
-}
-
-ECGFAST_INLINE uintptr_t ecgfast_sample_address(const ecgfast_samples *lead, ecgfast_index index) {
-    return (uintptr_t)lead->data + (uintptr_t)index * ecgfast_sample_pitch(lead);
-}
-
-/* Asks for a cache line, which need not exist, well before it is read. */
-ECGFAST_INLINE void ecgfast_prefetch(uintptr_t address) {
-#ifdef __GNUC__
-    __builtin_prefetch((const void *)address);
-#else
-    (void)address;
-#endif
-}
 
 /* Sets the sizes for a rate in Hz, and returns how many reals ecgfast_tracer_init needs. */
 size_t ecgfast_tracer_plan(ecgfast_tracer *tracer, double rate);
