@@ -26,7 +26,7 @@ static int16_t agreed_score(const ecgfast_findings *findings, int32_t index) {
         sum += qrs_clamp(all[i].score, -LOUDEST_VOICE, LOUDEST_VOICE);
         voices++;
     }
-    return voices >= QUORUM ? (int16_t)(sum / voices) : own->score;
+    return (int16_t)(voices >= QUORUM ? sum / voices : own->score);
 }
 
 void ecgfast_find_consensus(ecgfast_findings *findings) {
