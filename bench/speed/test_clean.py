@@ -7,6 +7,7 @@ from scipy import signal
 
 import ecgfast
 from ecgfast import filters, synth
+from protocols import beats as protocol
 from reference import biquad
 from reference.clean import standard
 from reference.clean_strong import strong
@@ -33,6 +34,17 @@ INPUTS = {
 @pytest.fixture(scope="module")
 def x(record_100):
     return record_100.astype(np.float32)
+
+
+@pytest.mark.parametrize("strength", ["standard", "strong"])
+def test_all_of_mitdb(versus, data_dir, strength):
+    leads = [record.signal[:, 0].astype(np.float64) for record in protocol.mitdb()]
+    versus(
+        f"clean, {strength}, all of mitdb",
+        lambda: [ecgfast.clean(x, FS, strength=strength) is None for x in leads],
+        {"ecg_clean": lambda: [neurokit2.ecg_clean(x, FS) is None for x in leads]},
+        sum(map(len, leads)),
+    )
 
 
 def test_clean(versus, x):

@@ -33,6 +33,12 @@ def test_all_of_mitdb(versus, data_dir):
     versus("`detect`, all of mitdb", each(ecgfast.detect, leads), peers, samples, targets)
 
 
+def test_streaming_all_of_mitdb(versus, data_dir):
+    leads = [record.signal[:, 0].astype(np.float64) for record in protocol.mitdb()]
+    peers, samples = {"SleepECG": each(detect_heartbeats, leads)}, sum(map(len, leads))
+    versus("`Detector`, all of mitdb", each(protocol.streamed, leads), peers, samples)
+
+
 def test_strips(versus, data_dir):
     strips = [
         record.signal[start : start + 10 * FS, 0].astype(np.float64)
