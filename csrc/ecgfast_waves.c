@@ -119,7 +119,7 @@ static void find_in_groups(const ecgfast_waves_stretch *stretch, size_t number,
                            ecgfast_waves_desk *desk) {
     ptrdiff_t cut = 0, size = GROUP - (ptrdiff_t)(number % GROUP);
     for (ptrdiff_t first = 0; first < stretch->count; first += size, size = GROUP) {
-        size = clamp_index(size, 0, stretch->count - first);
+        size = ecgfast_clamp(size, 0, stretch->count - first);
         for (; cut < first + size + NEIGHBOURS && cut < stretch->count; cut++) {
             ecgfast_waves_cut(stretch, cut, desk);
             if (desk->grid.wave == QRS_WAVE)

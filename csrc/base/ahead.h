@@ -5,10 +5,13 @@
 #include "../ecgfast_samples.h"
 #include "vector.h"
 
+ECGFAST_INLINE size_t ecgfast_sample_size(const ecgfast_samples *lead) {
+    return lead->type == ECGFAST_FLOAT64 ? 8 : lead->type == ECGFAST_INT16 ? 2 : 4;
+}
+
 /* Bytes from one sample to the next. This and the address below may wrap: they are only hints. */
 ECGFAST_INLINE uintptr_t ecgfast_sample_pitch(const ecgfast_samples *lead) {
-    const uintptr_t size = lead->type == ECGFAST_FLOAT64 ? 8 : lead->type == ECGFAST_INT16 ? 2 : 4;
-    return (uintptr_t)lead->stride * size;
+    return (uintptr_t)lead->stride * ecgfast_sample_size(lead);
 }
 
 ECGFAST_INLINE uintptr_t ecgfast_sample_address(const ecgfast_samples *lead, ecgfast_index index) {

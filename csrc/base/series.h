@@ -52,6 +52,10 @@ static inline ecgfast_real ecgfast_most(ecgfast_real a, ecgfast_real b) {
     return a > b ? a : b;
 }
 
+static inline ptrdiff_t ecgfast_clamp(ptrdiff_t i, ptrdiff_t low, ptrdiff_t high) {
+    return i < low ? low : i > high ? high : i;
+}
+
 static inline ecgfast_real ecgfast_square(ecgfast_real a) {
     return a * a;
 }

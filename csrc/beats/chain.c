@@ -65,7 +65,7 @@ static bool is_open(const ecgfast_findings *findings, const ecgfast_candidate *o
         ecgfast_study_at(findings, own->frame) != STUDIED)
         return false;
     return own->score > 0 || (own->size > heart->least_size &&
-                              ecgfast_opinion_at(findings, own->frame)->heartless <= HEARTLESS);
+                              !ecgfast_is_heartless(findings, own->frame, HEARTLESS));
 }
 
 /* The best chain that ends in a candidate. */
@@ -77,7 +77,7 @@ typedef struct {
 
 /* The rhythm may raise a beat between others, but not one that a silence begins or ends with. */
 ECGFAST_INLINE bool may_border_silence(const chain_link *link) {
-    return link->previous >= 0 && (!link->own || link->own->score > 0);
+    return !link->own || link->own->score > 0;
 }
 
 /* Joins links[end] to the best before it. `distant` is the best of those too far to tell apart. */
@@ -86,7 +86,7 @@ static void join(chain_link *links, int32_t end, int32_t distant, int32_t near,
     chain_link *last = links + end;
     int32_t best = INT32_MIN;
     last->previous = -1;
-    const bool after_silence = distant >= 0 && (!last->own || last->own->score > 0);
+    const bool after_silence = distant >= 0 && may_border_silence(last);
     for (int32_t i = near - after_silence; i < end; i++) {
         const int32_t from = i < near ? distant : i, interval = last->frame - links[from].frame;
         if (interval < QRS_REFRACTORY || links[from].previous < 0)
@@ -103,7 +103,7 @@ static void join(chain_link *links, int32_t end, int32_t distant, int32_t near,
 static bool decide(chain_link *links, int32_t last, const habits *heart) {
     for (int32_t i = 1, near = 0, distant = -1; i <= last; i++) {
         for (; links[i].frame - links[near].frame >= LONGEST_LINK; near++)
-            if (may_border_silence(links + near) &&
+            if (links[near].previous >= 0 && may_border_silence(links + near) &&
                 (distant < 0 || links[near].total > links[distant].total))
                 distant = near;
         join(links, i, distant, near, heart);

@@ -40,6 +40,13 @@ ECGFAST_INLINE bool ecgfast_is_cyclic(const ecgfast_findings *findings, int32_t 
            ecgfast_opinion_at(findings, frame)->cyclic > 0;
 }
 
+/* Whether a frame is studied, and scores above `limit` for having no legible heart. */
+ECGFAST_INLINE bool ecgfast_is_heartless(const ecgfast_findings *findings, int32_t frame,
+                                         int16_t limit) {
+    return ecgfast_study_at(findings, frame) == STUDIED &&
+           ecgfast_opinion_at(findings, frame)->heartless > limit;
+}
+
 /* The best score of a beat within so many cells of an opinion, OPINION_MARGIN at most. */
 ECGFAST_INLINE int16_t ecgfast_best_opinion(const ecgfast_opinion *own, int reach) {
     int16_t best = own[-reach].beat;

@@ -43,10 +43,6 @@ static bool want_study(ecgfast_findings *findings, int32_t first, int32_t last) 
     return true;
 }
 
-static bool want_study_of(ecgfast_findings *findings, const ecgfast_candidate *own) {
-    return want_study(findings, own->frame, own->frame);
-}
-
 /* The latest candidates that were marked for study. */
 typedef struct {
     const ecgfast_candidate *latest[PRECEDENTS];
@@ -95,7 +91,7 @@ bool ecgfast_doubts_raise(ecgfast_findings *findings) {
         }
         own->precedent = doubtful ? (int16_t)(own - precedent_of(own, &precedents)) : 0;
         if (doubtful && own->precedent == 0)
-            any = want_study_of(findings, own);
+            any = want_study(findings, own->frame, own->frame);
     }
     if (findings->frames + QRS_REFRACTORY - before > SILENCE)
         any = want_study(findings, before, findings->frames);
@@ -114,7 +110,7 @@ bool ecgfast_doubts_settle(ecgfast_findings *findings) {
             !ecgfast_is_cyclic(findings, precedent->frame))
             own->score = verdict;
         else
-            any = want_study_of(findings, own);
+            any = want_study(findings, own->frame, own->frame);
     }
     return any;
 }

@@ -48,8 +48,7 @@ static bool drop_blips(ecgfast_findings *findings, int16_t limit) {
         for (int32_t j = i > 2 ? i - 2 : 0; j <= i + 2 && j < findings->beat_count; j++)
             company +=
                 j != i && beats[j]->score > 0 && labs(beats[j]->frame - beats[i]->frame) < LONELY;
-        const bool heartless = ecgfast_study_at(findings, beats[i]->frame) == STUDIED &&
-                               ecgfast_opinion_at(findings, beats[i]->frame)->heartless > limit;
+        const bool heartless = ecgfast_is_heartless(findings, beats[i]->frame, limit);
         if (heartless || company < 1 + (beats[i]->score < CLEAR)) {
             drop(findings, beats[i]);
             dropped = true;

@@ -42,6 +42,9 @@
 #define QRS_LEAST_WEIGHT QRS_REAL(0.3)
 /* No curvature of Gaussian noise is this many times the mean. */
 #define QRS_ABOVE_NOISE 7
+/* A spike is so many times the activity beside it. Not a round factor: whole ADC counts would tie,
+ * and rescaling would break the ties. */
+#define QRS_SPIKE_FACTOR QRS_REAL(2.4713)
 /* No candidate is scored that is smaller than this share of the recent beats. */
 #define QRS_LEAST_OF_LEVEL QRS_REAL(0.05)
 
@@ -116,15 +119,18 @@ ECGFAST_INLINE ecgfast_real qrs_despiked(const ecgfast_real *x, ptrdiff_t step) 
         (qrs_size(after - x[3 * step]) + qrs_size(x[3 * step] - x[4 * step]));
     const ecgfast_real level =
         qrs_smaller(qrs_larger(x[0], qrs_smaller(before, after)), qrs_larger(before, after));
-    /* Not a round factor: whole ADC counts would tie, and rescaling would break the ties. */
-    return qrs_size(x[0] - level) > QRS_REAL(2.4713) * activity ? level : x[0];
+    return qrs_size(x[0] - level) > QRS_SPIKE_FACTOR * activity ? level : x[0];
 }
 
-/* A low-pass to 26 Hz with zeros at 50 Hz and at 40 Hz, where 60 Hz mains lands. */
+/* A low-pass to 26 Hz with zeros at 50 Hz and at 40 Hz, where 60 Hz mains lands. `read` takes a
+ * frame's address, and gives a real or a vector. */
+#define QRS_SMOOTHED(read, f)                                                                      \
+    ((QRS_REAL(0.62267367) * read(f) + QRS_REAL(0.33061544) * (read((f) - 1) + read((f) + 1))) -   \
+     (QRS_REAL(0.06133683) * (read((f) - 2) + read((f) + 2)) +                                     \
+      QRS_REAL(0.08061544) * (read((f) - 3) + read((f) + 3))))
+
 ECGFAST_INLINE ecgfast_real qrs_smoothed(const ecgfast_real *frames) {
-    return (QRS_REAL(0.62267367) * frames[0] + QRS_REAL(0.33061544) * (frames[-1] + frames[1])) -
-           (QRS_REAL(0.06133683) * (frames[-2] + frames[2]) +
-            QRS_REAL(0.08061544) * (frames[-3] + frames[3]));
+    return QRS_SMOOTHED(*, frames);
 }
 
 /* The height of the trace over its chord: a band-pass around 15 Hz. */

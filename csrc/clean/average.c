@@ -25,10 +25,6 @@ typedef struct {
     ecgfast_real weight;  /* of all */
 } kindred;
 
-static ptrdiff_t clamp(ptrdiff_t value, ptrdiff_t low, ptrdiff_t high) {
-    return value < low ? low : value > high ? high : value;
-}
-
 static ecgfast_beats list_beats(const ecgfast_stretch *lead, const ecgfast_beat_list *given,
                                 ecgfast_arena *arena) {
     const ptrdiff_t apart = ecgfast_length_of(lead, APART_SECONDS);
@@ -49,8 +45,8 @@ static void set_spans(ecgfast_averager *job) {
         const ptrdiff_t peak = job->beats.peak[i];
         const ecgfast_real before =
             ecgfast_least(BEFORE_SECONDS, BEFORE_SHARE * job->beats.interval[i]);
-        job->end[i] = clamp(peak + ecgfast_length_of(lead, AFTER_SECONDS), 0, next);
-        job->first[i] = next = clamp(peak - ecgfast_length_of(lead, before), 0, peak);
+        job->end[i] = ecgfast_clamp(peak + ecgfast_length_of(lead, AFTER_SECONDS), 0, next);
+        job->first[i] = next = ecgfast_clamp(peak - ecgfast_length_of(lead, before), 0, peak);
         job->whole += peak + ecgfast_length_of(lead, LAST_BEAT_SECONDS) < (ptrdiff_t)lead->count;
     }
 }
@@ -60,7 +56,7 @@ static void make_fades(ecgfast_averager *job, ecgfast_arena *arena) {
     ecgfast_real *rise = ecgfast_take_guarded(arena, (size_t)ramp, SPAN_TILE);
     ecgfast_real *fall = ecgfast_take_guarded(arena, (size_t)ramp, SPAN_TILE);
     for (ptrdiff_t k = -SPAN_TILE; k < ramp + SPAN_TILE; k++) {
-        rise[k] = (ecgfast_real)clamp(k, 0, ramp) / (ecgfast_real)ramp;
+        rise[k] = (ecgfast_real)ecgfast_clamp(k, 0, ramp) / (ecgfast_real)ramp;
         fall[k] = 1 - rise[k];
     }
     job->rise = rise;
@@ -84,7 +80,7 @@ ecgfast_averager ecgfast_averager_start(const ecgfast_stretch *lead, const ecgfa
 /* A tile's worth of `rise` or `fall`, from `place` on. */
 ECGFAST_INLINE const ecgfast_real *fade_from(const ecgfast_averager *job, const ecgfast_real *fade,
                                              int32_t place) {
-    return fade + clamp((ptrdiff_t)place, -SPAN_TILE, 2 * job->fade);
+    return fade + ecgfast_clamp((ptrdiff_t)place, -SPAN_TILE, 2 * job->fade);
 }
 
 /* Lags are whole samples: in a mean of many, rounding blurs less than interpolation would. */

@@ -5,12 +5,8 @@
 enum { TILE = 128 };
 #define BITS_OF_INFINITY INT32_C(0x7f800000)
 
-static size_t sample_size(const ecgfast_samples *x) {
-    return x->type == ECGFAST_FLOAT64 ? 8 : x->type == ECGFAST_INT16 ? 2 : 4;
-}
-
 ecgfast_samples ecgfast_samples_part(const ecgfast_samples *x, size_t start, size_t count) {
-    const ptrdiff_t size = (ptrdiff_t)sample_size(x);
+    const ptrdiff_t size = (ptrdiff_t)ecgfast_sample_size(x);
     ecgfast_samples part = *x;
     part.data = (const char *)x->data + (ptrdiff_t)start * x->stride * size;
     part.length = (ecgfast_index)count;
@@ -84,7 +80,7 @@ double ecgfast_lead_load(const ecgfast_samples *from, ecgfast_descent *descent, 
         const ecgfast_samples tile =
             ecgfast_samples_part(from, start, count - start < TILE ? count - start : TILE);
         if (from->stride == 1)
-            ecgfast_fetch_after(tile.data, TILE * sample_size(from));
+            ecgfast_fetch_after(tile.data, TILE * ecgfast_sample_size(from));
         size = read_less(&tile, offset, size, x + start);
         ecgfast_descent_follow(descent, start + (size_t)tile.length);
     }

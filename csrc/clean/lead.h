@@ -3,6 +3,7 @@
 #ifndef ECGFAST_CLEAN_LEAD_H
 #define ECGFAST_CLEAN_LEAD_H
 
+#include "../base/ahead.h"
 #include "../ecgfast_clean.h"
 #include "descent.h"
 
@@ -27,14 +28,10 @@ ecgfast_status ecgfast_clean_into(const ecgfast_clean_options *options, const ec
 
 /* Asks for as much memory as lies at `run`, some way after it. It need not exist. */
 ECGFAST_INLINE void ecgfast_fetch_after(const void *run, size_t bytes) {
-#ifdef __GNUC__
     enum { CACHE_LINE = 64, AHEAD = 16384 };
     for (size_t i = 0; i < bytes; i += 4 * CACHE_LINE)
         for (size_t j = 0; j < 4 * CACHE_LINE; j += CACHE_LINE)
-            __builtin_prefetch((const void *)((uintptr_t)run + AHEAD + i + j));
-#else
-    (void)run, (void)bytes;
-#endif
+            ecgfast_prefetch((uintptr_t)run + AHEAD + i + j);
 }
 
 ecgfast_samples ecgfast_samples_part(const ecgfast_samples *x, size_t start, size_t count);

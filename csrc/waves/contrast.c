@@ -14,7 +14,7 @@ ECGFAST_INLINE ecgfast_real rise_at(const ecgfast_real *lead, ptrdiff_t last, pt
                                     ptrdiff_t step) {
     if (at >= 0 && at <= last - step)
         return magnitude(lead[at + step] - lead[at]);
-    return magnitude(lead[clamp_index(at + step, 0, last)] - lead[clamp_index(at, 0, last)]);
+    return magnitude(lead[ecgfast_clamp(at + step, 0, last)] - lead[ecgfast_clamp(at, 0, last)]);
 }
 
 ecgfast_status ecgfast_waves_contrast(const ecgfast_real *lead, size_t length, ecgfast_real fs,

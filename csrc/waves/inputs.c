@@ -165,8 +165,8 @@ static void put_places(const ecgfast_waves_stretch *stretch, ptrdiff_t i,
 
 static void describe_rhythm(const ecgfast_waves_stretch *stretch, ptrdiff_t i,
                             ecgfast_real *context) {
-    const ptrdiff_t first = clamp_index(i + 1 - NEIGHBOURS, 1, stretch->count);
-    const int known = (int)(clamp_index(i + 1 + NEIGHBOURS, 1, stretch->count) - first);
+    const ptrdiff_t first = ecgfast_clamp(i + 1 - NEIGHBOURS, 1, stretch->count);
+    const int known = (int)(ecgfast_clamp(i + 1 + NEIGHBOURS, 1, stretch->count) - first);
     const ecgfast_waves_beat *around = stretch->beats + first, *beat = stretch->beats + i;
     ecgfast_real total = 0, jumps = 0;
     for (int k = 0; k < known; k++)

@@ -25,9 +25,9 @@ static bool round_wave(const ecgfast_waves_beat *beat, int wave, ptrdiff_t low, 
     const ecgfast_real *found = beat->found[wave];
     if (!beat->present[wave] || high < low)
         return false;
-    at->onset = clamp_index(beat->mark + nearest(found[ONSET]), low, high);
-    at->offset = clamp_index(beat->mark + nearest(found[OFFSET]), low, high);
-    at->peak = clamp_index(beat->mark + nearest(found[PEAK]), at->onset + 1, at->offset - 1);
+    at->onset = ecgfast_clamp(beat->mark + nearest(found[ONSET]), low, high);
+    at->offset = ecgfast_clamp(beat->mark + nearest(found[OFFSET]), low, high);
+    at->peak = ecgfast_clamp(beat->mark + nearest(found[PEAK]), at->onset + 1, at->offset - 1);
     return at->offset - at->onset >= 2;
 }
 
@@ -35,8 +35,8 @@ static bool round_wave(const ecgfast_waves_beat *beat, int wave, ptrdiff_t low, 
 static ptrdiff_t turning_point(const ecgfast_waves_stretch *stretch, marks at) {
     const ecgfast_real *y = stretch->smooth;
     const ptrdiff_t reach = samples_in(PEAK_REACH_S, stretch->fs);
-    const ptrdiff_t low = clamp_index(at.peak - reach, at.onset, at.peak);
-    const ptrdiff_t high = clamp_index(at.peak + reach, at.peak, at.offset);
+    const ptrdiff_t low = ecgfast_clamp(at.peak - reach, at.onset, at.peak);
+    const ptrdiff_t high = ecgfast_clamp(at.peak + reach, at.peak, at.offset);
     const ecgfast_real sign = 2 * y[at.peak] < y[low] + y[high] ? -1 : 1;
     const ptrdiff_t turn = extreme(y, low, high, sign);
     return turn > low && turn < high ? turn : at.peak;
@@ -48,7 +48,7 @@ static void probe(const ecgfast_waves_stretch *stretch, ptrdiff_t onset, ecgfast
     const ptrdiff_t stride = samples_in(PROBE_S, stretch->fs);
     ecgfast_real x[NOISE_PROBES + 2], total = 0, curvatures = 0;
     for (int k = 0; k < NOISE_PROBES + 2; k++)
-        x[k] = stretch->raw[clamp_index(onset - k * stride, 0, onset)];
+        x[k] = stretch->raw[ecgfast_clamp(onset - k * stride, 0, onset)];
     for (int k = 0; k < LEVEL_PROBES; k++)
         total += x[k];
     for (int k = 0; k < NOISE_PROBES; k++)
@@ -94,8 +94,8 @@ static ptrdiff_t write_slow_wave(const ecgfast_waves_stretch *stretch, ptrdiff_t
     if (next < stretch->count)
         stop = stretch->beats[next].mark + nearest(stretch->beats[next].found[QRS_WAVE][ONSET]);
     marks at;
-    if (!round_wave(stretch->beats + i, wave, taken + 1, clamp_index(stop, 0, stretch->length) - 1,
-                    &at))
+    if (!round_wave(stretch->beats + i, wave, taken + 1,
+                    ecgfast_clamp(stop, 0, stretch->length) - 1, &at))
         return taken;
     const bool *sure = stretch->beats[i].sure[wave];
     row[ONSET] = sure[ONSET] ? at.onset : ECGFAST_WAVES_ABSENT;

@@ -58,7 +58,7 @@ static ecgfast_real centre_near(const ecgfast_real *y, ptrdiff_t origin, ptrdiff
             read[k] = y[origin - far + k * bell->stride];
     else
         for (ptrdiff_t k = 0; k < count; k++)
-            read[k] = y[clamp_index(origin - far + k * bell->stride, low, high)];
+            read[k] = y[ecgfast_clamp(origin - far + k * bell->stride, low, high)];
     for (int k = 0; k < MOST_PLACES; k += ECGFAST_LANES) {
         const ecgfast_vec rise = ecgfast_load(read + k + 2) - ecgfast_load(read + k);
         ecgfast_store(energy + k, rise * rise);

@@ -255,10 +255,6 @@ static inline ecgfast_real clamp_real(ecgfast_real x, ecgfast_real low, ecgfast_
     return ecgfast_least(ecgfast_most(x, low), high);
 }
 
-static inline ptrdiff_t clamp_index(ptrdiff_t i, ptrdiff_t low, ptrdiff_t high) {
-    return i < low ? low : i > high ? high : i;
-}
-
 static inline ecgfast_real magnitude(ecgfast_real x) {
     return REAL(fabs((double)x));
 }

@@ -108,7 +108,7 @@ def _after_renaming(header: Header, old_stem: str) -> Header:
 def _signal_lines(path: Path, lines: list[str], stem: str) -> list[SignalLine]:
     signals = wfdb_bytes.signal_lines(lines, stem, SignalLine)
     for number, signal in enumerate(signals):
-        if not (1e-30 < signal.gain < 1e30 or 1e-30 < -signal.gain < 1e30):
+        if not 1e-30 < abs(signal.gain) < 1e30:
             raise _damaged(path, f"gives signal {number} a gain of {signal.gain:g}")
     if len(signals) < len(lines):
         raise _damaged(path, _BAD_SYNTAX)

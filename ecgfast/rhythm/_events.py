@@ -6,7 +6,7 @@ import numpy as np
 
 from ecgfast._base._arrays import Array, IndexArray
 from ecgfast.rhythm._fibrillation import Mask, atrial, intervals_before, runs
-from ecgfast.rhythm._quality import Quality
+from ecgfast.rhythm._quality import Quality, _merged
 
 if TYPE_CHECKING:
     from ecgfast._beats._classify import Survey
@@ -48,7 +48,7 @@ def find_events(
     rate, length = quality.fs / time_scale, int(quality.edges[-1])
     barred = quality.gaps if barred is None else barred
     shortest = _SHORTEST_FIBRILLATION_S * rate
-    unread = _union(quality.untrusted, survey.ventricular_fibrillation)
+    unread = _merged(np.concatenate([quality.untrusted, survey.ventricular_fibrillation]))
     # The interval before each beat, and the one after the last, with the record's ends as bounds.
     bounds = np.concatenate([[0], beats, [length]])
     sound = _clear_of(unread, bounds)
@@ -98,7 +98,7 @@ def _tachycardia(beats: IndexArray, labels: Array, sound: Mask, rate: float) -> 
         return np.empty((0, 2), np.int64)
     fast = joined[:-1] & joined[1:] & (beats[2:] - beats[:-2] < 2 * _TACHYCARDIA_S * rate)
     first, stop = runs(fast).T
-    return _union(np.column_stack([beats[first], beats[stop + 1]]))
+    return _merged(np.column_stack([beats[first], beats[stop + 1]]))
 
 
 def _pauses(bounds: IndexArray, sound: Mask, rate: float) -> IndexArray:
@@ -114,16 +114,6 @@ def _clear_of(spans: IndexArray, bounds: IndexArray) -> Mask:
     begun = spans[:, 0].searchsorted(bounds[1:], "left")
     clear: Mask = begun == spans[:, 1].searchsorted(bounds[:-1], "right")
     return clear
-
-
-def _union(*lists: IndexArray) -> IndexArray:
-    spans: IndexArray = np.concatenate(lists)
-    if len(spans) < 2:
-        return spans
-    starts, stops = np.sort(spans, axis=0).T
-    opens = np.ones(len(starts) + 1, bool)
-    opens[1:-1] = starts[1:] > stops[:-1]
-    return np.column_stack([starts[opens[:-1]], stops[opens[1:]]])
 
 
 def _less(spans: IndexArray, holes: IndexArray, shortest: float) -> IndexArray:

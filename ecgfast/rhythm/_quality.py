@@ -20,7 +20,6 @@ from ecgfast._base._arrays import (
 from ecgfast._base._errors import InputError
 from ecgfast._native import build_of, detect
 
-DROPOUT_S = 0.02  # missing samples that last no longer cannot hide a beat, and are no gap
 LOWEST_HZ, HIGHEST_HZ = 50.0, 200_000.0  # of fs / time_scale, for the detector
 
 _WINDOW_S = 5.0

@@ -70,7 +70,7 @@ ECGFAST_INLINE ecgfast_vec despiked(const ecgfast_real *x) {
         (ecgfast_abs(after - later) + ecgfast_abs(later - ecgfast_load(x + 4)));
     const ecgfast_vec level =
         ecgfast_min(ecgfast_max(own, ecgfast_min(before, after)), ecgfast_max(before, after));
-    return ecgfast_select(ecgfast_abs(own - level) > QRS_REAL(2.4713) * activity, level, own);
+    return ecgfast_select(ecgfast_abs(own - level) > QRS_SPIKE_FACTOR * activity, level, own);
 }
 
 static void prepare_samples(const ecgfast_detector *detector, tile *block, int count) {
@@ -136,13 +136,8 @@ static size_t report_in_block(ecgfast_detector *detector, const tile *block, int
 static void smooth_frames(const ecgfast_real *frames, int count, ecgfast_real offset,
                           ecgfast_real *levels, ecgfast_real *sizes, uint32_t *peaks) {
     int i = 0;
-    for (; i < count; i += ECGFAST_LANES) { /* qrs_smoothed */
-        const ecgfast_real *f = frames + QRS_SMOOTH_REACH + i;
-        const ecgfast_vec smoothed =
-            (QRS_REAL(0.62267367) * ecgfast_load(f) +
-             QRS_REAL(0.33061544) * (ecgfast_load(f - 1) + ecgfast_load(f + 1))) -
-            (QRS_REAL(0.06133683) * (ecgfast_load(f - 2) + ecgfast_load(f + 2)) +
-             QRS_REAL(0.08061544) * (ecgfast_load(f - 3) + ecgfast_load(f + 3)));
+    for (; i < count; i += ECGFAST_LANES) {
+        const ecgfast_vec smoothed = QRS_SMOOTHED(ecgfast_load, frames + QRS_SMOOTH_REACH + i);
         ecgfast_store(levels + WINDOW + i, smoothed + offset);
     }
     pad(levels + WINDOW + i);
